@@ -1,0 +1,298 @@
+//! The bank: takes what its packs say, and decides.
+
+use core::ops::DerefMut;
+
+use packgate_wire::inverter::{Battery, Limits};
+use packgate_wire::pack::{Gauge, Parameters, Reading};
+use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille, Rate};
+
+use crate::cycle::Cycle;
+use crate::limits::{
+    self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Situation, Terminals,
+};
+use crate::pack::seen;
+use crate::{
+    Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
+    announce, totals,
+};
+
+/// After this long, the first decision no longer waits for packs that have not answered.
+const FIRST_DECISION_BY: Millis = Millis(2400);
+/// This soon after the start, a limit that better knowledge raises is raised at once.
+const STARTING: Millis = Millis::seconds(30);
+/// A current limit rises by this percentage of its target each second.
+const RISE_PERCENT: i32 = 2;
+const DEAD_BAND: Rate = Rate(10);
+/// The part of the last discharge limit that is kept while the bank is unseen.
+const GRACE_PERCENT: i32 = 50;
+/// A string's drift is an alarm from the first figure until it is back under the second.
+const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Decision {
+    pub charge_voltage: Limit<Millivolts>,
+    pub current: Both<Limit<Milliamps>>,
+    pub discharge_voltage: Limit<Millivolts>,
+    pub phase: Phase,
+    pub full_charge_due: bool,
+}
+
+impl Decision {
+    pub fn limits(&self) -> Limits {
+        Limits {
+            charge_voltage: self.charge_voltage.value,
+            current: Both::from_fn(|direction| self.current[direction].value),
+            discharge_voltage: self.discharge_voltage.value,
+        }
+    }
+}
+
+/// `P` holds the packs: a `Vec` in the gateway, a slice on a microcontroller. Packs are known by their
+/// index in it. All times are from one monotonic clock.
+#[derive(Clone, Debug)]
+pub struct Bank<P> {
+    settings: Settings,
+    packs: P,
+    started_at: Millis,
+    decided: Option<(Decision, Millis)>,
+    terminals: Option<Terminals>,
+    gauge: Option<Gauge>,
+    /// Since when the bank has been unseen, and the discharge limit of the grace.
+    blind: Option<(Millis, Milliamps)>,
+    drifted: bool,
+    cycle: Cycle,
+    learner: Learner,
+    heater: Heater,
+    ramps: Both<Ramp>,
+    obedience: Both<Obedience>,
+    charge_voltage: ChargeVoltage,
+    discharge_voltage: DischargeVoltage,
+}
+
+impl<P: DerefMut<Target = [Pack]>> Bank<P> {
+    pub fn new(settings: Settings, packs: P, now: Millis) -> Self {
+        Self {
+            settings,
+            packs,
+            started_at: now,
+            decided: None,
+            terminals: None,
+            gauge: None,
+            blind: None,
+            drifted: false,
+            cycle: Cycle::default(),
+            learner: Learner::default(),
+            heater: Heater::default(),
+            ramps: Both::default(),
+            obedience: Both::default(),
+            charge_voltage: ChargeVoltage::default(),
+            discharge_voltage: DischargeVoltage::default(),
+        }
+    }
+
+    pub fn record(&mut self, pack: usize, reading: Reading, now: Millis) {
+        let first = self.packs[pack].heard_at().is_none();
+        self.packs[pack].record(reading, now, &self.settings);
+        if first {
+            self.know_better(now);
+        }
+    }
+
+    /// Ignored where parameters from a better trusted `source` are known.
+    pub fn set_parameters(
+        &mut self,
+        pack: usize,
+        parameters: &Parameters,
+        source: Source,
+        now: Millis,
+    ) {
+        let before = self.packs[pack].source();
+        self.packs[pack].set_parameters(parameters, source, &self.settings);
+        if source > before {
+            self.know_better(now);
+        }
+    }
+
+    /// The pack has stopped answering.
+    pub fn lose(&mut self, pack: usize) {
+        self.packs[pack].lose();
+    }
+
+    /// Adds the time that had passed since the last full charge when the bank was last watched.
+    pub fn resume_cycle(&mut self, since_full: Millis) {
+        self.cycle.since_full = self.cycle.since_full + since_full;
+    }
+
+    fn know_better(&mut self, now: Millis) {
+        if now - self.started_at < STARTING {
+            Direction::BOTH.into_iter().for_each(|direction| self.ramps[direction].release());
+            self.charge_voltage.release();
+        }
+    }
+
+    /// To be called after each reading, and at least once a second. `None` until enough is known.
+    pub fn decide(&mut self, now: Millis) -> Option<&Decision> {
+        self.packs.iter_mut().for_each(|pack| pack.expire(now, &self.settings));
+        let topology = self.settings.topology;
+        let present = Terminals::of(&self.packs, topology);
+        let terminals = present
+            .or(self.terminals.map(|last| Terminals { current: Milliamps::ZERO, ..last }))?;
+        if self.decided.is_none()
+            && now - self.started_at < FIRST_DECISION_BY
+            && !self.packs.iter().all(has_answered)
+        {
+            return None;
+        }
+        self.terminals = Some(terminals);
+        self.gauge = totals::gauge(&self.packs, topology).or(self.gauge);
+        if topology == Topology::Parallel {
+            self.learner.observe(&mut self.packs, now);
+        } else if let Some(drift) = totals::drift(&self.packs) {
+            self.drifted = drift.part >= if self.drifted { DRIFTED.1 } else { DRIFTED.0 };
+        }
+        limits::mark_left_to_open(&mut self.packs, &self.settings, -terminals.current);
+
+        let situation = Situation { packs: &self.packs, settings: &self.settings, terminals, now };
+        let elapsed = self.decided.map_or(Millis::ZERO, |decided| now - decided.1);
+        self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);
+
+        let mut current = Both::from_fn(|direction| {
+            let mut limit =
+                limits::for_packs(situation, direction, self.obedience[direction].allowed_lately());
+            if direction == Direction::Charge {
+                self.heater.offer(situation, &mut limit);
+            }
+            if let Some(maximum) = self.settings.max_current[direction] {
+                limit.lower(maximum, Rule::SiteMaximum);
+            }
+            limit
+        });
+        let last_discharge = self
+            .decided
+            .map_or(current.discharge.value, |decided| decided.0.current.discharge.value);
+        allow_for_unseen(situation, &mut self.blind, last_discharge, &mut current);
+        for direction in Direction::BOTH {
+            let limit = &mut current[direction];
+            self.cycle.restrict(direction, limit);
+            let (target, dead_band) = (limit.value, terminals.capacity.at(DEAD_BAND));
+            let rise = target.percent(RISE_PERCENT).max(Milliamps(100));
+            limit.value =
+                Milliamps(self.ramps[direction].follow(target.0, dead_band.0, rise.0, now));
+            limit.reason.rising = target - limit.value > dead_band.min(target / 10);
+            self.obedience[direction].observe(limit.value, direction, &terminals, now);
+        }
+
+        let Cycle { phase, full_charge_due, .. } = self.cycle;
+        let mut charge_voltage = self.charge_voltage.decide(
+            situation,
+            phase,
+            current.charge.value,
+            &self.obedience.charge,
+        );
+        let mut discharge_voltage = self.discharge_voltage.decide(
+            situation,
+            current.discharge.value,
+            &self.obedience.discharge,
+            charge_voltage.value,
+        );
+        let provisional = seen(&self.packs)
+            .map(|(_, pack, _)| pack.source())
+            .min()
+            .filter(|&source| source != Source::Own);
+        let Both { charge, discharge } = &mut current;
+        for reason in [
+            &mut charge_voltage.reason,
+            &mut discharge_voltage.reason,
+            &mut charge.reason,
+            &mut discharge.reason,
+        ] {
+            *reason = Reason { provisional, ..*reason };
+        }
+        let decision =
+            Decision { charge_voltage, current, discharge_voltage, phase, full_charge_due };
+        Some(&self.decided.insert((decision, now)).0)
+    }
+
+    pub fn decision(&self) -> Option<&Decision> {
+        self.decided.as_ref().map(|decided| &decided.0)
+    }
+
+    /// What to tell the inverter, by the last decision.
+    pub fn battery(&self) -> Option<Battery> {
+        Some(announce::battery(
+            &self.packs,
+            self.settings.topology,
+            self.decision()?,
+            self.terminals?,
+            self.gauge,
+        ))
+    }
+
+    pub fn totals(&self) -> Totals {
+        Totals::of(&self.packs, self.settings.topology)
+    }
+
+    pub fn notices(&self) -> impl Iterator<Item = Notice> {
+        let left = self.packs.iter().enumerate().filter(|(_, pack)| pack.left_to_open);
+        let others = [
+            totals::drift(&self.packs).filter(|_| self.drifted).map(Notice::Drifted),
+            self.charge_voltage.is_throttling().then_some(Notice::LimitIgnored(Direction::Charge)),
+            self.discharge_voltage
+                .is_cutting_off()
+                .then_some(Notice::LimitIgnored(Direction::Discharge)),
+            self.cycle.full_charge_due.then_some(Notice::FullChargeDue),
+        ];
+        left.map(|(pack, _)| Notice::LeftToOpen { pack }).chain(others.into_iter().flatten())
+    }
+
+    pub fn since_full_charge(&self) -> Millis {
+        self.cycle.since_full
+    }
+
+    pub fn packs(&self) -> &[Pack] {
+        &self.packs
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+}
+
+fn has_answered(pack: &Pack) -> bool {
+    pack.presence() == Presence::Lost
+        || pack.readings().flow().is_some() && pack.readings().status().is_some()
+}
+
+/// The fail-safes for cells that nobody sees.
+fn allow_for_unseen(
+    situation: Situation<'_>,
+    blind: &mut Option<(Millis, Milliamps)>,
+    last_discharge: Milliamps,
+    current: &mut Both<Limit<Milliamps>>,
+) {
+    let Situation { packs, settings, now, .. } = situation;
+    let mut unseen = packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen());
+    let any_seen = packs.iter().any(Pack::is_seen);
+    let Some((first, _)) =
+        unseen.clone().next().filter(|_| settings.topology == Topology::Series || !any_seen)
+    else {
+        *blind = None;
+        // Going silent does not warm a frozen pack, or empty a full one.
+        let forbade = |pack: &Pack| {
+            pack.last_seen.is_some_and(|(at, forbade)| forbade && now - at < settings.grace)
+        };
+        if let Some((index, _)) = unseen.find(|(_, pack)| forbade(pack)) {
+            current.charge.lower(Milliamps::ZERO, Rule::Unseen.in_pack(index));
+        }
+        return;
+    };
+    let (since, reduced) = *blind.get_or_insert((now, last_discharge.percent(GRACE_PERCENT)));
+    let grace = match now - since < settings.grace {
+        true => Limit::new(reduced, Rule::Unseen.in_pack(first)),
+        false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(first)),
+    };
+    current.charge = Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(first));
+    if !any_seen || grace.value <= current.discharge.value {
+        current.discharge = grace;
+    }
+}

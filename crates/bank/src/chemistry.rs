@@ -1,0 +1,113 @@
+//! What cells survive, whatever their board allows. Voltages are per cell.
+
+use packgate_wire::units::{Both, DeciCelsius, Direction, Millivolts, Rate, Span, interpolate};
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Chemistry {
+    pub name: &'static str,
+    /// Outside this a cell is damaged.
+    pub survives: Span<Millivolts>,
+    /// Under this a cell must never be charged again.
+    pub ruined_below: Millivolts,
+    /// The current limit is zero this far before a trip, and the voltage limit holds a cell twice as far.
+    pub margin: Millivolts,
+    /// The current limit falls to zero over this range.
+    pub taper: Millivolts,
+    pub charge_voltage: Millivolts,
+    pub float_voltage: Millivolts,
+    pub recharge_voltage: Millivolts,
+    /// Low enough that no cell runs away, even in a pack that is out of balance.
+    pub unseen_voltage: Millivolts,
+    pub discharge_voltage: Millivolts,
+    /// Tenths of a degree against thousandths of C.
+    rates: Both<&'static [(i32, i32)]>,
+}
+
+impl Chemistry {
+    pub const LFP: Self = Self {
+        name: "lfp",
+        survives: Span { lowest: Millivolts(2500), highest: Millivolts(3650) },
+        ruined_below: Millivolts(1500),
+        margin: Millivolts(45),
+        taper: Millivolts(150),
+        charge_voltage: Millivolts(3500),
+        float_voltage: Millivolts(3375),
+        recharge_voltage: Millivolts(3280),
+        unseen_voltage: Millivolts(3375),
+        discharge_voltage: Millivolts(2900),
+        rates: Both {
+            charge: &[
+                (Self::NO_CHARGE.0, 0),
+                (50, 120),
+                (100, 300),
+                (150, 500),
+                (250, 1000),
+                (400, 1000),
+                (450, 500),
+                (550, 0),
+            ],
+            discharge: &[
+                (-200, 0),
+                (-100, 500),
+                (0, 1000),
+                (150, 2000),
+                (450, 2000),
+                (500, 1000),
+                (600, 0),
+            ],
+        },
+    };
+
+    pub const NMC: Self = Self {
+        name: "nmc",
+        survives: Span { lowest: Millivolts(2750), highest: Millivolts(4200) },
+        ruined_below: Millivolts(2000),
+        margin: Millivolts(30),
+        taper: Millivolts(100),
+        charge_voltage: Millivolts(4100),
+        float_voltage: Millivolts(4050),
+        recharge_voltage: Millivolts(3950),
+        unseen_voltage: Millivolts(3950),
+        discharge_voltage: Millivolts(3200),
+        rates: Both {
+            charge: &[
+                (Self::NO_CHARGE.0, 0),
+                (50, 100),
+                (100, 250),
+                (150, 500),
+                (250, 1000),
+                (350, 1000),
+                (400, 500),
+                (450, 0),
+            ],
+            discharge: &[
+                (-200, 0),
+                (-100, 500),
+                (0, 1000),
+                (150, 2000),
+                (400, 2000),
+                (500, 1000),
+                (600, 0),
+            ],
+        },
+    };
+
+    pub const ALL: [&Self; 2] = [&Self::LFP, &Self::NMC];
+
+    /// Both charge curves start here: a degree above freezing, since sensors are a little off.
+    pub const NO_CHARGE: DeciCelsius = DeciCelsius::whole(1);
+
+    /// A temperature at which neither curve is reduced.
+    pub const MILD: DeciCelsius = DeciCelsius::whole(25);
+
+    /// The most that cells at `temperature` may carry.
+    #[inline]
+    pub fn rate(&self, direction: Direction, temperature: DeciCelsius) -> Rate {
+        Rate(interpolate(self.rates[direction], temperature.0))
+    }
+
+    /// Where the voltage limit holds a cell that would trip at `trip`.
+    pub fn ceiling(&self, trip: Millivolts) -> Millivolts {
+        trip - self.margin * 2
+    }
+}

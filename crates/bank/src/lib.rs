@@ -1,0 +1,26 @@
+//! The decisions: packs' readings and the time in, one battery and its limits out.
+//!
+//! No I/O, no clock and no heap, so the same rules run in the gateway, in a simulated year and on a
+//! pack's own board. `docs/control.md` states each rule; [`Bank`] is the way in.
+
+#![no_std]
+
+mod announce;
+mod bank;
+mod chemistry;
+mod cycle;
+mod limits;
+mod notice;
+mod pack;
+mod reason;
+mod settings;
+mod totals;
+
+pub use bank::{Bank, Decision};
+pub use chemistry::Chemistry;
+pub use cycle::Phase;
+pub use notice::Notice;
+pub use pack::{Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
+pub use reason::{Limit, Reason, Rule};
+pub use settings::{Settings, Topology};
+pub use totals::{Drift, Totals};

@@ -1,0 +1,169 @@
+//! The charge voltage limit: the one that every charger obeys.
+
+use packgate_wire::units::{Milliamps, Millis, Millivolts};
+
+use super::obedience::{INVERTER_LAG, Obedience, tolerated};
+use super::{Ramp, Situation, Terminals};
+use crate::pack::{Path, seen};
+use crate::{Limit, Phase, Rule, Topology};
+
+/// Per cell: a fall below the battery's own voltage makes some inverters export, so it takes this long
+/// for each millivolt.
+const FALL_TIME: Millis = Millis::seconds(5);
+const RISE_PER_SECOND: Millivolts = Millivolts(10);
+const DEAD_BAND: Millivolts = Millivolts(5);
+/// Per cell: what 1 C lifts a typical cell by.
+const LIFT_AT_1C: Millivolts = Millivolts(50);
+/// A charger that has ignored the current limit is expected to do so again for this long.
+const SUSPICION: Millis = Millis::days(2);
+
+#[derive(Clone, Debug, Default)]
+pub struct ChargeVoltage {
+    ramp: Ramp,
+    /// The slowly falling part of the limit, and when it last stepped.
+    eased: Option<(Millivolts, Millis)>,
+    /// The voltage that keeps the current within its limit, and when it last changed.
+    throttle: Option<(Millivolts, Millis)>,
+    ignored_at: Option<Millis>,
+}
+
+impl ChargeVoltage {
+    pub fn decide(
+        &mut self,
+        situation: Situation<'_>,
+        phase: Phase,
+        current_limit: Milliamps,
+        obedience: &Obedience,
+    ) -> Limit<Millivolts> {
+        let Situation { settings, terminals, now, .. } = situation;
+        let cells = terminals.cell_count;
+        let mut limit = match phase {
+            Phase::Bulk | Phase::Hold => {
+                Limit::new(settings.charge_voltage * cells, Rule::ChargeTarget)
+            }
+            Phase::Float | Phase::Rest => Limit::new(settings.float_voltage * cells, Rule::Float),
+        };
+        if current_limit == Milliamps::ZERO {
+            let under_any_charge =
+                settings.discharge_voltage * cells + settings.chemistry.taper * cells;
+            limit.lower(just_above(&terminals).max(under_any_charge), Rule::NotCharging);
+        }
+        limit.value = self.ease(limit.value, &terminals, now);
+
+        // From here on a cell is, or may be, in danger, and the limit falls at once.
+        guard_cells(situation, &mut limit);
+        if let Some(throttle) =
+            self.throttle(limit.value, current_limit, obedience, &terminals, now)
+        {
+            limit.lower(throttle, Rule::CurrentIgnored);
+        }
+        let value = self.ramp.follow(
+            limit.value.0,
+            (DEAD_BAND * cells).0,
+            (RISE_PER_SECOND * cells).0,
+            now,
+        );
+        Limit { value: Millivolts(value), ..limit }
+    }
+
+    pub fn release(&mut self) {
+        self.ramp.release();
+    }
+
+    /// Whether the voltage limit is doing the current limit's work.
+    pub fn is_throttling(&self) -> bool {
+        self.throttle.is_some()
+    }
+
+    /// Comes down to `target` slowly, or as fast as the battery itself does.
+    fn ease(&mut self, target: Millivolts, terminals: &Terminals, now: Millis) -> Millivolts {
+        let (value, stepped_at) = match self.eased {
+            Some((value, stepped_at)) if value > target => {
+                let value = value.min(just_above(terminals));
+                match now - stepped_at >= FALL_TIME {
+                    true => (value - Millivolts(terminals.cell_count), now),
+                    false => (value, stepped_at),
+                }
+            }
+            _ => (target, now),
+        };
+        self.eased.insert((value.max(target), stepped_at)).0
+    }
+
+    /// Holds the current of a charger that ignores its limit: cuts when there is too much, and gives way
+    /// slowly when there is room. Each move waits for the charger to show the last.
+    fn throttle(
+        &mut self,
+        ceiling: Millivolts,
+        limit: Milliamps,
+        obedience: &Obedience,
+        terminals: &Terminals,
+        now: Millis,
+    ) -> Option<Millivolts> {
+        if obedience.exceeding_for(now).is_some() {
+            self.ignored_at = Some(now);
+        }
+        let suspected = self.ignored_at.is_some_and(|at| now - at < SUSPICION);
+        let (before, changed_at) = self.throttle.unwrap_or((ceiling, Millis::ZERO));
+        let Terminals { voltage, current, .. } = *terminals;
+        let lift = |current: Milliamps| {
+            (LIFT_AT_1C * terminals.cell_count).scale(current.0, terminals.capacity.0)
+        };
+        let settled = self.throttle.is_none() || terminals.at >= changed_at + INVERTER_LAG;
+        if suspected && settled && current > tolerated(limit, terminals) {
+            let headroom = before.min(ceiling) - voltage;
+            // Far over the limit, the charger may not even be at the voltage limit: all headroom goes.
+            let kept = if current > limit.percent(125) {
+                Millivolts::ZERO
+            } else {
+                headroom.scale(limit.0, current.0)
+            };
+            let cut = lift(current - limit).max(Millivolts(3) * terminals.cell_count);
+            self.throttle =
+                Some(((voltage + headroom.min(kept) - cut).max(voltage.percent(96)), now));
+        } else if self.throttle.is_some() && settled && current < limit.percent(85) {
+            let rise = (lift(limit - current.max(Milliamps::ZERO)) / 2).max(Millivolts(1));
+            self.throttle = Some((before + rise, now)).filter(|throttle| throttle.0 < ceiling);
+        }
+        self.throttle.map(|throttle| throttle.0)
+    }
+}
+
+/// High enough that an inverter which reads 1 % high does not take the battery for overcharged.
+fn just_above(terminals: &Terminals) -> Millivolts {
+    terminals.voltage.percent(101)
+}
+
+/// Lowers `limit` for the packs' own protections, for a cell that runs ahead, and for cells unseen.
+fn guard_cells(situation: Situation<'_>, limit: &mut Limit<Millivolts>) {
+    let Situation { packs, settings, terminals, .. } = situation;
+    let (chemistry, topology) = (settings.chemistry, settings.topology);
+    let charged = seen(packs)
+        .filter(|(_, _, view)| topology == Topology::Series || view.path.charge != Path::Open);
+    for (index, pack, view) in charged {
+        let (cell_ceiling, mean_ceiling) =
+            (chemistry.ceiling(view.cell_trip), chemistry.ceiling(view.mean_trip));
+        limit.lower(
+            cell_ceiling.min(mean_ceiling) * terminals.cell_count,
+            Rule::PackVoltageSetting.in_pack(index),
+        );
+        let highest = view.cells.highest;
+        let for_cell = terminals.voltage_for(view, topology, highest, cell_ceiling);
+        // A rounded mean can put a balanced pack a millivolt a cell ahead of itself.
+        let slack = Millivolts(terminals.cell_count);
+        if for_cell + slack < limit.value {
+            limit.lower(
+                for_cell,
+                Rule::HighCell(highest).in_cell(pack.cell_with(highest, true)).in_pack(index),
+            );
+        }
+        let for_pack =
+            terminals.voltage_for(view, topology, view.voltage / view.cell_count, mean_ceiling);
+        if for_pack + slack < limit.value {
+            limit.lower(for_pack, Rule::HighPack(view.voltage).in_pack(index));
+        }
+    }
+    if let Some(unseen) = packs.iter().position(|pack| !pack.is_seen()) {
+        limit.lower(settings.unseen_voltage * terminals.cell_count, Rule::Unseen.in_pack(unseen));
+    }
+}

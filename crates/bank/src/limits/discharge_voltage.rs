@@ -1,0 +1,75 @@
+//! The discharge voltage limit, at which an inverter cuts off.
+
+use packgate_wire::units::{Milliamps, Millis, Millivolts};
+
+use super::{Obedience, Situation};
+use crate::pack::{Path, seen};
+use crate::{Limit, Rule, Topology};
+
+/// A motor's start is over sooner than this, and a board's over-current delay is longer.
+const SURGE: Millis = Millis::seconds(2);
+/// How long an overloading inverter is kept off.
+const CUT_FOR: Millis = Millis::seconds(20);
+/// Inverters reject a pair of voltage limits that cross.
+const GAP: Millivolts = Millivolts(100);
+
+#[derive(Clone, Debug, Default)]
+pub struct DischargeVoltage {
+    cut_until: Option<Millis>,
+}
+
+impl DischargeVoltage {
+    pub fn decide(
+        &mut self,
+        situation: Situation<'_>,
+        current_limit: Milliamps,
+        obedience: &Obedience,
+        charge_voltage: Millivolts,
+    ) -> Limit<Millivolts> {
+        let Situation { packs, settings, terminals, now } = situation;
+        let mut limit =
+            Limit::new(settings.discharge_voltage * terminals.cell_count, Rule::DischargeFloor);
+        let drained = seen(packs).filter(|(_, pack, view)| {
+            settings.topology == Topology::Series
+                || view.path.discharge == Path::Closed && !pack.left_to_open
+        });
+        for (index, pack, view) in drained {
+            limit.raise(
+                view.mean_floor * terminals.cell_count,
+                Rule::PackVoltageSetting.in_pack(index),
+            );
+            // Under the floor, so that the current limit has its turn first: a taper is kinder than a cut.
+            let (lowest, backstop) =
+                (view.cells.lowest, view.cell_floor - settings.chemistry.margin / 2);
+            let for_cell = terminals.voltage_for(view, settings.topology, lowest, backstop);
+            if for_cell > limit.value {
+                limit.raise(
+                    for_cell,
+                    Rule::LowCell(lowest).in_cell(pack.cell_with(lowest, false)).in_pack(index),
+                );
+            }
+        }
+
+        // Cutting the inverter off darkens the house, so it is kept for when a trip would do so anyway.
+        let stopped = current_limit == Milliamps::ZERO;
+        let about_to_trip = || {
+            seen(packs).any(|(_, pack, view)| {
+                pack.thresholds.trip_current.discharge.is_some_and(|trip| -view.current >= trip)
+            })
+        };
+        if obedience.exceeding_for(now).is_some_and(|time| time >= SURGE)
+            && (stopped || about_to_trip())
+        {
+            self.cut_until = Some(now + CUT_FOR);
+        }
+        self.cut_until.take_if(|until| now >= *until && !stopped);
+        if self.cut_until.is_some() {
+            limit.raise(terminals.voltage.percent(102), Rule::CurrentIgnored);
+        }
+        Limit { value: limit.value.min(charge_voltage - GAP), ..limit }
+    }
+
+    pub fn is_cutting_off(&self) -> bool {
+        self.cut_until.is_some()
+    }
+}

@@ -1,0 +1,104 @@
+//! From what each pack allows to the four limits of the bank.
+
+mod charge_voltage;
+mod current;
+mod discharge_voltage;
+mod emptiest;
+mod heater;
+mod obedience;
+mod ramp;
+mod shares;
+
+pub use charge_voltage::ChargeVoltage;
+pub use current::for_packs;
+pub use discharge_voltage::DischargeVoltage;
+pub use emptiest::mark_left_to_open;
+pub use heater::Heater;
+pub use obedience::Obedience;
+use packgate_wire::units::{MilliampHours, Milliamps, Millis, Millivolts};
+pub use ramp::Ramp;
+pub use shares::{Learner, Share};
+
+use crate::pack::{Pack, View, seen};
+use crate::{Settings, Topology};
+
+/// The bank as the inverter sees it, as far as the packs that are seen tell.
+#[derive(Clone, Copy, Debug)]
+pub struct Terminals {
+    pub voltage: Millivolts,
+    pub current: Milliamps,
+    /// In series, from one terminal to the other.
+    pub cell_count: i32,
+    pub capacity: MilliampHours,
+    /// When the oldest of the readings behind this was taken.
+    pub at: Millis,
+}
+
+impl Terminals {
+    pub fn of(packs: &[Pack], topology: Topology) -> Option<Self> {
+        let views = seen(packs).map(|(_, _, view)| view);
+        let (count, at) = (views.clone().count() as i32, views.clone().map(|view| view.at).min()?);
+        let capacities = views.clone().map(|view| view.capacity);
+        // A pack whose cells are in doubt still carries the current that it reports.
+        let currents = packs.iter().filter_map(|pack| Some(pack.readings().flow()?.current));
+        Some(match topology {
+            Topology::Parallel => {
+                // Behind an open switch a pack has a voltage of its own.
+                let on_bus = views.clone().filter(|view| view.is_connected());
+                let voltage = mean(on_bus.map(|view| view.voltage))
+                    .or_else(|| mean(views.clone().map(|view| view.voltage)))?;
+                let cell_count = views.map(|view| view.cell_count).min()?;
+                Self {
+                    voltage,
+                    current: currents.sum(),
+                    cell_count,
+                    capacity: capacities.sum(),
+                    at,
+                }
+            }
+            // A pack that is not seen is taken to be like the others.
+            Topology::Series => Self {
+                voltage: views
+                    .clone()
+                    .map(|view| view.voltage)
+                    .sum::<Millivolts>()
+                    .scale(packs.len() as i32, count),
+                current: currents.clone().sum::<Milliamps>() / currents.count() as i32,
+                cell_count: views.map(|view| view.cell_count).sum::<i32>() * packs.len() as i32
+                    / count,
+                capacity: capacities.min()?,
+                at,
+            },
+        })
+    }
+
+    /// The bank's voltage at which a cell of `view`, now at `from`, would be at `to`, if all cells
+    /// moved alike. Where one runs ahead this closes in on the present voltage, and holds it there.
+    fn voltage_for(
+        &self,
+        view: &View,
+        topology: Topology,
+        from: Millivolts,
+        to: Millivolts,
+    ) -> Millivolts {
+        match topology {
+            Topology::Parallel => view.voltage + (to - from) * view.cell_count,
+            Topology::Series => self.voltage + (to - from) * self.cell_count,
+        }
+    }
+}
+
+fn mean(voltages: impl Iterator<Item = Millivolts>) -> Option<Millivolts> {
+    let (sum, count) =
+        voltages.fold((Millivolts::ZERO, 0), |(sum, count), voltage| (sum + voltage, count + 1));
+    (count > 0).then(|| sum / count)
+}
+
+/// What every rule is given.
+#[derive(Clone, Copy)]
+pub struct Situation<'a> {
+    pub packs: &'a [Pack],
+    pub settings: &'a Settings,
+    pub terminals: Terminals,
+    pub now: Millis,
+}

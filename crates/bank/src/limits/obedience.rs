@@ -1,0 +1,56 @@
+//! Whether the inverter keeps to a current limit, given the time that it needs to act on one.
+
+use packgate_wire::units::{Direction, Milliamps, Millis, Rate};
+
+use super::Terminals;
+
+/// From a frame to the inverter's having acted on it.
+pub const INVERTER_LAG: Millis = Millis(3500);
+/// What is not counted as excess: this percentage of the limit, and this rate.
+const TOLERANCE: (i32, Rate) = (5, Rate(10));
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Obedience {
+    /// The highest limit that the inverter may still be acting on.
+    lately: Milliamps,
+    /// The highest limit since `since`: what `lately` falls to, once readings are late enough to show it.
+    next: Milliamps,
+    since: Millis,
+    exceeding_since: Option<Millis>,
+}
+
+impl Obedience {
+    #[inline]
+    pub fn observe(
+        &mut self,
+        limit: Milliamps,
+        direction: Direction,
+        terminals: &Terminals,
+        now: Millis,
+    ) {
+        // A sharp fall starts the wait anew, so that it is not drawn out by what came before.
+        if self.next >= self.lately.percent(95) && limit < self.next.percent(90) {
+            (self.next, self.since) = (limit, now);
+        }
+        (self.lately, self.next) = (self.lately.max(limit), self.next.max(limit));
+        if terminals.at >= self.since + INVERTER_LAG {
+            (self.lately, self.next, self.since) = (self.next, limit, now);
+        }
+        let exceeding = direction.along(terminals.current) > tolerated(self.lately, terminals);
+        self.exceeding_since = exceeding.then(|| self.exceeding_since.unwrap_or(now));
+    }
+
+    pub fn allowed_lately(&self) -> Milliamps {
+        self.lately
+    }
+
+    /// For how long the current has been over every limit that the inverter has had time to obey.
+    pub fn exceeding_for(&self, now: Millis) -> Option<Millis> {
+        self.exceeding_since.map(|since| now - since)
+    }
+}
+
+#[inline]
+pub fn tolerated(limit: Milliamps, terminals: &Terminals) -> Milliamps {
+    limit + limit.percent(TOLERANCE.0) + terminals.capacity.at(TOLERANCE.1)
+}

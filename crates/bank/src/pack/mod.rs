@@ -1,0 +1,262 @@
+//! One pack as the bank knows it: what it has said, and what follows from that.
+
+mod allowance;
+mod fault;
+mod memory;
+mod thresholds;
+
+pub use fault::Fault;
+pub use memory::{MAX_AGE, Memory};
+use packgate_wire::pack::{Alarm, Alarms, Parameters, Reading};
+use packgate_wire::units::{
+    Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
+};
+use thresholds::Thresholds;
+pub use thresholds::{Ratings, Source};
+
+use crate::limits::Share;
+use crate::{Limit, Rule, Settings};
+
+/// For a pack that cannot tell its capacity: a small one, so that rates stay safe.
+const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
+/// A taper that has left this little of the current has reached the end.
+const EMPTY_PERCENT: i32 = 4;
+/// Past the top of the taper, by this much, an empty pack counts as charged again.
+const REFILLED: Millivolts = Millivolts(50);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Presence {
+    /// Not heard yet, and not yet given up.
+    #[default]
+    Awaited,
+    Online,
+    Lost,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Pack {
+    ratings: Ratings,
+    pub(crate) thresholds: Thresholds,
+    source: Source,
+    presence: Presence,
+    heard_at: Option<Millis>,
+    memory: Memory,
+    /// Absent while the pack is silent or its cells cannot be believed.
+    pub(crate) view: Option<View>,
+    /// When it was last seen, and whether it forbade charging then.
+    pub(crate) last_seen: Option<(Millis, bool)>,
+    pub(crate) share: Share,
+    /// Far emptier than the others, and left to open its own switch.
+    pub(crate) left_to_open: bool,
+}
+
+/// How current can flow in one direction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Path {
+    Closed,
+    Limiter(Milliamps),
+    Open,
+}
+
+/// What control knows of a pack whose cells it can see.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View {
+    pub at: Millis,
+    pub voltage: Millivolts,
+    pub current: Milliamps,
+    pub cell_count: i32,
+    pub cells: Span<Millivolts>,
+    pub temperatures: Option<Span<DeciCelsius>>,
+    pub capacity: MilliampHours,
+    pub alarms: Alarms,
+    pub path: Both<Path>,
+    /// Where the board or the chemistry gives out: for one cell, and for the mean of them.
+    pub cell_trip: Millivolts,
+    pub mean_trip: Millivolts,
+    /// Where discharge ends: for one cell, and for the mean of them.
+    pub cell_floor: Millivolts,
+    pub mean_floor: Millivolts,
+    pub allowance: Both<Limit<Milliamps>>,
+    /// The discharge allowance, if its being empty is disregarded.
+    pub untapered: Limit<Milliamps>,
+    /// Latched, or the cells would recover as the load stops and invite it back.
+    pub empty: bool,
+}
+
+impl View {
+    #[inline]
+    pub fn measures_current(&self) -> bool {
+        !self.alarms.contains(Alarm::CurrentSensorFault)
+    }
+
+    #[inline]
+    pub fn is_connected(&self) -> bool {
+        self.path == Both { charge: Path::Closed, discharge: Path::Closed }
+    }
+}
+
+impl Pack {
+    /// A pack on a board with these `ratings`.
+    pub fn new(ratings: Ratings) -> Self {
+        Self { ratings, ..Self::default() }
+    }
+
+    pub fn presence(&self) -> Presence {
+        self.presence
+    }
+
+    pub fn heard_at(&self) -> Option<Millis> {
+        self.heard_at
+    }
+
+    /// Its fresh readings. A lost pack has none.
+    pub fn readings(&self) -> &Memory {
+        &self.memory
+    }
+
+    pub fn source(&self) -> Source {
+        self.source
+    }
+
+    /// Whether control can see its cells.
+    pub fn is_seen(&self) -> bool {
+        self.view.is_some()
+    }
+
+    /// What this pack alone can take and give.
+    pub fn allowance(&self) -> Option<Both<Milliamps>> {
+        self.view.as_ref().map(|view| Both::from_fn(|direction| view.allowance[direction].value))
+    }
+
+    pub(crate) fn record(&mut self, reading: Reading, now: Millis, settings: &Settings) {
+        if reading.flow.is_some() {
+            self.share.mark_heard();
+        }
+        self.memory.record(reading, now);
+        self.presence = Presence::Online;
+        self.heard_at = Some(now);
+        self.assess(settings);
+    }
+
+    pub(crate) fn set_parameters(
+        &mut self,
+        parameters: &Parameters,
+        source: Source,
+        settings: &Settings,
+    ) {
+        if source >= self.source {
+            (self.thresholds, self.source) = (parameters.into(), source);
+            self.assess(settings);
+        }
+    }
+
+    pub(crate) fn lose(&mut self) {
+        self.presence = Presence::Lost;
+        self.memory = Memory::default();
+        self.view = None;
+        // Whatever answers next at this address may be another pack.
+        self.source = self.source.min(Source::Stored);
+    }
+
+    #[inline]
+    pub(crate) fn expire(&mut self, now: Millis, settings: &Settings) {
+        if self.presence != Presence::Lost && now - self.heard_at.unwrap_or(now) > MAX_AGE {
+            self.lose();
+        } else if self.memory.expire(now) {
+            self.assess(settings);
+        }
+    }
+
+    pub(crate) fn cell_with(&self, voltage: Millivolts, highest: bool) -> Option<u8> {
+        self.memory.cell_with(voltage, highest)
+    }
+
+    fn assess(&mut self, settings: &Settings) {
+        self.view = self.look(settings).map(|view| self.with_allowances(view, settings));
+        if let Some(view) = &self.view {
+            let forbids =
+                view.path.charge != Path::Open && view.allowance.charge.value == Milliamps::ZERO;
+            self.last_seen = Some((view.at, forbids));
+        }
+    }
+
+    /// A view with no allowance yet.
+    fn look(&self, settings: &Settings) -> Option<View> {
+        let (memory, own, chemistry) = (&self.memory, &self.thresholds, settings.chemistry);
+        let (flow, status, cell_count) = (memory.flow()?, memory.status(), memory.cell_count()?);
+        let alarms = status.map_or(Alarms::NONE, |status| status.alarms);
+        let path = |direction| match status {
+            Some(status) if !status.enabled[direction] => status
+                .limiter
+                .filter(|_| direction == Direction::Charge)
+                .map_or(Path::Open, Path::Limiter),
+            // A pack that does not tell is taken for connected, so that its cells count.
+            _ => Path::Closed,
+        };
+        let trip = |own: Option<Millivolts>| {
+            own.map_or(chemistry.survives.highest, |own| own.min(chemistry.survives.highest))
+        };
+        let floor = |own: Option<Millivolts>| {
+            let trip =
+                own.map_or(chemistry.survives.lowest, |own| own.max(chemistry.survives.lowest));
+            settings.discharge_voltage.max(trip + chemistry.margin)
+        };
+        let capacity = memory.gauge().map(|gauge| gauge.full).or(memory.wear().rated);
+        let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
+        Some(View {
+            at: memory.flow_at()?,
+            voltage: flow.voltage,
+            current: flow.current,
+            cell_count,
+            cells: memory.cell_span().filter(|_| !alarms.contains(Alarm::VoltageSensorFault))?,
+            temperatures: memory.temperature_span(),
+            capacity: capacity
+                .filter(|&capacity| capacity > MilliampHours::ZERO)
+                .unwrap_or(ASSUMED_CAPACITY),
+            alarms,
+            path: Both::from_fn(path),
+            cell_trip: trip(own.cell.over),
+            mean_trip: trip(own.pack.over.map(|pack| pack / cell_count)),
+            cell_floor: floor(own.cell.under),
+            mean_floor: floor(own.pack.under.map(|pack| pack / cell_count)),
+            allowance: Both { charge: nothing, discharge: nothing },
+            untapered: nothing,
+            empty: self.view.as_ref().is_some_and(|before| before.empty),
+        })
+    }
+
+    fn with_allowances(&self, mut view: View, settings: &Settings) -> View {
+        let chemistry = settings.chemistry;
+        let whole =
+            Both::from_fn(|direction| allowance::for_conditions(self, &view, settings, direction));
+        view.allowance = Both::from_fn(|direction| {
+            allowance::for_voltage(self, &view, chemistry, direction, whole[direction])
+        });
+        view.untapered = whole.discharge;
+
+        let room = (view.cells.lowest - view.cell_floor)
+            .min(view.voltage / view.cell_count - view.mean_floor);
+        // The board's own low-capacity protection is kept a point away.
+        let soc_room = self
+            .memory
+            .gauge()
+            .zip(self.thresholds.exhausted)
+            .map(|(gauge, trip)| gauge.soc - trip);
+        let (voltage_needed, soc_needed) = match view.empty {
+            true => (chemistry.taper + REFILLED, Permille::whole(3)),
+            false => (chemistry.taper.percent(EMPTY_PERCENT), Permille::whole(1)),
+        };
+        view.empty = room <= voltage_needed || soc_room.is_some_and(|room| room <= soc_needed);
+        if view.empty {
+            let cell = self.cell_with(view.cells.lowest, false).filter(|_| room <= voltage_needed);
+            view.allowance.discharge.lower(Milliamps::ZERO, Rule::Empty.in_cell(cell));
+        }
+        view
+    }
+}
+
+/// The packs whose cells are seen, with their places in the bank.
+#[inline]
+pub(crate) fn seen(packs: &[Pack]) -> impl Iterator<Item = (usize, &Pack, &View)> + Clone {
+    packs.iter().enumerate().filter_map(|(index, pack)| Some((index, pack, pack.view.as_ref()?)))
+}

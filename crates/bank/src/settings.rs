@@ -1,0 +1,78 @@
+//! What the installer may choose. Voltages are per cell.
+
+use packgate_wire::units::{Both, Milliamps, Millis, Millivolts, Permille, Rate};
+
+use crate::Chemistry;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Topology {
+    Parallel,
+    Series,
+}
+
+impl Topology {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Parallel => "parallel",
+            Self::Series => "series",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub topology: Topology,
+    pub chemistry: &'static Chemistry,
+    /// What the site's cables and fuses carry.
+    pub max_current: Both<Option<Milliamps>>,
+    /// What the cells' maker allows.
+    pub max_rate: Both<Rate>,
+    pub charge_voltage: Millivolts,
+    pub float_voltage: Millivolts,
+    pub recharge_voltage: Millivolts,
+    pub unseen_voltage: Millivolts,
+    pub discharge_voltage: Millivolts,
+    /// After a charge, allow no current at all instead of floating.
+    pub rest: bool,
+    pub min_hold: Millis,
+    pub max_hold: Millis,
+    /// A charge has ended when the current at the top is under this.
+    pub tail_rate: Rate,
+    pub recharge_soc: Permille,
+    pub full_charge_every: Option<Millis>,
+    pub soc_ceiling: Option<Permille>,
+    pub soc_reserve: Option<Permille>,
+    /// Offered to packs that are too cold to charge, for their heaters.
+    pub heater_allowance: Milliamps,
+    /// How long discharge goes on unseen.
+    pub grace: Millis,
+    /// Whether a pack far emptier than the others may be left to open its own switch.
+    pub let_empty_pack_open: bool,
+}
+
+impl Settings {
+    pub const fn new(topology: Topology, chemistry: &'static Chemistry) -> Self {
+        Self {
+            topology,
+            chemistry,
+            max_current: Both { charge: None, discharge: None },
+            max_rate: Both { charge: Rate(500), discharge: Rate(1000) },
+            charge_voltage: chemistry.charge_voltage,
+            float_voltage: chemistry.float_voltage,
+            recharge_voltage: chemistry.recharge_voltage,
+            unseen_voltage: chemistry.unseen_voltage,
+            discharge_voltage: chemistry.discharge_voltage,
+            rest: false,
+            min_hold: Millis::minutes(30),
+            max_hold: Millis::hours(2),
+            tail_rate: Rate(30),
+            recharge_soc: Permille::whole(95),
+            full_charge_every: Some(Millis::days(14)),
+            soc_ceiling: None,
+            soc_reserve: None,
+            heater_allowance: Milliamps::ZERO,
+            grace: Millis::minutes(5),
+            let_empty_pack_open: true,
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The conversations on the wires, as state machines that are given bytes and the time.
+//!
+//! A [`Poller`] asks the packs on one serial line; a [`Speaker`] paces the frames to one inverter.
+
+mod health;
+mod pace;
+mod poller;
+mod protocol;
+mod schedule;
+mod speaker;
+mod station;
+
+pub use health::{Counters, Health, Trouble};
+pub use poller::{Action, Event, Line, Loss, Poller};
+pub use protocol::{Explanation, PROTOCOLS, Protocol, Query, protocol_named};
+pub use speaker::{Speaker, Speech, Voice};

@@ -1,0 +1,83 @@
+//! The line's timing: how long to wait for a reply, and how long to pause after one. Both are learned.
+
+use packgate_wire::units::Millis;
+
+/// Start, eight data bits, stop.
+const BITS_PER_BYTE: u64 = 10;
+/// Allows for a USB adapter's delay in each direction.
+const MIN_PATIENCE: Millis = Millis(90);
+const DEFAULT_PATIENCE: Millis = Millis(300);
+const MAX_PATIENCE: Millis = Millis::seconds(2);
+const PAUSES: [Millis; 6] =
+    [Millis(0), Millis(10), Millis(50), Millis(110), Millis(210), Millis(400)];
+/// Chance loses a request now and then; a board that needs a pause loses this many in a row.
+const PROOF: u8 = 5;
+const TRY_SHORTER_AFTER: Millis = Millis::minutes(10);
+
+#[derive(Debug)]
+pub struct Pace {
+    baud: u32,
+    patience: Millis,
+    slowest_turnaround: Option<Millis>,
+    set_pause: Option<Millis>,
+    step: usize,
+    stepped_at: Millis,
+    hasty_in_a_row: u8,
+}
+
+impl Pace {
+    pub fn new(baud: u32, pause: Option<Millis>, patience: Option<Millis>) -> Self {
+        Self {
+            baud: baud.max(1),
+            patience: patience.unwrap_or(DEFAULT_PATIENCE),
+            slowest_turnaround: patience,
+            set_pause: pause,
+            step: 0,
+            stepped_at: Millis::ZERO,
+            hasty_in_a_row: 0,
+        }
+    }
+
+    /// Rounded down, so that it never holds up a real line.
+    pub fn wire_time(&self, bytes: usize) -> Millis {
+        Millis(bytes as u64 * BITS_PER_BYTE * 1000 / u64::from(self.baud))
+    }
+
+    /// From the end of a request to the start of its reply. A first try waits only as long as this
+    /// line's packs have needed.
+    pub fn patience(&self, first_try: bool) -> Millis {
+        let learned = self.slowest_turnaround.filter(|_| first_try);
+        learned
+            .map_or(self.patience, |slowest| (slowest + slowest + MIN_PATIENCE).min(self.patience))
+    }
+
+    pub fn note_turnaround(&mut self, turnaround: Millis) {
+        // One slow reply is forgotten a millisecond at a time.
+        let before = self.slowest_turnaround.map_or(Millis::ZERO, |slowest| slowest - Millis(1));
+        self.slowest_turnaround = Some(before.max(turnaround));
+    }
+
+    /// A reply came after its request had been given up.
+    pub fn note_late(&mut self, turnaround: Millis) {
+        self.note_turnaround(turnaround);
+        self.patience = self.patience.max((turnaround + MIN_PATIENCE).min(MAX_PATIENCE));
+    }
+
+    pub fn pause(&self) -> Millis {
+        self.set_pause.unwrap_or(PAUSES[self.step])
+    }
+
+    /// A request that followed a reply was answered, either at once or, if `hasty`, only when repeated
+    /// after a silence. True if the pause has grown.
+    pub fn note_answered(&mut self, hasty: bool, now: Millis) -> bool {
+        self.hasty_in_a_row = if hasty { self.hasty_in_a_row + 1 } else { 0 };
+        let grows = self.hasty_in_a_row >= PROOF;
+        if grows {
+            (self.step, self.stepped_at, self.hasty_in_a_row) =
+                ((self.step + 1).min(PAUSES.len() - 1), now, 0);
+        } else if now - self.stepped_at > TRY_SHORTER_AFTER {
+            (self.step, self.stepped_at) = (self.step.saturating_sub(1), now);
+        }
+        grows
+    }
+}

@@ -1,0 +1,110 @@
+//! When to send which frame to one inverter.
+
+use std::collections::VecDeque;
+
+use packgate_wire::inverter::{Battery, CanFrame, Dialect, Heard, Limits};
+use packgate_wire::units::{Direction, Milliamps, Millis, Millivolts};
+
+const PERIOD: Millis = Millis::seconds(1);
+/// Some inverters lose frames that come back to back.
+const BETWEEN_FRAMES: Millis = Millis(3);
+/// Control decides several times a second. If it hangs the frames stop, so that the inverter falls back
+/// on its own rules instead of obeying old limits.
+const MAX_AGE: Millis = Millis(1500);
+/// An offset is a correction; more than this would be another limit.
+const MAX_OFFSET_PERCENT: i32 = 2;
+
+/// How one inverter is spoken to.
+#[derive(Clone, Debug)]
+pub struct Voice {
+    pub dialect: &'static Dialect,
+    pub maker: String,
+    /// How much higher than the truth the inverter reads the voltage.
+    pub voltage_offset: Millivolts,
+}
+
+impl Voice {
+    pub fn new(dialect: &'static Dialect) -> Self {
+        Self { dialect, maker: dialect.default_maker.into(), voltage_offset: Millivolts::ZERO }
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Speech {
+    Frame(CanFrame),
+    /// Ask again at this time, or as soon as a limit has fallen.
+    Quiet {
+        until: Millis,
+    },
+}
+
+#[derive(Debug)]
+pub struct Speaker {
+    voice: Voice,
+    queue: VecDeque<CanFrame>,
+    next_set_at: Millis,
+    next_frame_at: Millis,
+    /// As the inverter has them: rounded for the wire.
+    told: Option<Limits>,
+}
+
+impl Speaker {
+    pub fn new(voice: Voice) -> Self {
+        Self {
+            voice,
+            queue: VecDeque::new(),
+            next_set_at: Millis::ZERO,
+            next_frame_at: Millis::ZERO,
+            told: None,
+        }
+    }
+
+    /// `latest` is the bank as control last decided it, and when.
+    pub fn speak(&mut self, latest: Option<&(Battery, Millis)>, now: Millis) -> Speech {
+        let Some((battery, _)) = latest.filter(|latest| now - latest.1 <= MAX_AGE) else {
+            self.queue.clear();
+            return Speech::Quiet { until: now + Millis(100) };
+        };
+        let frames = (self.voice.dialect.encode)(&self.corrected(battery), &self.voice.maker);
+        let mut heard = Heard::default();
+        frames
+            .iter()
+            .take(1)
+            .for_each(|limits| _ = (self.voice.dialect.decode)(limits, &mut heard));
+        let fallen =
+            heard.limits.zip(self.told).filter(|(limits, told)| limits.is_tighter_than(told));
+        // A stop also shows in the flags of later frames.
+        let stopped = fallen.is_some_and(|(limits, told)| {
+            Direction::BOTH.into_iter().any(|way| {
+                limits.current[way] == Milliamps::ZERO && told.current[way] > Milliamps::ZERO
+            })
+        });
+        if now >= self.next_set_at || stopped {
+            let on_the_beat = self.next_set_at + PERIOD;
+            self.next_set_at =
+                if stopped || on_the_beat <= now { now + PERIOD } else { on_the_beat };
+            (self.queue, self.told) = (frames.into_iter().collect(), heard.limits);
+        } else if fallen.is_some() {
+            frames.into_iter().take(1).for_each(|limits| self.queue.push_front(limits));
+            self.told = heard.limits;
+        } else if now < self.next_frame_at && !self.queue.is_empty() {
+            return Speech::Quiet { until: self.next_frame_at };
+        }
+        self.next_frame_at = now + BETWEEN_FRAMES;
+        self.queue.pop_front().map_or(Speech::Quiet { until: self.next_set_at }, Speech::Frame)
+    }
+
+    fn corrected(&self, battery: &Battery) -> Battery {
+        let shifted = |limit: Millivolts| {
+            let most = limit.percent(MAX_OFFSET_PERCENT).abs();
+            limit + self.voice.voltage_offset.clamp(-most, most)
+        };
+        let Limits { charge_voltage, discharge_voltage, current } = battery.limits;
+        let limits = Limits {
+            charge_voltage: shifted(charge_voltage),
+            discharge_voltage: shifted(discharge_voltage),
+            current,
+        };
+        Battery { limits, ..battery.clone() }
+    }
+}

@@ -1,0 +1,23 @@
+//! A site with no hardware: cells, packs that run the real firmware, wiring, a paced serial line, an
+//! inverter, sun and load. Time passes only when it is told to.
+//!
+//! Physical values are floats in SI units, and amp-hours.
+
+mod cell;
+mod inverter;
+mod line;
+mod pack;
+mod rig;
+mod scenario;
+mod site;
+mod weather;
+mod wiring;
+
+pub use cell::Cell;
+pub use inverter::Inverter;
+pub use line::{Faults, Micros, Quirks, SerialLine};
+pub use pack::Pack;
+pub use rig::Rig;
+pub use scenario::{Play, Scenario, Stage};
+pub use site::{Conditions, Site};
+pub use weather::Weather;

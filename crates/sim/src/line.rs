@@ -1,0 +1,208 @@
+//! An RS485 line: ten bits a byte, one talker at a time, and all that goes wrong on real ones.
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+use packgate_wire::emu::{self, Command, ReturnCode};
+use packgate_wire::ydt::{Deframer, Frame, Framed};
+
+use crate::Pack;
+
+/// A byte takes about a millisecond, so the line keeps finer time than the rest.
+pub type Micros = u64;
+
+/// How one pack behaves on the line.
+#[derive(Clone, Debug)]
+pub struct Quirks {
+    /// From the end of a request to the start of its reply.
+    pub turnaround: Micros,
+    /// It misses a request that starts sooner than this after a reply.
+    pub needs_pause: Micros,
+    /// Its data cable is out.
+    pub silent: bool,
+    /// Commands that it answers with "unknown command".
+    pub refuses: Vec<Command>,
+    /// Commands that it meets with silence.
+    pub ignores: Vec<Command>,
+}
+
+impl Default for Quirks {
+    fn default() -> Self {
+        Self {
+            turnaround: 4500,
+            needs_pause: 0,
+            silent: false,
+            refuses: Vec::new(),
+            ignores: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Faults {
+    /// The adapter hears what it sends.
+    pub echo: bool,
+    /// The idle line gives this byte around each frame.
+    pub idle_byte: Option<u8>,
+    /// A and B are swapped: no pack hears anything, and the line gives zeros without end.
+    pub reversed: bool,
+    /// The packs talk at another speed.
+    pub wrong_baud: bool,
+    /// Another master polls about once a second.
+    pub second_master: bool,
+    /// The adapter hands bytes over only this often.
+    pub chunk: Micros,
+    /// The chance that a reply is lost, that it has a wrong digit, and that it is cut short.
+    pub loss: f64,
+    pub damage: f64,
+    pub cut: f64,
+}
+
+#[derive(Debug)]
+pub struct SerialLine {
+    pub faults: Faults,
+    byte_time: f64,
+    random: Rng,
+    /// Bytes on their way, each with the time at which it has wholly arrived.
+    to_packs: VecDeque<(Micros, u8)>,
+    to_host: VecDeque<(Micros, u8)>,
+    packs_hear: Deframer,
+    reply_ends_at: Micros,
+    babble_at: Micros,
+}
+
+impl SerialLine {
+    pub fn new(baud: u32) -> Self {
+        Self {
+            faults: Faults::default(),
+            byte_time: 10e6 / f64::from(baud),
+            random: Rng::with_seed(485),
+            to_packs: VecDeque::new(),
+            to_host: VecDeque::new(),
+            packs_hear: Deframer::default(),
+            reply_ends_at: 0,
+            babble_at: 0,
+        }
+    }
+
+    /// How long `bytes` hold the line.
+    pub fn wire_time(&self, bytes: usize) -> Micros {
+        (bytes as f64 * self.byte_time) as Micros
+    }
+
+    fn paced(&self, bytes: &[u8], start: Micros) -> Vec<(Micros, u8)> {
+        bytes
+            .iter()
+            .enumerate()
+            .map(|(index, &byte)| (start + self.wire_time(index + 1), byte))
+            .collect()
+    }
+
+    /// Whether the host has written more than a port's buffer holds, and should be left to wait.
+    pub fn is_backed_up(&self) -> bool {
+        self.to_packs.len() > 4096
+    }
+
+    /// The host writes.
+    pub fn send(&mut self, bytes: &[u8], now: Micros) {
+        let mut sent = self.paced(bytes, self.to_packs.back().map_or(now, |last| last.0.max(now)));
+        let byte_time = self.wire_time(1);
+        for (at, byte) in &mut sent {
+            // Two talkers at once garble each other.
+            if let Some(theirs) =
+                self.to_host.iter_mut().find(|theirs| theirs.0.abs_diff(*at) < byte_time / 2 + 1)
+            {
+                (*byte, theirs.1) = (*byte | 0x80, theirs.1 | 0x80);
+            }
+        }
+        if self.faults.echo {
+            self.deliver(sent.clone());
+        }
+        self.to_packs.extend(sent);
+    }
+
+    /// Lets the packs answer what has reached them, and returns what has reached the host.
+    pub fn advance(&mut self, packs: &[Pack], now: Micros) -> Vec<u8> {
+        while let Some((at, byte)) = self.to_packs.pop_front_if(|next| next.0 <= now) {
+            if let Framed::Whole(text) = self.packs_hear.push(byte)
+                && let Ok(request) = Frame::parse(text)
+            {
+                let started_at = at.saturating_sub(self.wire_time(request.to_bytes().len()));
+                self.answer(packs, &request, started_at, at);
+            }
+        }
+        self.babble(now);
+        let handed_over = now - now.checked_rem(self.faults.chunk).unwrap_or(0);
+        std::iter::from_fn(|| self.to_host.pop_front_if(|next| next.0 <= handed_over))
+            .map(|next| next.1)
+            .collect()
+    }
+
+    /// When [`Self::advance`] next has something to do.
+    pub fn next_due(&self) -> Option<Micros> {
+        let to_host =
+            self.to_host.front().map(|next| next.0.next_multiple_of(self.faults.chunk.max(1)));
+        let request_ends =
+            self.to_packs.iter().find(|next| next.1 == b'\r').or(self.to_packs.back());
+        to_host.into_iter().chain(request_ends.map(|end| end.0)).min()
+    }
+
+    fn answer(&mut self, packs: &[Pack], request: &Frame, started_at: Micros, now: Micros) {
+        let command = Command::from(request.code);
+        let quiet = started_at.saturating_sub(self.reply_ends_at);
+        let hearing = packs.iter().filter(|pack| {
+            !pack.quirks.silent
+                && quiet >= pack.quirks.needs_pause
+                && !pack.quirks.ignores.contains(&command)
+        });
+        let mut replies = hearing.filter_map(|pack| {
+            let reply = pack.board.answer(request)?;
+            let refusal =
+                || emu::frame(reply.address, ReturnCode::UnknownCommand, Default::default());
+            let reply = if pack.quirks.refuses.contains(&command) { refusal() } else { reply };
+            Some((pack.quirks.turnaround, reply.to_bytes().to_vec()))
+        });
+        let Some((turnaround, mut bytes)) = replies.next() else { return };
+        // Two packs on one address pull the line both ways.
+        for (_, other) in replies {
+            bytes.iter_mut().zip(other).for_each(|(byte, other)| *byte &= other);
+        }
+        if self.faults.reversed || self.random.f64() < self.faults.loss {
+            return;
+        }
+        if self.faults.wrong_baud {
+            bytes.iter_mut().for_each(|byte| *byte = self.random.u8(0x80..0xFF));
+        }
+        if self.random.f64() < self.faults.damage {
+            let place = self.random.usize(1..bytes.len() - 1);
+            bytes[place] = if bytes[place] == b'0' { b'1' } else { b'0' };
+        }
+        if self.random.f64() < self.faults.cut {
+            bytes.truncate(self.random.usize(1..bytes.len()));
+        }
+        if let Some(idle) = self.faults.idle_byte {
+            bytes.insert(0, idle);
+        }
+        self.reply_ends_at = now + turnaround + self.wire_time(bytes.len());
+        self.deliver(self.paced(&bytes, now + turnaround));
+    }
+
+    /// What the line carries that is no answer to the host.
+    fn babble(&mut self, now: Micros) {
+        if now < self.babble_at || !self.to_host.is_empty() {
+            return;
+        }
+        if self.faults.reversed {
+            self.babble_at = now + 20_000;
+            self.to_host.push_back((now, 0));
+        } else if self.faults.second_master {
+            self.babble_at = now + 930_000;
+            self.deliver(self.paced(&emu::request(15, Command::Version).to_bytes(), now));
+        }
+    }
+
+    fn deliver(&mut self, bytes: Vec<(Micros, u8)>) {
+        self.to_host.extend(bytes);
+        self.to_host.make_contiguous().sort_by_key(|next| next.0);
+    }
+}

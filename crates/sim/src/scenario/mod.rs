@@ -1,0 +1,146 @@
+//! Sites with a script. The tests and `packgate demo --scenario` play the same ones.
+
+mod limits;
+mod links;
+mod tour;
+
+use packgate_bank::{Chemistry, Settings, Topology};
+use packgate_wire::units::{Millis, Millivolts};
+
+use crate::{Pack, SerialLine, Site, Weather};
+
+/// A site, its data links, and how its gateway is set.
+#[derive(Debug)]
+pub struct Stage {
+    pub site: Site,
+    pub line: SerialLine,
+    pub serial_unplugged: bool,
+    pub can_unplugged: bool,
+    /// The addresses that the gateway polls.
+    pub addresses: Vec<u8>,
+    pub settings: Settings,
+    pub voltage_offset: Millivolts,
+    weather: Option<Weather>,
+}
+
+impl Stage {
+    pub const BAUD: u32 = 9600;
+
+    pub fn new(site: Site) -> Self {
+        Self {
+            line: SerialLine::new(Self::BAUD),
+            serial_unplugged: false,
+            can_unplugged: false,
+            addresses: site.packs.iter().map(|pack| pack.board.address()).collect(),
+            settings: Settings::new(site.topology, &Chemistry::LFP),
+            voltage_offset: Millivolts::ZERO,
+            weather: None,
+            site,
+        }
+    }
+
+    /// The pack with this number, from 1; in a smaller bank, the last.
+    pub fn pack(&mut self, number: usize) -> &mut Pack {
+        let index = number.min(self.site.packs.len()) - 1;
+        &mut self.site.packs[index]
+    }
+
+    /// Sets the sun and the load, as parts of 1 C.
+    pub fn power(&mut self, sun: f64, load: f64) {
+        let watts = self.site.watts_at_1c();
+        (self.site.conditions.sun_watts, self.site.conditions.load_watts) =
+            (sun * watts, load * watts);
+    }
+
+    fn every_pack(&mut self, change: impl FnMut(&mut Pack)) {
+        self.site.packs.iter_mut().for_each(change);
+    }
+}
+
+/// At this second, this happens.
+type Cue = (u64, fn(&mut Stage));
+
+#[derive(Debug)]
+pub struct Scenario {
+    pub name: &'static str,
+    /// What to watch for.
+    pub story: &'static str,
+    pub topology: Topology,
+    pub packs: usize,
+    soc: f64,
+    /// Cues at second 0 set the stage, before the gateway starts.
+    script: &'static [Cue],
+    /// The script starts again after this many seconds.
+    repeat: Option<u64>,
+}
+
+impl Scenario {
+    /// What the others differ from.
+    const PLAIN: Self = Self {
+        name: "",
+        story: "",
+        topology: Topology::Parallel,
+        packs: 4,
+        soc: 0.6,
+        script: &[],
+        repeat: None,
+    };
+
+    /// The first is the default.
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        [tour::SCENARIOS, limits::SCENARIOS, links::SCENARIOS].into_iter().flatten()
+    }
+
+    pub fn named(name: &str) -> Option<&'static Self> {
+        Self::all().find(|scenario| scenario.name == name)
+    }
+
+    /// On the bank that it was written for.
+    pub fn play(&'static self) -> Play {
+        self.play_on(self.topology, self.packs)
+    }
+
+    pub fn play_on(&'static self, topology: Topology, packs: usize) -> Play {
+        let stage = Stage::new(Site::typical(topology, packs, self.soc));
+        let mut play = Play { script: self.script, repeat: self.repeat, ..stage.into() };
+        play.step(Millis::ZERO);
+        play
+    }
+}
+
+/// A scenario under way.
+#[derive(Debug)]
+pub struct Play {
+    pub stage: Stage,
+    script: &'static [Cue],
+    repeat: Option<u64>,
+    next_cue: usize,
+    round_started_at: Millis,
+}
+
+impl From<Stage> for Play {
+    fn from(stage: Stage) -> Self {
+        Self { stage, script: &[], repeat: None, next_cue: 0, round_started_at: Millis::ZERO }
+    }
+}
+
+impl Play {
+    pub fn step(&mut self, elapsed: Millis) {
+        let now = self.stage.site.now();
+        if self
+            .repeat
+            .is_some_and(|seconds| now - self.round_started_at >= Millis::seconds(seconds))
+        {
+            (self.next_cue, self.round_started_at) = (0, now);
+        }
+        while let Some((_, act)) = self
+            .script
+            .get(self.next_cue)
+            .filter(|cue| now - self.round_started_at >= Millis::seconds(cue.0))
+        {
+            act(&mut self.stage);
+            self.next_cue += 1;
+        }
+        self.stage.site.step(elapsed);
+    }
+}

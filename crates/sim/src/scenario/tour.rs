@@ -1,0 +1,49 @@
+//! Ordinary life.
+
+use super::{Scenario, Stage};
+use crate::Weather;
+use packgate_wire::units::Millis;
+
+pub const SCENARIOS: &[Scenario] = &[
+    Scenario {
+        name: "tour",
+        story: "A load, then strong sun. A cell runs ahead and is held, and a pack's data cable comes loose. Repeats every 3 minutes.",
+        packs: 8,
+        soc: 0.85,
+        script: &[
+            (0, |stage| {
+                stage.every_pack(|pack| pack.set_soc(0.85));
+                stage.power(0.0, 0.15);
+            }),
+            (12, |stage| stage.power(0.75, 0.05)),
+            (30, |stage| stage.pack(3).cells[1].soc = 0.982),
+            (50, |stage| stage.pack(5).quirks.silent = true),
+            (65, |stage| stage.pack(5).quirks.silent = false),
+            (110, |stage| stage.power(0.1, 0.45)),
+            (150, |stage| stage.power(0.0, 0.15)),
+        ],
+        repeat: Some(180),
+        ..Scenario::PLAIN
+    },
+    Scenario {
+        name: "steady",
+        story: "A healthy bank under a steady load.",
+        packs: 8,
+        script: &[(0, |stage| stage.power(0.0, 0.1))],
+        ..Scenario::PLAIN
+    },
+    Scenario {
+        name: "days",
+        story: "Sun, clouds and a household's load, in real time from ten in the morning.",
+        packs: 8,
+        script: &[(0, follow_the_weather)],
+        repeat: Some(10),
+        ..Scenario::PLAIN
+    },
+];
+
+fn follow_the_weather(stage: &mut Stage) {
+    let now = Millis::hours(10) + stage.site.now();
+    let watts = stage.site.watts_at_1c();
+    stage.site.conditions = stage.weather.get_or_insert_with(|| Weather::new(1, watts)).at(now);
+}

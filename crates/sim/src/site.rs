@@ -1,0 +1,128 @@
+//! The packs, their wiring and the inverter, as one circuit.
+
+use packgate_bank::Topology;
+use packgate_firmware::Profile;
+use packgate_wire::units::Millis;
+
+use crate::wiring::Branch;
+use crate::{Inverter, Pack};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Conditions {
+    pub sun_watts: f64,
+    pub load_watts: f64,
+    /// In the shed.
+    pub celsius: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Site {
+    pub topology: Topology,
+    pub packs: Vec<Pack>,
+    pub inverter: Inverter,
+    pub conditions: Conditions,
+    now: Millis,
+    volts: f64,
+    amps: f64,
+    branches: Vec<Branch>,
+}
+
+impl Site {
+    /// The profile of the packs in [`Self::typical`].
+    pub const PROFILE: &str = "emu-1203";
+
+    pub fn new(topology: Topology, packs: Vec<Pack>) -> Self {
+        let conditions = Conditions { sun_watts: 0.0, load_watts: 0.0, celsius: 20.0 };
+        let inverter = Inverter::default();
+        Self {
+            topology,
+            packs,
+            inverter,
+            conditions,
+            now: Millis::ZERO,
+            volts: 0.0,
+            amps: 0.0,
+            branches: Vec::new(),
+        }
+    }
+
+    /// `count` packs of 100 Ah dialed from 1, each further from the inverter than the last, with cells
+    /// that differ a little.
+    pub fn typical(topology: Topology, count: usize, soc: f64) -> Self {
+        let mut random = fastrand::Rng::with_seed(1203);
+        let pack = |index: usize| {
+            let mut pack = Pack::new(Self::profile(), dialed_address(index), 100.0, soc);
+            pack.cable_ohms = 0.001 + 0.002 * index as f64 / count.max(2) as f64;
+            for cell in &mut pack.cells {
+                cell.capacity *= 1.0 + 0.01 * random.f64();
+                cell.resistance_factor *= 0.9 + 0.2 * random.f64();
+            }
+            pack
+        };
+        Self::new(topology, (0..count).map(pack).collect())
+    }
+
+    pub fn profile() -> &'static Profile {
+        Profile::named(Self::PROFILE).expect("the profile is compiled in")
+    }
+
+    pub fn now(&self) -> Millis {
+        self.now
+    }
+
+    /// At the inverter.
+    pub fn volts(&self) -> f64 {
+        self.volts
+    }
+
+    /// From the inverter into the bank.
+    pub fn amps(&self) -> f64 {
+        self.amps
+    }
+
+    /// The power of 1 C.
+    pub fn watts_at_1c(&self) -> f64 {
+        self.packs.iter().flat_map(|pack| &pack.cells).map(|cell| cell.capacity * 3.25).sum()
+    }
+
+    /// Gives every pack and the shed this temperature.
+    pub fn set_temperature(&mut self, celsius: f64) {
+        self.conditions.celsius = celsius;
+        self.packs.iter_mut().for_each(|pack| pack.set_temperature(celsius + pack.warmth));
+    }
+
+    /// Steps of up to a few seconds are accurate.
+    pub fn step(&mut self, elapsed: Millis) {
+        self.branches.clear();
+        let (each, heaters) =
+            (self.packs.iter().map(Pack::branch), self.packs.iter().map(Pack::heater_current));
+        let heaters = match self.topology {
+            Topology::Parallel => {
+                self.branches.extend(each);
+                heaters.sum()
+            }
+            Topology::Series => {
+                self.branches.extend(each.reduce(Branch::in_series));
+                heaters.fold(0.0, f64::max)
+            }
+        };
+        self.volts = self.inverter.drive(&self.branches, heaters, &self.conditions, self.now);
+        self.amps = crate::wiring::current_at(&self.branches, self.volts) + heaters;
+        self.now = self.now + elapsed;
+        for (index, pack) in self.packs.iter_mut().enumerate() {
+            let (current, volts) = match self.topology {
+                Topology::Parallel => (self.branches[index].current_at(self.volts), self.volts),
+                Topology::Series => {
+                    let (own, current) = (pack.branch(), self.amps - heaters);
+                    (current, own.emf + own.ohms * current)
+                }
+            };
+            pack.step(current, volts, self.conditions.celsius, elapsed);
+        }
+    }
+}
+
+/// Packs are dialed 1 to 15 and then 0; the next line starts again.
+fn dialed_address(index: usize) -> u8 {
+    ((index + 1) % 16) as u8
+}

@@ -1,0 +1,58 @@
+//! Packs on one pair of bus bars: which voltage goes with which current.
+
+/// A source behind a resistance, whose switches bound its current.
+#[derive(Clone, Copy, Debug)]
+pub struct Branch {
+    pub emf: f64,
+    pub ohms: f64,
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Branch {
+    #[inline]
+    pub fn current_at(&self, volts: f64) -> f64 {
+        ((volts - self.emf) / self.ohms).clamp(self.least, self.most)
+    }
+
+    pub fn in_series(self, other: Self) -> Self {
+        Self {
+            emf: self.emf + other.emf,
+            ohms: self.ohms + other.ohms,
+            least: self.least.max(other.least),
+            most: self.most.min(other.most),
+        }
+    }
+}
+
+#[inline]
+pub fn current_at(branches: &[Branch], volts: f64) -> f64 {
+    branches.iter().map(|branch| branch.current_at(volts)).sum()
+}
+
+/// The voltage at which the branches take `current` together, or as near to it as their switches allow.
+pub fn voltage_at(branches: &[Branch], current: f64) -> f64 {
+    let (siemens, shorted) = branches.iter().fold((0.0, 0.0), |(siemens, shorted), branch| {
+        (siemens + 1.0 / branch.ohms, shorted + branch.emf / branch.ohms)
+    });
+    let unbounded = (current + shorted) / siemens;
+    if branches.iter().all(|branch| branch.least.is_infinite() && branch.most.is_infinite()) {
+        return unbounded;
+    }
+    // The total is made of straight pieces, so Newton's steps end exactly; halving keeps them in bounds.
+    let (mut low, mut high, mut volts) = (unbounded * 0.5, unbounded * 1.25, unbounded);
+    for _ in 0..40 {
+        let excess = current_at(branches, volts) - current;
+        if excess.abs() < 1e-6 {
+            break;
+        }
+        *if excess > 0.0 { &mut high } else { &mut low } = volts;
+        let is_free = |branch: &&Branch| {
+            branch.least < branch.current_at(volts) && branch.current_at(volts) < branch.most
+        };
+        let newton = volts
+            - excess / branches.iter().filter(is_free).map(|branch| 1.0 / branch.ohms).sum::<f64>();
+        volts = if low < newton && newton < high { newton } else { (low + high) / 2.0 };
+    }
+    volts
+}

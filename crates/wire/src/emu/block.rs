@@ -1,0 +1,226 @@
+//! The parameter block of commands 47 and A1.
+//!
+//! The order is that of the field list in the maker's PC tool. Every bit has a name and every scale is
+//! whole, so a block that is decoded and encoded again is the same block.
+
+use Scale::{Kelvin, Plain, SignedTens, Tens};
+
+use super::scale::Scale;
+use super::{DecodeError, finish, padded, put_words};
+use crate::cursor::Cursor;
+use crate::pack::Parameter::{self, *};
+use crate::pack::Parameters;
+use crate::ydt::Info;
+
+const WORDS: [(Parameter, Scale); 60] = [
+    (CellHighVoltage, Plain),
+    (CellHighVoltageRecovery, Plain),
+    (CellLowVoltage, Plain),
+    (CellLowVoltageRecovery, Plain),
+    (CellOverVoltage, Plain),
+    (CellOverVoltageRecovery, Plain),
+    (CellUnderVoltage, Plain),
+    (CellUnderVoltageRecovery, Plain),
+    (BalanceStart, Plain),
+    (TooLowToCharge, Plain),
+    (PackHighVoltage, Tens),
+    (PackHighVoltageRecovery, Tens),
+    (PackLowVoltage, Tens),
+    (PackLowVoltageRecovery, Tens),
+    (PackOverVoltage, Tens),
+    (PackOverVoltageRecovery, Tens),
+    (PackUnderVoltage, Tens),
+    (PackUnderVoltageRecovery, Tens),
+    (ChargerOverVoltage, Tens),
+    (ChargerOverVoltageRecovery, Tens),
+    (ChargeHighTemperature, Kelvin),
+    (ChargeHighTemperatureRecovery, Kelvin),
+    (ChargeLowTemperature, Kelvin),
+    (ChargeLowTemperatureRecovery, Kelvin),
+    (ChargeOverTemperature, Kelvin),
+    (ChargeOverTemperatureRecovery, Kelvin),
+    (ChargeUnderTemperature, Kelvin),
+    (ChargeUnderTemperatureRecovery, Kelvin),
+    (DischargeHighTemperature, Kelvin),
+    (DischargeHighTemperatureRecovery, Kelvin),
+    (DischargeLowTemperature, Kelvin),
+    (DischargeLowTemperatureRecovery, Kelvin),
+    (DischargeOverTemperature, Kelvin),
+    (DischargeOverTemperatureRecovery, Kelvin),
+    (DischargeUnderTemperature, Kelvin),
+    (DischargeUnderTemperatureRecovery, Kelvin),
+    (HeaterOn, Kelvin),
+    (HeaterOff, Kelvin),
+    (AmbientHighTemperature, Kelvin),
+    (AmbientHighTemperatureRecovery, Kelvin),
+    (AmbientLowTemperature, Kelvin),
+    (AmbientLowTemperatureRecovery, Kelvin),
+    (AmbientOverTemperature, Kelvin),
+    (AmbientOverTemperatureRecovery, Kelvin),
+    (AmbientUnderTemperature, Kelvin),
+    (AmbientUnderTemperatureRecovery, Kelvin),
+    (PowerStageHighTemperature, Kelvin),
+    (PowerStageHighTemperatureRecovery, Kelvin),
+    (PowerStageOverTemperature, Kelvin),
+    (PowerStageOverTemperatureRecovery, Kelvin),
+    (ChargeHighCurrent, SignedTens),
+    (ChargeHighCurrentRecovery, SignedTens),
+    (DischargeHighCurrent, SignedTens),
+    (DischargeHighCurrentRecovery, SignedTens),
+    (ChargeOverCurrent, SignedTens),
+    (DischargeOverCurrent, SignedTens),
+    (TransientOverCurrent, SignedTens),
+    (Precharge, Plain),
+    (Rated, Tens),
+    (Remaining, Tens),
+];
+
+const BYTES: [(Parameter, Scale); 27] = [
+    (CellSpread, Tens),
+    (CellSpreadRecovery, Tens),
+    (BalanceStartSpread, Plain),
+    (BalanceStopSpread, Plain),
+    (StandbyBalance, Plain),
+    (CellCount, Plain),
+    (ChargeOverCurrentDelay, Plain),
+    (DischargeOverCurrentDelay, Plain),
+    (TransientOverCurrentDelay, Plain),
+    (OverCurrentRecovery, Plain),
+    (LockoutCount, Plain),
+    (LimiterDelay, Plain),
+    (ActivationDuration, Plain),
+    (ActivationInterval, Plain),
+    (ActivationCount, Plain),
+    (WorkRecordInterval, Plain),
+    (StandbyRecordInterval, Plain),
+    (StandbyShutdown, Plain),
+    (LowCapacity, Plain),
+    (CapacityExhausted, Plain),
+    (RechargeBelow, Plain),
+    (CycleDischarge, Plain),
+    (ConnectionFault, Plain),
+    (FirstCompensatedCell, Plain),
+    (FirstCompensation, Plain),
+    (SecondCompensatedCell, Plain),
+    (SecondCompensation, Plain),
+];
+
+/// Eight to a byte, from the low bit.
+const SWITCHES: [Parameter; 64] = [
+    VoltageSensorFaultEnabled,
+    TemperatureSensorFaultEnabled,
+    CurrentSensorFaultEnabled,
+    ButtonFaultEnabled,
+    CellSpreadEnabled,
+    ChargeSwitchFaultEnabled,
+    DischargeSwitchFaultEnabled,
+    LimiterFaultEnabled,
+    CellHighVoltageEnabled,
+    CellOverVoltageEnabled,
+    CellLowVoltageEnabled,
+    CellUnderVoltageEnabled,
+    PackHighVoltageEnabled,
+    PackOverVoltageEnabled,
+    PackLowVoltageEnabled,
+    PackUnderVoltageEnabled,
+    ChargeHighTemperatureEnabled,
+    ChargeOverTemperatureEnabled,
+    ChargeLowTemperatureEnabled,
+    ChargeUnderTemperatureEnabled,
+    DischargeHighTemperatureEnabled,
+    DischargeOverTemperatureEnabled,
+    DischargeLowTemperatureEnabled,
+    DischargeUnderTemperatureEnabled,
+    AmbientHighTemperatureEnabled,
+    AmbientOverTemperatureEnabled,
+    AmbientLowTemperatureEnabled,
+    AmbientUnderTemperatureEnabled,
+    PowerStageOverTemperatureEnabled,
+    PowerStageHighTemperatureEnabled,
+    HeaterEnabled,
+    SevereFaultEnabled,
+    ChargeHighCurrentEnabled,
+    ChargeOverCurrentEnabled,
+    DischargeHighCurrentEnabled,
+    DischargeOverCurrentEnabled,
+    TransientOverCurrentEnabled,
+    ShortCircuitEnabled,
+    TransientLockoutEnabled,
+    ShortCircuitLockoutEnabled,
+    ChargerOverVoltageEnabled,
+    RechargeWaitEnabled,
+    LowCapacityEnabled,
+    CapacityExhaustedEnabled,
+    TooLowToChargeEnabled,
+    ReversedPolarityEnabled,
+    OutputFaultEnabled,
+    PrechargeEnabled,
+    ChargeBalanceEnabled,
+    StandbyBalanceEnabled,
+    BalanceTimeoutEnabled,
+    BalanceTemperatureLimitEnabled,
+    AutomaticActivationEnabled,
+    ManualActivationEnabled,
+    ActiveLimiterEnabled,
+    PassiveLimiterEnabled,
+    ExternalSwitchEnabled,
+    StandbyShutdownEnabled,
+    HistoryEnabled,
+    DisplayEnabled,
+    BluetoothEnabled,
+    AutomaticAddressingEnabled,
+    ExternalPollingEnabled,
+    FullRateChargeEnabled,
+];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Block {
+    /// The address on most firmware, 1 on some.
+    pub lead: u8,
+    pub parameters: Parameters,
+    pub name: [u8; 10],
+}
+
+impl Block {
+    pub fn new(address: u8, parameters: Parameters, name: &str) -> Self {
+        Self { lead: address, parameters, name: padded(name) }
+    }
+
+    pub fn parse(info: &[u8]) -> Result<Self, DecodeError> {
+        let mut fields = Cursor(info);
+        let lead = fields.byte()?;
+        let words = fields.counted_words()?;
+        let bytes = fields.counted_bytes()?;
+        let switches = fields.counted_bytes()?;
+        let name = fields.array()?;
+        finish(fields)?;
+        // With another count of words the order is unknown, and a misread limit is worse than none.
+        if words.len() != WORDS.len() {
+            return Err(DecodeError::Layout);
+        }
+        let numbers =
+            WORDS.iter().zip(words).chain(BYTES.iter().zip(bytes.iter().map(|&byte| byte.into())));
+        let bits =
+            switches.iter().flat_map(|byte| (0..8).map(move |bit| i32::from(byte >> bit & 1)));
+        let parameters = numbers
+            .map(|(&(parameter, scale), raw)| (parameter, scale.decode(raw)))
+            .chain(SWITCHES.into_iter().zip(bits))
+            .collect();
+        Ok(Self { lead, parameters, name })
+    }
+
+    pub fn to_info(&self) -> Info {
+        let value = |parameter| self.parameters.get(parameter).unwrap_or(0);
+        let raw = |(parameter, scale): (Parameter, Scale)| scale.encode(value(parameter));
+        let mut info = Info::from_array([self.lead, WORDS.len() as u8]);
+        put_words(&mut info, WORDS.map(raw));
+        info.extend([BYTES.len() as u8]);
+        info.extend(BYTES.map(|field| u8::try_from(raw(field)).unwrap_or(u8::MAX)));
+        info.extend([SWITCHES.len() as u8 / 8]);
+        info.extend(SWITCHES.chunks(8).map(|switches| {
+            switches.iter().rev().fold(0, |byte, &switch| byte << 1 | u8::from(value(switch) != 0))
+        }));
+        info.extend(self.name);
+        info
+    }
+}

@@ -1,0 +1,191 @@
+//! What a battery tells an inverter, and the CAN dialects that say it.
+//!
+//! Limits are rounded toward safety, and every value saturates instead of wrapping.
+
+mod common;
+mod pylontech;
+mod victron;
+
+use heapless::Vec;
+
+use crate::units::{
+    Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
+};
+
+/// Every dialect. A new one is a module and an entry here.
+pub const DIALECTS: &[&Dialect] = &[&pylontech::DIALECT, &victron::DIALECT];
+
+pub struct Dialect {
+    pub name: &'static str,
+    /// The maker's name that inverters of this dialect expect to hear.
+    pub default_maker: &'static str,
+    /// The frame with which the inverter shows that it is there.
+    pub heartbeat: u16,
+    /// The whole set, with the limits first.
+    pub encode: fn(&Battery, maker: &str) -> Frames,
+    /// Adds what one frame says to `heard`; false if the frame is not of this dialect, or too short.
+    pub decode: fn(&CanFrame, heard: &mut Heard) -> bool,
+}
+
+impl Dialect {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        DIALECTS.iter().copied().find(|dialect| dialect.name == name)
+    }
+}
+
+impl core::fmt::Debug for Dialect {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+/// A data frame with an 11-bit identifier.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CanFrame {
+    pub id: u16,
+    pub data: Vec<u8, 8>,
+}
+
+pub type Frames = Vec<CanFrame, 16>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Limits {
+    pub charge_voltage: Millivolts,
+    /// Both positive.
+    pub current: Both<Milliamps>,
+    pub discharge_voltage: Millivolts,
+}
+
+impl Limits {
+    /// Whether any of these allows less than `other` does.
+    pub fn is_tighter_than(&self, other: &Self) -> bool {
+        self.charge_voltage < other.charge_voltage
+            || self.current.charge < other.current.charge
+            || self.current.discharge < other.current.discharge
+            || self.discharge_voltage > other.discharge_voltage
+    }
+}
+
+/// The bank as one battery.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Battery {
+    pub limits: Limits,
+    pub voltage: Millivolts,
+    pub current: Milliamps,
+    pub soc: Permille,
+    pub soh: Permille,
+    pub temperature: DeciCelsius,
+    pub capacity: MilliampHours,
+    pub installed_capacity: MilliampHours,
+    pub energy: Option<Both<WattHours>>,
+    /// Inverters shut down on these.
+    pub protections: Concerns,
+    pub warnings: Concerns,
+    pub wants_charge: bool,
+    pub wants_full_charge: bool,
+    pub packs: PackCounts,
+    pub cells: Option<Span<Located<Millivolts>>>,
+    pub temperatures: Option<Span<Located<DeciCelsius>>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PackCounts {
+    pub online: u16,
+    pub blocking: Both<u16>,
+    pub offline: u16,
+}
+
+/// A value, and the pack that has it, counted from zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Located<T> {
+    pub value: T,
+    pub pack: usize,
+}
+
+/// What a listener has gathered from frames.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Heard {
+    pub limits: Option<Limits>,
+    pub voltage: Option<Millivolts>,
+    pub current: Option<Milliamps>,
+    pub temperature: Option<DeciCelsius>,
+    pub soc: Option<Permille>,
+    pub soh: Option<Permille>,
+    pub capacity: Option<MilliampHours>,
+    pub installed_capacity: Option<MilliampHours>,
+    pub energy: Option<Both<WattHours>>,
+    pub protections: Option<Concerns>,
+    pub warnings: Option<Concerns>,
+    pub allowed: Option<Both<bool>>,
+    pub wants_charge: Option<bool>,
+    pub wants_full_charge: Option<bool>,
+    pub packs_online: Option<u16>,
+    pub cells: Option<Span<Millivolts>>,
+    pub temperatures: Option<Span<DeciCelsius>>,
+    pub maker: Option<crate::pack::Text>,
+}
+
+/// The kinds of trouble that inverters know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Concern {
+    HighVoltage,
+    LowVoltage,
+    Hot,
+    Cold,
+    HotForCharging,
+    ColdForCharging,
+    DischargeCurrent,
+    ChargeCurrent,
+    Switch,
+    ShortCircuit,
+    Internal,
+    Imbalance,
+}
+
+impl Concern {
+    pub const NAMED: [(Self, &str); 12] = [
+        (Self::HighVoltage, "high_voltage"),
+        (Self::LowVoltage, "low_voltage"),
+        (Self::Hot, "hot"),
+        (Self::Cold, "cold"),
+        (Self::HotForCharging, "hot_for_charging"),
+        (Self::ColdForCharging, "cold_for_charging"),
+        (Self::DischargeCurrent, "discharge_current"),
+        (Self::ChargeCurrent, "charge_current"),
+        (Self::Switch, "switch"),
+        (Self::ShortCircuit, "short_circuit"),
+        (Self::Internal, "internal"),
+        (Self::Imbalance, "imbalance"),
+    ];
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Concerns(u16);
+
+impl Concerns {
+    pub fn contains(self, concern: Concern) -> bool {
+        self.0 >> concern as u8 & 1 == 1
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        Concern::NAMED.into_iter().filter(move |named| self.contains(named.0)).map(|named| named.1)
+    }
+}
+
+impl Extend<Concern> for Concerns {
+    fn extend<I: IntoIterator<Item = Concern>>(&mut self, concerns: I) {
+        self.0 = concerns.into_iter().fold(self.0, |set, concern| set | 1 << concern as u8);
+    }
+}
+
+impl FromIterator<Concern> for Concerns {
+    fn from_iter<I: IntoIterator<Item = Concern>>(concerns: I) -> Self {
+        let mut set = Self::default();
+        set.extend(concerns);
+        set
+    }
+}

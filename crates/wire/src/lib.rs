@@ -1,0 +1,16 @@
+//! What packs and inverters say, as typed values, and the bytes that say it.
+//!
+//! [`pack`] and [`inverter::Battery`] are the models that every protocol shares. The other modules are
+//! codecs: they work in both directions, need no heap, and answer bad input with an error, never a panic.
+
+#![no_std]
+
+pub mod emu;
+pub mod inverter;
+pub mod pack;
+pub mod slcan;
+pub mod units;
+pub mod ydt;
+
+mod cursor;
+mod hex;

@@ -1,0 +1,129 @@
+//! The one model of a pack. Every protocol decodes into it, and nothing above it knows a vendor.
+//!
+//! What a pack did not report is absent, never zero.
+
+mod alarm;
+mod parameter;
+
+pub use alarm::{Alarm, Alarms, Severity};
+use heapless::{String, Vec};
+pub use parameter::{Parameter, Parameters, Unit};
+
+use crate::units::{
+    Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
+};
+
+pub const MAX_CELLS: usize = 24;
+pub const MAX_SENSORS: usize = 16;
+
+pub type Cells = Vec<Millivolts, MAX_CELLS>;
+pub type Sensors = Vec<Sensor, MAX_SENSORS>;
+
+/// What one reply told of a pack's present state. Protocols spread these groups over their replies in
+/// different ways, so each may be absent.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Reading {
+    pub flow: Option<Flow>,
+    pub gauge: Option<Gauge>,
+    pub wear: Option<Wear>,
+    pub cells: Option<Cells>,
+    /// The extreme cells, from a reply too short to list them all.
+    pub cell_span: Option<Span<Millivolts>>,
+    pub sensors: Option<Sensors>,
+    /// The extreme cell temperatures, from a reply too short to list every sensor.
+    pub temperature_span: Option<Span<DeciCelsius>>,
+    pub status: Option<Status>,
+    pub cell_flags: Option<CellFlags>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flow {
+    /// Across the cells, inside the switches.
+    pub voltage: Millivolts,
+    pub current: Milliamps,
+    /// At the terminals, outside the switches.
+    pub terminal_voltage: Option<Millivolts>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gauge {
+    pub soc: Permille,
+    pub remaining: MilliampHours,
+    pub full: MilliampHours,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Wear {
+    pub rated: Option<MilliampHours>,
+    pub cycles: Option<u16>,
+    pub soh: Option<Permille>,
+    /// Over the pack's life.
+    pub energy: Option<Both<WattHours>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sensor {
+    pub place: Place,
+    pub temperature: DeciCelsius,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    Cell,
+    Ambient,
+    PowerStage,
+}
+
+impl Place {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Cell => "cell",
+            Self::Ambient => "ambient",
+            Self::PowerStage => "power_stage",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Status {
+    /// Whether each direction's switch is closed, so that current can flow.
+    pub enabled: Both<bool>,
+    /// What the pack still takes past an open charge switch, while its limiter is on.
+    pub limiter: Option<Milliamps>,
+    pub alarms: Alarms,
+}
+
+/// Bit `n` stands for the cell at index `n`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CellFlags {
+    pub balancing: u32,
+    pub open_wire: u32,
+}
+
+/// The text is the pack's own: printable, but otherwise anything.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Identity {
+    pub model: Text,
+    pub version: (u8, u8),
+    /// The inverter protocol that the pack speaks when it is the master.
+    pub inverter_protocol: Text,
+}
+
+pub type Text = String<32>;
+
+/// Text from a padded field, with `?` for whatever is not printable ASCII.
+pub fn printable(field: &[u8]) -> Text {
+    let end =
+        field.iter().rposition(|byte| !matches!(byte, b' ' | 0 | 0xFF)).map_or(0, |last| last + 1);
+    let shown = |&byte: &u8| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '?' };
+    field[..end].iter().take(Text::new().capacity()).map(shown).collect()
+}
+
+/// A decoded reply.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[expect(clippy::large_enum_variant, reason = "there is no heap to box it on")]
+pub enum Report {
+    Reading(Reading),
+    Identity(Identity),
+    Parameters(Parameters),
+}

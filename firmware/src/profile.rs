@@ -1,0 +1,33 @@
+//! What tells one model of board from another. The data is in `config/profiles`.
+
+use packgate_wire::pack::{Parameter, Parameters, Unit};
+use packgate_wire::units::Milliamps;
+
+/// Currents are all positive.
+#[derive(Debug)]
+pub struct Profile {
+    pub name: &'static str,
+    pub model: &'static str,
+    pub protocol: &'static str,
+    pub charge_rating: Milliamps,
+    pub discharge_rating: Milliamps,
+    pub(crate) charging_from: Milliamps,
+    pub(crate) charging_until: Milliamps,
+    pub(crate) discharging_from: Milliamps,
+    pub(crate) discharging_until: Milliamps,
+    pub(crate) cell_revival: Milliamps,
+    factory: &'static [(Parameter, i32)],
+}
+
+impl Profile {
+    pub const ALL: &[Self] = include!(concat!(env!("OUT_DIR"), "/profiles.rs"));
+
+    pub fn named(name: &str) -> Option<&'static Self> {
+        Self::ALL.iter().find(|profile| profile.name == name)
+    }
+
+    pub fn factory_parameters(&self) -> Parameters {
+        let switches = Parameter::ALL.iter().filter(|parameter| parameter.unit() == Unit::Switch);
+        switches.map(|&switch| (switch, 1)).chain(self.factory.iter().copied()).collect()
+    }
+}
