@@ -1,14 +1,16 @@
 //! The board's side of the `emu` protocol.
 
 use packgate_wire::emu::{self, Block, CellStatus, Command, ReturnCode, Summary, Telemetry};
-use packgate_wire::pack::{CellFlags, Flow, Identity, Parameter, Place, Status, printable};
+use packgate_wire::pack::{
+    CellFlags, Flow, Identity, Parameter, Place, Status, Version, printable,
+};
 use packgate_wire::units::{DeciCelsius, Milliamps, Millivolts, Span};
 use packgate_wire::ydt::{Frame, Info};
 
 use crate::Board;
 use crate::board::rated;
 
-const VERSION: (u8, u8) = (0, 1);
+const VERSION: Version = Version(0, 1);
 
 impl Board {
     /// The reply to a frame from the line; `None` if it is not a request to this board.

@@ -128,14 +128,18 @@ impl Poller {
             self.time_out(exchange, now);
         }
         match &self.open {
-            Some(_) if now < self.doze_until => Action::Doze { until: self.doze_until },
+            Some(exchange) if now < self.doze_until => {
+                Action::Doze { until: self.doze_until.min(exchange.deadline) }
+            }
             Some(exchange) => Action::Listen { until: exchange.deadline },
             None if now < self.ready_at => Action::Listen { until: self.ready_at },
             None => self.begin(now).map_or(Action::Listen { until: now + IDLE }, Action::Send),
         }
     }
 
-    pub fn receive(&mut self, bytes: &[u8], now: Millis) {
+    /// False if `bytes` were all noise.
+    pub fn receive(&mut self, bytes: &[u8], now: Millis) -> bool {
+        let noise_before = self.counters.noise_bytes;
         for &byte in bytes {
             match self.framer.push(byte) {
                 Piece::Pending => {}
@@ -159,6 +163,7 @@ impl Poller {
             let quiet_at = now + self.pace.wire_time(missing) + GAP;
             exchange.deadline = exchange.deadline.max(quiet_at).min(exchange.last_deadline);
         }
+        self.counters.noise_bytes - noise_before < bytes.len() as u64
     }
 
     pub fn take_event(&mut self) -> Option<Event> {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use packgate_wire::inverter::{Battery, CanFrame, Dialect, Heard, Limits};
+use packgate_wire::inverter::{Battery, CanFrame, Dialect, Limits};
 use packgate_wire::units::{Direction, Milliamps, Millis, Millivolts};
 
 const PERIOD: Millis = Millis::seconds(1);
@@ -65,16 +65,12 @@ impl Speaker {
             self.queue.clear();
             return Speech::Quiet { until: now + Millis(100) };
         };
-        let frames = (self.voice.dialect.encode)(&self.corrected(battery), &self.voice.maker);
-        let mut heard = Heard::default();
-        frames
-            .iter()
-            .take(1)
-            .for_each(|limits| _ = (self.voice.dialect.decode)(limits, &mut heard));
-        let fallen =
-            heard.limits.zip(self.told).filter(|(limits, told)| limits.is_tighter_than(told));
+        let battery = self.corrected(battery);
+        let limits = battery.limits.as_sent();
+        let frames = || (self.voice.dialect.encode)(&battery, &self.voice.maker).into_iter();
+        let before = self.told.filter(|told| limits.is_tighter_than(told));
         // A stop also shows in the flags of later frames.
-        let stopped = fallen.is_some_and(|(limits, told)| {
+        let stopped = before.is_some_and(|told| {
             Direction::BOTH.into_iter().any(|way| {
                 limits.current[way] == Milliamps::ZERO && told.current[way] > Milliamps::ZERO
             })
@@ -83,10 +79,10 @@ impl Speaker {
             let on_the_beat = self.next_set_at + PERIOD;
             self.next_set_at =
                 if stopped || on_the_beat <= now { now + PERIOD } else { on_the_beat };
-            (self.queue, self.told) = (frames.into_iter().collect(), heard.limits);
-        } else if fallen.is_some() {
-            frames.into_iter().take(1).for_each(|limits| self.queue.push_front(limits));
-            self.told = heard.limits;
+            (self.queue, self.told) = (frames().collect(), Some(limits));
+        } else if before.is_some() {
+            frames().take(1).for_each(|frame| self.queue.push_front(frame));
+            self.told = Some(limits);
         } else if now < self.next_frame_at && !self.queue.is_empty() {
             return Speech::Quiet { until: self.next_frame_at };
         }

@@ -6,7 +6,7 @@ use super::{DecodeError, finish, padded, put_words};
 use crate::cursor::Cursor;
 use crate::pack::{
     CellFlags, Cells, Flow, Gauge, Identity, MAX_CELLS, MAX_SENSORS, Place, Reading, Sensor,
-    Sensors, Status, Wear, printable,
+    Sensors, Status, Version, Wear, printable,
 };
 use crate::units::{
     Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
@@ -286,7 +286,7 @@ fn words(flow: &Flow, gauge: &Gauge) -> [u16; 6] {
 pub fn parse_identity(info: &[u8]) -> Result<Identity, DecodeError> {
     let mut fields = Cursor(info);
     let model = printable(fields.bytes(10)?);
-    let version = (fields.byte()?, fields.byte()?);
+    let version = Version(fields.byte()?, fields.byte()?);
     let inverter_protocol = printable(fields.bytes(20)?);
     finish(fields)?;
     Ok(Identity { model, version, inverter_protocol })
@@ -294,7 +294,7 @@ pub fn parse_identity(info: &[u8]) -> Result<Identity, DecodeError> {
 
 /// The content of the reply to command 51.
 pub fn identity_info(identity: &Identity) -> Info {
-    let (major, minor) = identity.version;
+    let Version(major, minor) = identity.version;
     let model = padded::<10>(&identity.model).into_iter();
     model.chain([major, minor]).chain(padded::<20>(&identity.inverter_protocol)).collect()
 }

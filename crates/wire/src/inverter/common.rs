@@ -5,10 +5,10 @@ use crate::pack::printable;
 use crate::units::{Both, DeciCelsius, Milliamps, Millivolts, Permille};
 
 pub const HEARTBEAT: u16 = 0x305;
-const LIMITS: u16 = 0x351;
+pub const LIMITS: u16 = 0x351;
 pub const CHARGE: u16 = 0x355;
-const MEASUREMENTS: u16 = 0x356;
-const MAKER: u16 = 0x35E;
+pub const MEASUREMENTS: u16 = 0x356;
+pub const MAKER: u16 = 0x35E;
 
 /// Inverters disagree on which fields are signed, so none is given its top bit.
 pub fn positive(value: i32) -> u16 {
@@ -43,17 +43,11 @@ pub fn words<const N: usize>(frame: &CanFrame) -> Option<[i32; N]> {
 }
 
 pub fn limits(limits: &Limits) -> CanFrame {
-    let down = |value: i32| positive(value / 100);
-    let up = |value: i32| down(value.saturating_add(99));
-    let Both { charge, discharge } = limits.current;
+    let Limits { charge_voltage, current, discharge_voltage } = limits.as_sent();
     of_words(
         LIMITS,
-        &[
-            down(limits.charge_voltage.0),
-            down(charge.0),
-            down(discharge.0),
-            up(limits.discharge_voltage.0),
-        ],
+        &[charge_voltage.0, current.charge.0, current.discharge.0, discharge_voltage.0]
+            .map(|milli| positive(milli / 100)),
     )
 }
 

@@ -21,6 +21,8 @@ pub struct Dialect {
     pub default_maker: &'static str,
     /// The frame with which the inverter shows that it is there.
     pub heartbeat: u16,
+    /// Every frame that a battery may send.
+    pub ids: &'static [u16],
     /// The whole set, with the limits first.
     pub encode: fn(&Battery, maker: &str) -> Frames,
     /// Adds what one frame says to `heard`; false if the frame is not of this dialect, or too short.
@@ -57,6 +59,16 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// In the tenths of a volt and of an amp that frames carry, each rounded toward safety.
+    pub fn as_sent(&self) -> Self {
+        let down = |milli: i32| milli.max(0) / 100 * 100;
+        Self {
+            charge_voltage: Millivolts(down(self.charge_voltage.0)),
+            current: Both::from_fn(|direction| Milliamps(down(self.current[direction].0))),
+            discharge_voltage: Millivolts(down(self.discharge_voltage.0.saturating_add(99))),
+        }
+    }
+
     /// Whether any of these allows less than `other` does.
     pub fn is_tighter_than(&self, other: &Self) -> bool {
         self.charge_voltage < other.charge_voltage

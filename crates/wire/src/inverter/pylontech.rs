@@ -9,6 +9,7 @@ pub const DIALECT: Dialect = Dialect {
     name: "pylontech",
     default_maker: "PYLON",
     heartbeat: common::HEARTBEAT,
+    ids: &[common::LIMITS, common::CHARGE, common::MEASUREMENTS, common::MAKER, TROUBLE, REQUESTS],
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),
 };

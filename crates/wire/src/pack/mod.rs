@@ -100,13 +100,28 @@ pub struct CellFlags {
     pub open_wire: u32,
 }
 
+/// The cells, counted from 1, whose bits are set.
+pub fn cell_numbers(bits: u32) -> impl Iterator<Item = u8> {
+    (1..=32).filter(move |number| bits >> (number - 1) & 1 == 1)
+}
+
 /// The text is the pack's own: printable, but otherwise anything.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Identity {
     pub model: Text,
-    pub version: (u8, u8),
+    pub version: Version,
     /// The inverter protocol that the pack speaks when it is the master.
     pub inverter_protocol: Text,
+}
+
+/// Major and minor.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Version(pub u8, pub u8);
+
+impl core::fmt::Display for Version {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        write!(f, "{}.{}", self.0, self.1)
+    }
 }
 
 pub type Text = String<32>;

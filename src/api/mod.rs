@@ -1,0 +1,96 @@
+//! HTTP: the REST routes, the metrics and the dashboard. `docs/api.md` is the reference.
+
+mod dashboard;
+mod error;
+mod export;
+mod guard;
+mod live;
+mod metrics;
+mod server;
+mod stored;
+
+use std::sync::Arc;
+
+use axum::http::{Method, StatusCode, Uri};
+use axum::routing::get;
+use axum::{Json, Router, middleware};
+use error::ApiError;
+pub use server::{bind, serve};
+use tokio::sync::Semaphore;
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::control::{Snapshot, Snapshots};
+use crate::history::History;
+
+/// Queries of the history that may run at once. Each can hold a few megabytes.
+const QUERIES_AT_ONCE: usize = 2;
+
+#[derive(OpenApi)]
+#[openapi(info(
+    title = "packgate",
+    description = "A bank of lithium packs as one battery. Units are in the names, current is positive into the battery, \
+                   times are RFC 3339, and what is not known is null."
+))]
+struct Document;
+
+#[derive(Clone)]
+struct App {
+    snapshots: Snapshots,
+    history: Arc<History>,
+    queries: Arc<Semaphore>,
+}
+
+impl App {
+    /// The present state; an error if control has hung, since that would be old numbers shown as live.
+    fn snapshot(&self) -> Result<Arc<Snapshot>, ApiError> {
+        let snapshot = self.snapshots.borrow().clone();
+        match snapshot.is_live() {
+            true => Ok(snapshot),
+            false => Err(ApiError::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "the control loop has stopped: restart packgate",
+            )),
+        }
+    }
+}
+
+/// This document.
+#[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = OK, description = "OpenAPI 3.1", body = Object)))]
+async fn openapi() -> Json<utoipa::openapi::OpenApi> {
+    Json(documented().into_openapi())
+}
+
+fn documented() -> OpenApiRouter<App> {
+    OpenApiRouter::with_openapi(Document::openapi())
+        .routes(routes!(dashboard::index))
+        .routes(routes!(live::healthz))
+        .routes(routes!(metrics::metrics))
+        .routes(routes!(live::status))
+        .routes(routes!(live::bank))
+        .routes(routes!(live::packs))
+        .routes(routes!(live::pack))
+        .routes(routes!(live::parameters))
+        .routes(routes!(live::links))
+        .routes(routes!(stored::events))
+        .routes(routes!(stored::history))
+        .routes(routes!(openapi))
+}
+
+fn router(snapshots: Snapshots, history: Arc<History>) -> Router {
+    let guard = Arc::new(guard::Guard::new(snapshots.borrow().config.http.public_read));
+    Router::from(documented())
+        .route("/web/{*file}", get(dashboard::file))
+        .fallback(async |uri: Uri| {
+            ApiError::not_found(format!(
+                "there is no {}: /api/v1/openapi.json lists the routes",
+                uri.path()
+            ))
+        })
+        .method_not_allowed_fallback(async |method: Method| {
+            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
+        })
+        .layer(middleware::from_fn_with_state(guard, guard::check))
+        .with_state(App { snapshots, history, queries: Arc::new(Semaphore::new(QUERIES_AT_ONCE)) })
+}

@@ -1,0 +1,160 @@
+//! One thread for each RS485 port: it moves bytes for a [`Poller`], and reopens the port when it goes.
+//!
+//! A thread of its own, because opening or closing a port can block for seconds.
+
+use std::io;
+use std::thread;
+use std::time::Duration;
+
+use packgate_bus::{Action, Event, Health, Poller};
+use packgate_wire::units::Millis;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::runtime::Runtime;
+use tokio::time::timeout;
+use tokio_serial::{ClearBuffer, SerialPort, SerialPortBuilderExt, SerialStream};
+
+use crate::config::{Bus, Config};
+use crate::control::{Inbox, Input};
+use crate::{clock, serial};
+
+const REOPEN_EVERY: Duration = Duration::from_millis(500);
+const HEALTH_EVERY: Millis = Millis(500);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
+/// No wait is longer, so that a stop is noticed soon.
+const LONGEST_WAIT: Duration = Duration::from_millis(300);
+const READ_BUFFER: usize = 4096;
+/// After bytes that were no frame. A line that babbles without end then costs little.
+const NOISE_REST: Duration = Duration::from_millis(5);
+
+#[derive(Clone, Debug, Default)]
+pub struct BusState {
+    pub open: bool,
+    /// Why the port is not open, and what to try.
+    port_trouble: Option<String>,
+    pub health: Health,
+}
+
+impl BusState {
+    /// The name of what is wrong, and a sentence with what to try.
+    pub fn trouble(&self) -> Option<(&'static str, String)> {
+        let on_the_line =
+            || self.health.trouble.as_ref().map(|trouble| (trouble.name(), trouble.to_string()));
+        self.port_trouble.clone().map(|text| ("port_closed", text)).or_else(on_the_line)
+    }
+}
+
+pub struct Port {
+    bus: Bus,
+    /// The bus's place in the configuration, and its first pack's in the bank.
+    index: usize,
+    first_pack: usize,
+    poller: Poller,
+    inbox: Inbox,
+}
+
+impl Port {
+    pub fn new(config: &Config, index: usize, inbox: Inbox) -> Self {
+        let bus = config.buses[index].clone();
+        let first_pack = config.packs.iter().take_while(|seat| seat.bus < index).count();
+        Self { poller: Poller::new(&bus.line), bus, index, first_pack, inbox }
+    }
+
+    /// Polls until control stops listening. `runtime` must be this thread's alone.
+    pub fn run(self, runtime: Runtime) {
+        runtime.block_on(self.keep_open());
+    }
+
+    async fn keep_open(mut self) {
+        let bus = self.bus.clone();
+        while self.inbox.is_open() {
+            let trouble = match serial::open(
+                &bus.port,
+                bus.line.baud,
+                SerialPortBuilderExt::open_native_async,
+            ) {
+                Ok((mut stream, _claim)) => match self.converse(&mut stream).await {
+                    Ok(()) => return,
+                    Err(error) => serial::gone(&bus.port, &error),
+                },
+                Err(trouble) => trouble,
+            };
+            self.poller.disconnect(clock::now());
+            self.report(Some(trouble));
+            self.forward_events();
+            thread::sleep(REOPEN_EVERY);
+        }
+    }
+
+    async fn converse(&mut self, stream: &mut SerialStream) -> io::Result<()> {
+        // What waited in the buffer is old, and would pass for the answer to our first request.
+        stream.clear(ClearBuffer::Input)?;
+        let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
+        while self.inbox.is_open() {
+            let action = self.poller.action(clock::now());
+            if let Action::Send(request) = &action {
+                timeout(WRITE_TIMEOUT, stream.write_all(request)).await??;
+            }
+            self.forward_events();
+            if clock::now() >= report_at {
+                self.report(None);
+                report_at = clock::now() + HEALTH_EVERY;
+            }
+            let wait = match action {
+                Action::Send(_) => continue,
+                Action::Listen { until } => clock::until(until).min(LONGEST_WAIT),
+                // Asleep outside the reactor, which would wake for every byte.
+                Action::Doze { until } => {
+                    thread::sleep(clock::until(until).min(LONGEST_WAIT));
+                    Duration::ZERO
+                }
+            };
+            self.listen(stream, &mut buffer, wait).await?;
+        }
+        Ok(())
+    }
+
+    async fn listen(
+        &mut self,
+        stream: &mut SerialStream,
+        buffer: &mut [u8],
+        wait: Duration,
+    ) -> io::Result<()> {
+        let waited =
+            if wait.is_zero() { None } else { timeout(wait, stream.read(buffer)).await.ok() };
+        // A thread that was kept from running must look before it takes a pack for silent.
+        let count = match waited.unwrap_or_else(|| stream.try_read(buffer)) {
+            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok(count) => count,
+            Err(error)
+                if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) =>
+            {
+                return Ok(());
+            }
+            Err(error) => return Err(error),
+        };
+        if !self.poller.receive(&buffer[..count], clock::now()) || count == buffer.len() {
+            thread::sleep(NOISE_REST);
+        }
+        Ok(())
+    }
+
+    fn forward_events(&mut self) {
+        while let Some(event) = self.poller.take_event() {
+            self.inbox.send(match event {
+                Event::Report { pack, report } => {
+                    Input::Report { pack: self.first_pack + pack, report, at: clock::now() }
+                }
+                Event::Lost { pack, loss } => Input::Lost { pack: self.first_pack + pack, loss },
+            });
+        }
+    }
+
+    fn report(&self, port_trouble: Option<String>) {
+        let state = BusState {
+            open: port_trouble.is_none(),
+            port_trouble,
+            health: self.poller.health(clock::now()),
+        };
+        self.inbox.send(Input::Bus { bus: self.index, state });
+    }
+}

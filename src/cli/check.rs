@@ -1,0 +1,103 @@
+//! `packgate check`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::print;
+use crate::config::Config;
+
+#[derive(clap::Args)]
+pub struct Check {
+    /// The site's configuration
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Print what was understood as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Check {
+    pub fn run(self) -> anyhow::Result<()> {
+        let config = match Config::load(&self.config) {
+            Ok(config) => config,
+            Err(error) => {
+                if self.json {
+                    print(
+                        json!({"valid": false, "line": error.line(), "error": error.to_string()}),
+                    )?;
+                }
+                return Err(error.into());
+            }
+        };
+        if self.json { print(as_json(&config)) } else { print(as_text(&config)) }
+    }
+}
+
+fn pack_ids(config: &Config, bus: usize) -> Vec<&str> {
+    config.packs.iter().filter(|seat| seat.bus == bus).map(|seat| seat.id.as_str()).collect()
+}
+
+fn as_json(config: &Config) -> serde_json::Value {
+    let bank = &config.bank;
+    let buses = config.buses.iter().enumerate().map(|(index, bus)| {
+        json!({
+            "name": bus.name,
+            "port": bus.port.to_string_lossy(),
+            "protocol": bus.line.protocol.name(),
+            "baud": bus.line.baud,
+            "profile": bus.profile.map(|profile| profile.name),
+            "packs": pack_ids(config, index),
+        })
+    });
+    let inverters = config.inverters.iter().map(|inverter| json!({"protocol": inverter.voice.dialect.name, "link": inverter.link.to_string()}));
+    json!({
+        "valid": true,
+        "bank": {
+            "topology": bank.topology.name(),
+            "chemistry": bank.chemistry.name,
+            "charge_cell_v": bank.charge_voltage.to_f64(),
+            "float_cell_v": bank.float_voltage.to_f64(),
+            "discharge_cell_v": bank.discharge_voltage.to_f64(),
+            "max_charge_rate_c": bank.max_rate.charge.to_f64(),
+            "max_discharge_rate_c": bank.max_rate.discharge.to_f64(),
+            "max_charge_current_a": bank.max_current.charge.map(|current| current.to_f64()),
+            "max_discharge_current_a": bank.max_current.discharge.map(|current| current.to_f64()),
+        },
+        "buses": buses.collect::<Vec<_>>(),
+        "inverters": inverters.collect::<Vec<_>>(),
+        "listen": config.http.listen.to_string(),
+        "history": config.history.path.to_string_lossy(),
+    })
+}
+
+fn as_text(config: &Config) -> String {
+    let bank = &config.bank;
+    let most = |direction| {
+        let site = bank.max_current[direction].map(|current| format!(" and {current}"));
+        format!("at most {}{}", bank.max_rate[direction], site.unwrap_or_default())
+    };
+    let [charge, discharge] = packgate_wire::units::Direction::BOTH.map(most);
+    let mut lines = vec![
+        format!("The configuration is valid: {}.", config.summary()),
+        format!("  charge     to {} a cell, {charge}", bank.charge_voltage),
+        format!("  discharge  to {} a cell, {discharge}", bank.discharge_voltage),
+    ];
+    for (index, bus) in config.buses.iter().enumerate() {
+        let (line, packs) = (&bus.line, pack_ids(config, index).join(", "));
+        lines.push(format!(
+            "  bus        {} on {} at {} baud: {packs}",
+            line.protocol.name(),
+            bus.port.display(),
+            line.baud
+        ));
+    }
+    lines.extend(config.inverters.iter().map(|inverter| {
+        format!("  inverter   {} on {}", inverter.voice.dialect.name, inverter.link)
+    }));
+    let readers =
+        if config.http.public_read { ", which anybody who reaches it may read" } else { "" };
+    lines.push(format!("  dashboard  http://{}/{readers}", config.http.listen));
+    lines.push(format!("  history    {}", config.history.path.display()));
+    lines.join("\n")
+}

@@ -1,0 +1,104 @@
+//! What a reply says, under the API's names. Values are shown as they came, impossible ones too.
+
+use packgate_wire::inverter::Heard;
+use packgate_wire::pack::{Alarm, Parameter, Reading, Report, Severity, cell_numbers};
+use packgate_wire::units::MilliampHours;
+use serde_json::{Map, Value, json};
+
+/// The fields of `object` that are known.
+pub fn known(object: Value) -> Map<String, Value> {
+    let Value::Object(mut fields) = object else { return Map::new() };
+    fields.retain(|_, value| !value.is_null());
+    fields
+}
+
+pub fn of_report(report: &Report) -> Map<String, Value> {
+    known(match report {
+        Report::Reading(reading) => of_reading(reading),
+        Report::Identity(identity) => json!({
+            "model": identity.model.as_str(),
+            "firmware_version": identity.version.to_string(),
+            "inverter_protocol": identity.inverter_protocol.as_str(),
+        }),
+        Report::Parameters(parameters) => json!({
+            "rated_ah": parameters.get(Parameter::Rated).map(|rated| MilliampHours(rated).to_f64()),
+            "parameters": crate::view::parameters(parameters),
+        }),
+    })
+}
+
+fn of_reading(reading: &Reading) -> Value {
+    let Reading {
+        flow,
+        gauge,
+        wear,
+        cells,
+        cell_span,
+        sensors,
+        temperature_span,
+        status,
+        cell_flags,
+    } = reading;
+    let wear = wear.unwrap_or_default();
+    let raised = |notes: bool| {
+        let wanted = |alarm: &Alarm| (alarm.severity() == Severity::Note) == notes;
+        status
+            .map(|status| status.alarms.iter().filter(wanted).map(Alarm::name).collect::<Vec<_>>())
+    };
+    json!({
+        "voltage_v": flow.map(|flow| flow.voltage.to_f64()),
+        "terminal_voltage_v": flow.and_then(|flow| flow.terminal_voltage).map(|voltage| voltage.to_f64()),
+        "current_a": flow.map(|flow| flow.current.to_f64()),
+        "soc_percent": gauge.map(|gauge| gauge.soc.to_f64()),
+        "soh_percent": wear.soh.map(|soh| soh.to_f64()),
+        "remaining_ah": gauge.map(|gauge| gauge.remaining.to_f64()),
+        "full_ah": gauge.map(|gauge| gauge.full.to_f64()),
+        "rated_ah": wear.rated.map(|rated| rated.to_f64()),
+        "cycles": wear.cycles,
+        "energy_in_kwh": wear.energy.map(|energy| energy.charge.to_f64()),
+        "energy_out_kwh": wear.energy.map(|energy| energy.discharge.to_f64()),
+        "cell_voltages_v": cells.as_ref().map(|cells| cells.iter().map(|cell| cell.to_f64()).collect::<Vec<_>>()),
+        "lowest_cell_v": cell_span.map(|span| span.lowest.to_f64()),
+        "highest_cell_v": cell_span.map(|span| span.highest.to_f64()),
+        "temperatures_c": sensors.as_ref().map(|sensors| sensors.iter().map(|sensor| sensor.temperature.to_f64()).collect::<Vec<_>>()),
+        "lowest_cell_temperature_c": temperature_span.map(|span| span.lowest.to_f64()),
+        "highest_cell_temperature_c": temperature_span.map(|span| span.highest.to_f64()),
+        "charge_enabled": status.map(|status| status.enabled.charge),
+        "discharge_enabled": status.map(|status| status.enabled.discharge),
+        "limiter_on": status.map(|status| status.limiter.is_some()),
+        "alarms": raised(false),
+        "notes": raised(true),
+        "balancing_cells": cell_flags.map(|flags| cell_numbers(flags.balancing).collect::<Vec<_>>()),
+        "open_wire_cells": cell_flags.map(|flags| cell_numbers(flags.open_wire).collect::<Vec<_>>()),
+    })
+}
+
+pub fn of_frames(heard: &Heard) -> Map<String, Value> {
+    known(json!({
+        "charge_voltage_limit_v": heard.limits.map(|limits| limits.charge_voltage.to_f64()),
+        "charge_current_limit_a": heard.limits.map(|limits| limits.current.charge.to_f64()),
+        "discharge_current_limit_a": heard.limits.map(|limits| limits.current.discharge.to_f64()),
+        "discharge_voltage_limit_v": heard.limits.map(|limits| limits.discharge_voltage.to_f64()),
+        "soc_percent": heard.soc.map(|soc| soc.to_f64()),
+        "soh_percent": heard.soh.map(|soh| soh.to_f64()),
+        "voltage_v": heard.voltage.map(|voltage| voltage.to_f64()),
+        "current_a": heard.current.map(|current| current.to_f64()),
+        "temperature_c": heard.temperature.map(|temperature| temperature.to_f64()),
+        "protections": heard.protections.map(|concerns| concerns.names().collect::<Vec<_>>()),
+        "warnings": heard.warnings.map(|concerns| concerns.names().collect::<Vec<_>>()),
+        "charge_enabled": heard.allowed.map(|allowed| allowed.charge),
+        "discharge_enabled": heard.allowed.map(|allowed| allowed.discharge),
+        "wants_charge": heard.wants_charge,
+        "wants_full_charge": heard.wants_full_charge,
+        "packs_online": heard.packs_online,
+        "full_ah": heard.capacity.map(MilliampHours::to_f64),
+        "rated_ah": heard.installed_capacity.map(MilliampHours::to_f64),
+        "energy_in_kwh": heard.energy.map(|energy| energy.charge.to_f64()),
+        "energy_out_kwh": heard.energy.map(|energy| energy.discharge.to_f64()),
+        "lowest_cell_v": heard.cells.map(|span| span.lowest.to_f64()),
+        "highest_cell_v": heard.cells.map(|span| span.highest.to_f64()),
+        "lowest_cell_temperature_c": heard.temperatures.map(|span| span.lowest.to_f64()),
+        "highest_cell_temperature_c": heard.temperatures.map(|span| span.highest.to_f64()),
+        "maker": heard.maker.as_deref(),
+    }))
+}

@@ -1,0 +1,191 @@
+//! The ways in which people write a frame on a line.
+
+use std::io::{self, BufRead, Read};
+
+use packgate_wire::inverter::CanFrame;
+use packgate_wire::slcan;
+
+/// Five characters for each byte of the longest frame, and a log's prefix.
+pub const MAX_LINE: usize = 8192;
+const MAX_UTF16_BYTES: u64 = 16 << 20;
+
+/// The lines of `input`, however they end. One that is too long is `None`.
+pub fn lines<'a>(
+    mut input: impl BufRead + 'a,
+) -> io::Result<impl Iterator<Item = io::Result<Option<String>>> + 'a> {
+    // Windows' shell redirects to UTF-16, which is read whole; anything else is a stream.
+    let mut input: Box<dyn BufRead + 'a> = match input.fill_buf()? {
+        [0xFF, 0xFE, _, 0, ..] | [0xFE, 0xFF, 0, ..] | [1..=255, 0, 1..=255, 0, ..] => {
+            let mut bytes = Vec::new();
+            if input.take(MAX_UTF16_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_UTF16_BYTES {
+                return Err(io::Error::other("more than 16 MB of UTF-16: save it as UTF-8"));
+            }
+            Box::new(io::Cursor::new(crate::config::decode_text(&bytes)))
+        }
+        _ => Box::new(input),
+    };
+    let mut after_return = false;
+    Ok(std::iter::from_fn(move || {
+        let (mut line, mut any) = (Vec::new(), false);
+        for byte in input.by_ref().bytes() {
+            let byte = match byte {
+                Ok(byte) => byte,
+                Err(error) => return Some(Err(error)),
+            };
+            let second_half = std::mem::replace(&mut after_return, byte == b'\r') && byte == b'\n';
+            any |= !second_half;
+            match byte {
+                _ if second_half => {}
+                b'\r' | b'\n' => break,
+                _ if line.len() <= MAX_LINE => line.push(byte),
+                _ => {}
+            }
+        }
+        let blank = |character: char| {
+            character.is_whitespace()
+                || matches!(character, '\u{FEFF}' | '\u{200B}' | '\u{1A}' | '\0')
+        };
+        any.then(|| {
+            Ok((line.len() <= MAX_LINE)
+                .then(|| String::from_utf8_lossy(&line).trim_matches(blank).to_owned()))
+        })
+    }))
+}
+
+/// Hex with any separators, or the text of a frame that starts with `~`.
+pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
+    match line.split_once('~') {
+        Some((_, text)) => {
+            let text = text.split(['\\', '"', '\'', '<']).next().unwrap_or_default();
+            Ok(std::iter::once(b'~')
+                .chain(
+                    text.chars()
+                        .filter(|character| !character.is_whitespace())
+                        .collect::<String>()
+                        .into_bytes(),
+                )
+                .collect())
+        }
+        None => hex(line),
+    }
+}
+
+fn hex(text: &str) -> Result<Vec<u8>, String> {
+    let text = text.to_lowercase().replace("0x", " ").replace("\\x", " ");
+    let mut bytes = Vec::new();
+    for group in
+        text.split(|character: char| !character.is_alphanumeric()).filter(|group| !group.is_empty())
+    {
+        let shown = || group.chars().take(20).collect::<String>();
+        if !group.bytes().all(|digit| digit.is_ascii_hexdigit()) {
+            return Err(format!("{:?} is not hexadecimal", shown()));
+        }
+        // A lone digit is a byte without its leading zero.
+        if group.len() > 1 && group.len() % 2 == 1 {
+            return Err(format!("{:?} has an odd number of hexadecimal digits", shown()));
+        }
+        bytes.extend((0..group.len()).step_by(2).filter_map(|start| {
+            u8::from_str_radix(&group[start..group.len().min(start + 2)], 16).ok()
+        }));
+    }
+    Ok(bytes)
+}
+
+/// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame with a 29-bit identifier.
+pub fn can_frame(line: &str) -> Result<Option<CanFrame>, String> {
+    let mut decoder = slcan::Decoder::default();
+    if let Some(frame) = line.bytes().chain([b'\r']).find_map(|byte| decoder.push(byte)) {
+        return Ok(Some(frame));
+    }
+    let last_word = |text: &str| text.split_whitespace().last().unwrap_or_default().to_lowercase();
+    let (id, data) = match (
+        line.split_once('#'),
+        line.split_once('[').and_then(|(id, rest)| Some((id, rest.split_once(']')?))),
+    ) {
+        (Some((id, data)), _) => (last_word(id), hex(data.trim_end_matches(['R', 'T']))?),
+        (None, Some((id, (length, data)))) => {
+            let data = hex(data.split('\'').next().unwrap_or_default())?;
+            if length.trim().parse() != Ok(data.len()) {
+                return Err(format!(
+                    "the frame has {} bytes, not the [{}] that it states",
+                    data.len(),
+                    length.escape_debug()
+                ));
+            }
+            (last_word(id), data)
+        }
+        (None, None) => {
+            return Err(
+                "this is not a CAN frame such as 351#1402740E740ECC01, or a line from candump"
+                    .into(),
+            );
+        }
+    };
+    let digits = id.trim_start_matches("0x");
+    let id =
+        u32::from_str_radix(digits, 16).map_err(|_| format!("{id:?} is not a CAN identifier"))?;
+    let data = data.as_slice().try_into().map_err(|_| "a CAN frame has at most 8 bytes")?;
+    Ok((id <= 0x7FF && digits.len() < 8).then_some(CanFrame { id: id as u16, data }))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_frame_may_be_written_in_many_ways() {
+        for line in [
+            "7e 32 30 0d",
+            "7E:32:30:0D",
+            "0x7e, 0x32, 0x30, 0xd",
+            r"\x7e\x32\x30\x0d",
+            "7e32300d",
+            "[7E.32-30_0D]",
+        ] {
+            assert_eq!(serial_frame(line).unwrap(), b"~20\r", "{line}");
+        }
+        for line in ["~20", r#"12:00 RX "~20\r""#, "~ 20 "] {
+            assert_eq!(serial_frame(line).unwrap(), b"~20", "{line}");
+        }
+        let frame = CanFrame { id: 0x35C, data: [0xC0, 0].into() };
+        for line in [
+            "35C#C000",
+            "(1.5) can0 35c#c0.00 R",
+            "  can0  35C   [2]  C0 00",
+            "(1.5) can0 35C [2] C0 00  '..'",
+            "t35C2C000",
+        ] {
+            assert_eq!(can_frame(line), Ok(Some(frame.clone())), "{line}");
+        }
+        assert_eq!(can_frame("0000035C#C000"), Ok(None));
+    }
+
+    #[test]
+    fn lines_end_in_any_way_and_are_bounded() {
+        let text = format!("\u{FEFF}a\r\nb\rc\n\n{}\nd", "e".repeat(100_000));
+        let read: Vec<_> = lines(text.as_bytes()).unwrap().map(Result::unwrap).collect();
+        assert_eq!(
+            read,
+            [Some("a"), Some("b"), Some("c"), Some(""), None, Some("d")]
+                .map(|line| line.map(String::from))
+        );
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(7), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn any_separator_gives_the_same_bytes(bytes in prop::collection::vec(any::<u8>(), 1..50), separator in "[ ,;:._|\t-]{0,3}") {
+            let line = bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(&separator);
+            prop_assert_eq!(serial_frame(&line), Ok(bytes));
+        }
+
+        #[test]
+        fn any_line_is_a_frame_or_an_error(line in "[0-9a-fxt#~\\[\\] 'é٣]{0,30}") {
+            prop_assert!(serial_frame(&line).is_err() || serial_frame(&line).unwrap().len() <= line.len());
+            prop_assert!(can_frame(&line).ok().flatten().is_none_or(|frame| frame.id <= 0xFFF));
+        }
+    }
+}

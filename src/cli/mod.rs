@@ -1,0 +1,94 @@
+//! The command line. Results go to standard output, logs to standard error. The exit status is 0 for done,
+//! 1 for failed, and 2 for wrong usage or configuration.
+
+mod check;
+mod decode;
+mod simulated;
+mod status;
+
+use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
+
+use crate::config::{Config, ConfigError};
+use crate::daemon;
+
+/// Log lines that may wait for a slow reader; past that they are dropped, so that nothing else waits.
+const LOG_BACKLOG: usize = 2048;
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a simulated site under the real daemon
+    Demo(simulated::Demo),
+    /// Run the daemon
+    Run {
+        /// The site's configuration
+        #[arg(long, value_name = "FILE")]
+        config: PathBuf,
+    },
+    /// Validate a configuration, without touching a port
+    Check(check::Check),
+    /// Show a running daemon's bank, limits and packs
+    Status(status::Status),
+    /// Explain frames on standard input, one a line
+    Decode(decode::Decode),
+    /// Put simulated packs on a pseudo-terminal, for other programs to poll
+    Sim(simulated::Sim),
+}
+
+/// A command line that parses, but cannot be meant.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct UsageError(String);
+
+pub fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    let logging = start_logging();
+    let result = match command {
+        Command::Demo(demo) => demo.run(),
+        Command::Run { config } => daemon::until_signalled(async |stop| {
+            daemon::run(Config::load(&config)?, None, stop).await
+        }),
+        Command::Check(check) => check.run(),
+        Command::Status(status) => status.run(),
+        Command::Decode(decode) => decode.run(),
+        Command::Sim(sim) => sim.run(),
+    };
+    drop(logging);
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // Whoever reads our output, `head` perhaps, has had enough.
+    if error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    _ = writeln!(std::io::stderr(), "packgate: {error:#}");
+    ExitCode::from(if error.is::<ConfigError>() || error.is::<UsageError>() { 2 } else { 1 })
+}
+
+fn start_logging() -> WorkerGuard {
+    let (writer, guard) =
+        NonBlockingBuilder::default().buffered_lines_limit(LOG_BACKLOG).finish(std::io::stderr());
+    tracing_subscriber::fmt()
+        .with_writer(writer)
+        .with_target(false)
+        .with_ansi(std::io::stderr().is_terminal())
+        .init();
+    guard
+}
+
+/// Prints a result. Unlike `println!`, it does not panic when the reader has gone.
+fn print(text: impl std::fmt::Display) -> anyhow::Result<()> {
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}

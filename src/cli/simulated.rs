@@ -1,0 +1,174 @@
+//! `packgate demo` and `packgate sim`: a simulated site, with the daemon and without.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
+
+use anyhow::{Context, anyhow};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use packgate_bank::Topology;
+use packgate_sim::{Play, Scenario, Site, Stage};
+use serde_json::json;
+
+use super::{UsageError, print};
+use crate::config::{self, Config, DEFAULT_LISTEN};
+use crate::simulation::Simulation;
+use crate::{api, daemon};
+
+/// What the boards' maker allows.
+const MAX_IN_SERIES: usize = 4;
+
+#[derive(clap::Args)]
+struct SiteOptions {
+    /// How many packs, from 1 to 16 [default: the scenario's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=16))]
+    packs: Option<u8>,
+    /// How they are joined [default: the scenario's]
+    #[arg(long, ignore_case = true, value_parser = topologies())]
+    topology: Option<Topology>,
+    /// What happens on the site
+    #[arg(long, value_name = "NAME", default_value = "tour", ignore_case = true, value_parser = scenarios())]
+    scenario: &'static Scenario,
+    /// Print the addresses as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn topologies() -> impl TypedValueParser<Value = Topology> {
+    let is_series = |name: String| {
+        if name.eq_ignore_ascii_case(Topology::Series.name()) {
+            Topology::Series
+        } else {
+            Topology::Parallel
+        }
+    };
+    PossibleValuesParser::new([Topology::Parallel.name(), Topology::Series.name()]).map(is_series)
+}
+
+fn scenarios() -> impl TypedValueParser<Value = &'static Scenario> {
+    PossibleValuesParser::new(
+        Scenario::all().map(|scenario| PossibleValue::new(scenario.name).help(scenario.story)),
+    )
+    .try_map(|name| Scenario::named(&name.to_lowercase()).ok_or("no such scenario"))
+}
+
+impl SiteOptions {
+    fn play(&self) -> Result<Play, UsageError> {
+        let topology = self.topology.unwrap_or(self.scenario.topology);
+        let most = if topology == Topology::Series { MAX_IN_SERIES } else { usize::MAX };
+        match self.packs.map_or(self.scenario.packs.min(most), usize::from) {
+            packs if packs > most => {
+                Err(UsageError(format!("at most {most} packs go in series, not {packs}")))
+            }
+            packs => Ok(self.scenario.play_on(topology, packs)),
+        }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Demo {
+    #[command(flatten)]
+    site: SiteOptions,
+    /// Where to serve the dashboard; anybody who reaches it may read [default: 127.0.0.1:9485, or a free port]
+    #[arg(long, value_name = "ADDR", value_parser = config::parse_listen)]
+    listen: Option<SocketAddr>,
+}
+
+impl Demo {
+    pub fn run(self) -> anyhow::Result<()> {
+        let play = self.site.play()?;
+        let listener = self.bind().map_err(|trouble| anyhow!(trouble))?;
+        let address = listener.local_addr()?;
+        daemon::until_signalled(async |stop| {
+            let folder = temporary_folder()?;
+            let file = folder.path().join("demo.toml");
+            std::fs::write(&file, configuration(&play.stage, address))?;
+            let mut config = Config::load(&file)?;
+            config.bank = play.stage.settings.clone();
+            config
+                .inverters
+                .iter_mut()
+                .for_each(|inverter| inverter.voice.voltage_offset = play.stage.voltage_offset);
+            let _simulation = Simulation::start(
+                play,
+                &folder.path().join("rs485"),
+                &folder.path().join("slcan"),
+            )?;
+
+            let (url, Scenario { name, story, .. }) =
+                (format!("http://{address}/"), self.site.scenario);
+            match self.site.json {
+                true => print(json!({"url": url, "scenario": name})),
+                false => print(format!(
+                    "Dashboard: {url}\nSimulating {}.\n{story}\nCtrl-C ends it.",
+                    config.summary()
+                )),
+            }?;
+            daemon::run(config, Some(listener), stop).await
+        })
+    }
+
+    fn bind(&self) -> Result<TcpListener, String> {
+        match self.listen {
+            Some(address) => api::bind(address),
+            None => api::bind(DEFAULT_LISTEN)
+                .or_else(|_| api::bind(SocketAddr::new(DEFAULT_LISTEN.ip(), 0))),
+        }
+    }
+}
+
+fn temporary_folder() -> anyhow::Result<tempfile::TempDir> {
+    tempfile::Builder::new().prefix("packgate-").tempdir().context("cannot make a temporary folder")
+}
+
+fn configuration(stage: &Stage, listen: SocketAddr) -> String {
+    format!(
+        r#"bank = {{ topology = "{}", chemistry = "lfp" }}
+bus = [{{ name = "rack", port = "rs485", protocol = "emu", addresses = {:?}, profile = "{}" }}]
+inverter = [{{ protocol = "{}", link = "slcan:slcan" }}]
+http = {{ listen = "{listen}", public_read = {} }}
+history = {{ interval_s = 2, keep_days = 1 }}"#,
+        stage.site.topology.name(),
+        stage.addresses,
+        Site::PROFILE,
+        stage.site.inverter.dialect.name,
+        !listen.ip().is_loopback(),
+    )
+}
+
+#[derive(clap::Args)]
+pub struct Sim {
+    #[command(flatten)]
+    site: SiteOptions,
+    /// Where to put the link to the packs' port [default: in a temporary folder]
+    #[arg(long, value_name = "PATH")]
+    port: Option<PathBuf>,
+    /// The same for the inverter's SLCAN port. The inverter draws nothing until it hears limits there
+    #[arg(long, value_name = "PATH")]
+    slcan: Option<PathBuf>,
+}
+
+impl Sim {
+    pub fn run(self) -> anyhow::Result<()> {
+        let play = self.site.play()?;
+        daemon::until_signalled(async |stop| {
+            let folder = temporary_folder()?;
+            let port = self.port.unwrap_or_else(|| folder.path().join("rs485"));
+            let slcan = self.slcan.unwrap_or_else(|| folder.path().join("slcan"));
+            let addresses = play.stage.addresses.clone();
+            let _simulation = Simulation::start(play, &port, &slcan)?;
+            let (terminal, slcan) = (std::fs::read_link(&port)?, slcan.to_string_lossy());
+            let (port, terminal, baud) = (port.to_string_lossy(), terminal.display(), Stage::BAUD);
+            match self.site.json {
+                true => print(
+                    json!({"port": port, "protocol": "emu", "baud": baud, "addresses": addresses, "slcan": slcan}),
+                ),
+                false => print(format!(
+                    "Packs: {port} ({terminal}), emu at {baud} baud, addresses {addresses:?}\nInverter: slcan:{slcan}\n{}\nCtrl-C ends it.",
+                    self.site.scenario.story
+                )),
+            }?;
+            stop.await;
+            Ok(())
+        })
+    }
+}

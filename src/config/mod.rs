@@ -1,0 +1,224 @@
+//! The configuration file. `docs/configuration.md` is its reference.
+
+mod bank;
+mod links;
+mod section;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+pub use links::{Bus, Inverter, Link};
+use packgate_bank::Settings;
+use packgate_firmware::Profile;
+use section::{Field, Section, line_of};
+pub use text::decode as decode_text;
+use toml::de::DeTable;
+
+pub const DEFAULT_LISTEN: SocketAddr =
+    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9485);
+const MAX_BUSES: usize = 256;
+const MAX_INVERTERS: usize = 16;
+
+const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history"];
+const HTTP_KEYS: &[&str] = &["listen", "public_read"];
+const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub bank: Settings,
+    pub buses: Vec<Bus>,
+    pub inverters: Vec<Inverter>,
+    pub http: Http,
+    pub history: History,
+    /// Every bus's packs in turn. The bank knows a pack by its index here.
+    pub packs: Vec<Seat>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Http {
+    pub listen: SocketAddr,
+    pub public_read: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct History {
+    pub path: PathBuf,
+    pub interval: Duration,
+    /// How long readings are kept; for ever if absent.
+    pub keep: Option<Duration>,
+}
+
+/// A pack's place on a bus.
+#[derive(Clone, Debug)]
+pub struct Seat {
+    pub id: String,
+    pub bus: usize,
+    pub address: u8,
+    pub profile: Option<&'static Profile>,
+}
+
+#[derive(Debug)]
+struct Mistake {
+    line: Option<usize>,
+    cause: String,
+}
+
+impl Mistake {
+    fn in_file(cause: String) -> Self {
+        Self { line: None, cause }
+    }
+}
+
+/// A configuration that is refused: the file, the line and the cause.
+#[derive(Debug, thiserror::Error)]
+pub struct ConfigError {
+    file: PathBuf,
+    mistake: Mistake,
+}
+
+impl ConfigError {
+    pub fn line(&self) -> Option<usize> {
+        self.mistake.line
+    }
+}
+
+impl fmt::Display for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.file.display())?;
+        if let Some(line) = self.mistake.line {
+            write!(f, ", line {line}")?;
+        }
+        write!(f, ": {}", self.mistake.cause)
+    }
+}
+
+impl Config {
+    pub fn load(file: &Path) -> Result<Self, ConfigError> {
+        let read =
+            text::read(file).and_then(|bytes| Self::parse(&bytes, file.parent().unwrap_or(file)));
+        read.map_err(|mistake| ConfigError { file: file.to_owned(), mistake })
+    }
+
+    /// Relative paths are taken from `folder`.
+    fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
+        let text = &text::clean(bytes)?;
+        let table = DeTable::parse(text).map_err(|error| {
+            let line = error.span().map(|span| line_of(text, span.start));
+            let written =
+                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
+            let shown: String =
+                written.chars().filter(|character| !character.is_control()).take(60).collect();
+            Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
+        })?;
+        let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
+        let bank =
+            bank::read(&file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?)?;
+
+        let mut buses = Vec::new();
+        for field in at_most(MAX_BUSES, file.require("bus", "a section headed [[bus]]")?)? {
+            buses.push(links::read_bus(&field.section(links::BUS_KEYS)?, folder, &buses)?);
+        }
+        if buses.is_empty() {
+            return Err(Mistake::in_file("needs at least one section headed [[bus]]".into()));
+        }
+        let mut inverters = Vec::new();
+        for field in
+            file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?.unwrap_or_default()
+        {
+            inverters.push(links::read_inverter(
+                &field.section(links::INVERTER_KEYS)?,
+                folder,
+                &buses,
+                &inverters,
+            )?);
+        }
+        let http = read_http(
+            file.optional("http", |field| field.section(HTTP_KEYS))?.unwrap_or_default(),
+        )?;
+        let history = read_history(
+            file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
+            folder,
+        )?;
+        let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
+            let seat = move |&address| Seat {
+                id: format!("{}-{address}", bus.name),
+                bus: index,
+                address,
+                profile: bus.profile,
+            };
+            bus.line.addresses.iter().map(seat)
+        });
+        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history })
+    }
+
+    /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
+    pub fn summary(&self) -> String {
+        let counted = |count: usize, one: &str, many: &str| {
+            format!("{count} {}", if count == 1 { one } else { many })
+        };
+        let (chemistry, topology) = (self.bank.chemistry.name, self.bank.topology.name());
+        let packs = counted(
+            self.packs.len(),
+            &format!("{chemistry} pack"),
+            &format!("{chemistry} packs in {topology}"),
+        );
+        format!(
+            "{packs} on {}, and {}",
+            counted(self.buses.len(), "bus", "buses"),
+            counted(self.inverters.len(), "inverter", "inverters")
+        )
+    }
+
+    pub fn pack_id(&self, pack: usize) -> &str {
+        &self.packs[pack].id
+    }
+
+    pub fn pack_index(&self, id: &str) -> Option<usize> {
+        self.packs.iter().position(|seat| seat.id == id)
+    }
+}
+
+fn at_most(most: usize, field: Field<'_>) -> Result<Vec<Field<'_>>, Mistake> {
+    let items = field.items();
+    items
+        .get(most)
+        .map(|extra| extra.mistake(format_args!("may be given at most {most} times")))
+        .map_or(Ok(items), Err)
+}
+
+/// An address and a port; `localhost` is the one name allowed.
+pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
+    let numeric = text.to_lowercase().replace("localhost", "127.0.0.1");
+    numeric
+        .parse()
+        .map_err(|_| format!("must be an IP address and a port, such as \"{DEFAULT_LISTEN}\""))
+}
+
+fn read_http(section: Section<'_>) -> Result<Http, Mistake> {
+    let public_read = section.optional("public_read", Field::flag)?.unwrap_or(false);
+    let listen = section.optional("listen", |field| {
+        let listen = parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))?;
+        match public_read || listen.ip().to_canonical().is_loopback() {
+            true => Ok(listen),
+            false => Err(field.mistake(
+                "is beyond loopback, where anybody on the network could read the bank: if that is meant, add `public_read = true` to [http]",
+            )),
+        }
+    })?;
+    Ok(Http { listen: listen.unwrap_or(DEFAULT_LISTEN), public_read })
+}
+
+fn read_history(section: Section<'_>, folder: &Path) -> Result<History, Mistake> {
+    let interval = section.optional("interval_s", |field| field.whole(1..=3600))?.unwrap_or(10);
+    let days = section.optional("keep_days", |field| field.whole(0..=36_500))?.unwrap_or(60);
+    Ok(History {
+        path: folder.join(section.optional("path", Field::text)?.unwrap_or("packgate.db")),
+        interval: Duration::from_secs(interval.into()),
+        keep: (days > 0).then(|| Duration::from_hours(24 * u64::from(days))),
+    })
+}

@@ -1,0 +1,131 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+const SITE: &str = r#"[bank]
+topology = "parallel"
+chemistry = "lfp"
+charge_cell_v = 3.45
+let_empty_pack_open = false
+
+[[bus]]
+name = "rack"
+port = "/dev/ttyUSB0"
+protocol = "emu"
+baud = 19200
+addresses = [1, 2]
+
+[[inverter]]
+protocol = "victron"
+link = "can:can0"
+"#;
+
+fn parse(bytes: impl AsRef<[u8]>) -> Result<Config, Mistake> {
+    Config::parse(bytes.as_ref(), Path::new("/etc/site"))
+}
+
+#[test]
+fn what_is_left_out_has_its_default() {
+    let config = parse(SITE).unwrap();
+    assert_eq!(config.http.listen.to_string(), "127.0.0.1:9485");
+    assert_eq!(config.history.path, Path::new("/etc/site/packgate.db"));
+    assert_eq!(
+        (config.pack_id(1), config.bank.charge_voltage.0, config.bank.float_voltage.0),
+        ("rack-2", 3450, 3375)
+    );
+}
+
+#[test]
+fn a_default_gives_way_to_a_lower_charge_voltage() {
+    let bank = parse(SITE.replace("3.45", "3.35")).unwrap().bank;
+    assert_eq!(
+        [bank.float_voltage.0, bank.unseen_voltage.0, bank.recharge_voltage.0],
+        [3350, 3350, 3280]
+    );
+}
+
+#[test]
+fn a_file_as_people_save_it_reads_like_a_clean_one() {
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let saved = [
+        format!("\u{FEFF}{SITE}").into(),
+        SITE.replace('\n', "\r\n").into(),
+        SITE.replace('\n', "\r").into(),
+        utf16(&format!("\u{FEFF}{SITE}")),
+        utf16(SITE),
+        [b"# 25 \xB0C\n", SITE.as_bytes()].concat(),
+        SITE.replace("[bank]", "[Bank]")
+            .replace("topology", "Topology")
+            .replace("lfp", "LFP")
+            .replace("false", "False")
+            .into(),
+        SITE.replace("3.45", "3,45").into(),
+        SITE.replace("3.45", "3,450 # V").into(),
+        SITE.replace("19200", "\" 19200\"").into(),
+        SITE.replace("\"emu\"", "“ emu ”").replace(" = ", "\u{A0}=\t").into(),
+        SITE.replace("[1, 2]", "［1，2］").into(),
+    ];
+    for bytes in saved {
+        assert_eq!(
+            format!("{:?}", parse(&bytes)),
+            format!("{:?}", parse(SITE)),
+            "{}",
+            String::from_utf8_lossy(&bytes)
+        );
+    }
+}
+
+#[test]
+fn a_mistake_is_named_with_its_line() {
+    let mistakes = [
+        ("topology", "topolgy", 2, "the nearest known key is `topology`"),
+        ("[[bus]]", "[[buss]]", 7, "the nearest known key is `bus`"),
+        ("\"parallel\"", "\"both\"", 2, r#"must be "parallel" or "series", not "both""#),
+        ("\"parallel\"", "parallel", 2, "quoted"),
+        ("3.45", "14.2", 4, "from 3.3 to 3.56, not 14.2 (voltages are per lfp cell"),
+        ("3.45", "nan", 4, "not nan"),
+        ("3.45", "3.45\nfloat_cell_v = 3.5", 5, "to 3.45"),
+        ("19200", "19,200", 11, "may mean 19200 or 19.200"),
+        ("[1, 2]", "[1,\n16]", 13, "from 0 to 15, not 16"),
+        ("[1, 2]", "[1, 1]", 12, "lists 1 twice"),
+        ("[1, 2]", "[]", 12, "at least one pack"),
+        ("port = \"/dev/ttyUSB0\"", "", 7, "needs `port`"),
+        ("baud", "NAME = \"x\"\nbaud", 11, "given twice"),
+        ("can:can0", "can0", 16, "must name a CAN interface"),
+        ("can:can0", "slcan:/dev/ttyUSB0", 16, "already in use"),
+        ("can:can0\"", "can:can0\"\n[http]\nlisten = \"0.0.0.0:80\"", 18, "`public_read = true`"),
+    ];
+    for (old, new, line, cause) in mistakes {
+        let mistake = parse(SITE.replace(old, new)).unwrap_err();
+        assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{new}: {mistake:?}");
+    }
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    let mistake = parse(SITE.replace("[1, 2]", &"[".repeat(100_000))).unwrap_err();
+    assert_eq!(mistake.line, Some(12));
+}
+
+#[test]
+fn the_manual_lists_every_key() {
+    let manual = include_str!("../../docs/configuration.md");
+    for key in [bank::KEYS, links::BUS_KEYS, links::INVERTER_KEYS, HTTP_KEYS, HISTORY_KEYS].concat()
+    {
+        assert!(manual.contains(&format!("| `{key}` |")), "{key}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(9485), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_damaged_file_is_read_or_refused_at_a_line_that_exists(place in 0..SITE.len(), junk in prop::collection::vec(any::<u8>(), 0..8)) {
+        let bytes = [&SITE.as_bytes()[..place], &junk, &SITE.as_bytes()[place + 1..]].concat();
+        match parse(bytes) {
+            Ok(config) => prop_assert!(!config.packs.is_empty()),
+            Err(mistake) => prop_assert!(mistake.line <= Some(SITE.lines().count() + 9) && !mistake.cause.contains('\n')),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! The control thread: gives the bank what the buses hear, and the inverters what the bank decides.
+//!
+//! It does no I/O, not even logging, and waits for nobody. The rest of the daemon sees its snapshots.
+
+mod inbox;
+mod snapshot;
+
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::thread;
+
+pub use inbox::{Inbox, Input};
+use packgate_bank::Source;
+use packgate_wire::inverter::Limits;
+use packgate_wire::pack::Report;
+use packgate_wire::units::Millis;
+pub use snapshot::{Service, Snapshot, Snapshots};
+use tokio::sync::watch;
+
+use crate::clock;
+use crate::inverter::Announcements;
+
+/// Control decides after each reply, and at least this often.
+const TICK: Millis = Millis(250);
+/// Replies that come closer together share a decision, so that the cost of many buses stays linear.
+const COALESCE: Millis = Millis(8);
+const PUBLISH_EVERY: Millis = Millis(200);
+
+pub struct Control {
+    pub state: Snapshot,
+    pub inputs: Receiver<Input>,
+    pub inbox: Inbox,
+    pub announcements: Announcements,
+    pub snapshots: watch::Sender<Arc<Snapshot>>,
+}
+
+impl Control {
+    /// Runs until the inbox is closed.
+    pub fn run(mut self) {
+        let (mut told, mut publish_at) = (None::<Limits>, Millis::ZERO);
+        while self.inbox.is_open() {
+            let first = self.inputs.recv_timeout(clock::until(self.state.at + TICK)).ok();
+            thread::sleep(clock::until(self.state.at + COALESCE));
+            for input in first.into_iter().chain(self.inputs.try_iter()) {
+                apply(&mut self.state, input);
+            }
+            let now = clock::now();
+            self.state.at = now;
+            let limits = self.state.bank.decide(now).map(|decision| decision.limits().as_sent());
+            let urgent =
+                limits.is_some_and(|limits| told.is_none_or(|told| limits.is_tighter_than(&told)));
+            told = limits;
+            if let Some(battery) = self.state.bank.battery() {
+                self.announcements.publish(battery, now, urgent);
+            }
+            if urgent || now >= publish_at {
+                self.snapshots.send_replace(Arc::new(self.state.clone()));
+                publish_at = now + PUBLISH_EVERY;
+            }
+        }
+    }
+}
+
+fn apply(state: &mut Snapshot, input: Input) {
+    match input {
+        Input::Report { pack, report, at } => match *report {
+            Report::Reading(reading) => {
+                state.bank.record(pack, reading, at);
+                state.details[pack].loss = None;
+            }
+            Report::Identity(identity) => state.details[pack].identity = Some(identity),
+            Report::Parameters(parameters) => {
+                state.bank.set_parameters(pack, &parameters, Source::Own, at);
+                state.details[pack].parameters = Some(Arc::new(parameters));
+            }
+        },
+        Input::Lost { pack, loss } => {
+            state.bank.lose(pack);
+            state.details[pack].loss = Some(loss);
+        }
+        Input::Bus { bus, state: bus_state } => state.buses[bus] = bus_state,
+        Input::Inverter { inverter, state: link } => state.inverters[inverter] = link,
+        Input::Stored { parameters, since_full_charge } => {
+            state.bank.resume_cycle(since_full_charge);
+            for (pack, parameters) in parameters {
+                state.bank.set_parameters(pack, &parameters, Source::Stored, clock::now());
+            }
+        }
+        Input::Service { service, trouble } => state.service_troubles[service as usize] = trouble,
+    }
+}

@@ -1,0 +1,209 @@
+//! Turns a stream of snapshots into events: each change once, however often it is polled or flaps.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use packgate_bank::Presence;
+use packgate_wire::units::Millis;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::control::Snapshot;
+use crate::view::{self, Level, Problem, Subject};
+
+/// A problem has ended once it has been gone for the first figure; one that came back soon after its
+/// last end, for the second.
+const GONE_FOR: (Millis, Millis) = (Millis::seconds(1), Millis::minutes(1));
+const SOON: Millis = Millis::seconds(30);
+/// A limit's new rule is an event once it has lasted this long. A stop is one at once.
+const RULE_LASTS: Millis = Millis::seconds(2);
+/// Rules that take turns are followed no faster than this.
+const BETWEEN_RULES: Millis = Millis::seconds(15);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(rename_all = "snake_case")]
+pub enum Kind {
+    /// A problem began: an alarm, a lost pack, trouble on a link.
+    Raised,
+    Cleared,
+    /// Another rule governs a limit.
+    Limit,
+    /// A start, a stop, a pack found, a phase of the charge.
+    Note,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Event {
+    pub kind: Kind,
+    pub level: Level,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub subject: Subject,
+    /// A sentence for people. Its wording may change.
+    pub message: String,
+}
+
+impl Event {
+    pub fn note(subject: Subject, message: String) -> Self {
+        Self { kind: Kind::Note, level: Level::Info, subject, message }
+    }
+}
+
+struct Open {
+    problem: Problem,
+    seen_at: Millis,
+    flaps: bool,
+}
+
+/// What tells one state of a limit from another.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Governed {
+    rule: String,
+    stopped: bool,
+    provisional: bool,
+}
+
+#[derive(Default)]
+struct LimitWatch {
+    told: Option<(Governed, Millis)>,
+    latest: Governed,
+    latest_since: Millis,
+}
+
+#[derive(Default)]
+pub struct Journal {
+    open: BTreeMap<Subject, Open>,
+    cleared_at: BTreeMap<Subject, Millis>,
+    found: BTreeSet<usize>,
+    limits: [LimitWatch; 4],
+    phase: Option<&'static str>,
+}
+
+impl Journal {
+    pub fn observe(&mut self, snapshot: &Snapshot) -> Vec<Event> {
+        let mut events = Vec::new();
+        for (index, pack) in snapshot.bank.packs().iter().enumerate() {
+            if pack.presence() == Presence::Online && self.found.insert(index) {
+                let id = snapshot.config.pack_id(index);
+                events.push(Event::note(
+                    Subject::named("pack_found").in_pack(Some(id)),
+                    format!("{id} is online"),
+                ));
+            }
+        }
+        self.follow_problems(view::problems(snapshot), snapshot.at, &mut events);
+        if let Some(decision) = snapshot.bank.decision() {
+            self.follow_limits(&view::Bank::from(snapshot).reading, snapshot.at, &mut events);
+            let phase = decision.phase.name();
+            if self.phase.replace(phase).is_some_and(|before| before != phase) {
+                events.push(Event::note(
+                    Subject::named("charge_phase"),
+                    format!("the charge has moved to {phase}"),
+                ));
+            }
+        }
+        events
+    }
+
+    fn follow_problems(&mut self, problems: Vec<Problem>, now: Millis, events: &mut Vec<Event>) {
+        let lost: BTreeSet<_> = problems
+            .iter()
+            .filter(|problem| problem.subject.name == Problem::PACK_LOST)
+            .map(|problem| problem.subject.pack.clone())
+            .collect();
+        for problem in problems {
+            let flaps = self.cleared_at.get(&problem.subject).is_some_and(|&at| now - at < SOON);
+            let open = self.open.entry(problem.subject.clone()).or_insert_with(|| {
+                let Problem { subject, level, message } = problem.clone();
+                events.push(Event { kind: Kind::Raised, level, subject, message });
+                Open { problem, seen_at: now, flaps }
+            });
+            open.seen_at = now;
+        }
+        // A lost pack's alarms have not ended; they are only unheard.
+        let has_ended = |subject: &Subject, open: &mut Open| {
+            !lost.contains(&subject.pack)
+                && now - open.seen_at >= if open.flaps { GONE_FOR.1 } else { GONE_FOR.0 }
+        };
+        for (subject, open) in self.open.extract_if(.., has_ended) {
+            let message = match &subject.pack {
+                Some(pack) if subject.name == Problem::PACK_LOST => format!("{pack} is back"),
+                _ => format!("no longer: {}", open.problem.message),
+            };
+            self.cleared_at.insert(subject.clone(), now);
+            events.push(Event { kind: Kind::Cleared, level: Level::Info, subject, message });
+        }
+    }
+
+    fn follow_limits(&mut self, bank: &view::BankReading, now: Millis, events: &mut Vec<Event>) {
+        for (limit, watch) in bank.limits().into_iter().zip(&mut self.limits) {
+            let (value, reason) = (limit.value.unwrap_or_default(), limit.reason);
+            let governed = Governed {
+                rule: reason.rule.clone(),
+                stopped: value == 0.0,
+                provisional: reason.provisional.is_some(),
+            };
+            if governed != watch.latest {
+                (watch.latest, watch.latest_since) = (governed.clone(), now);
+            }
+            let is_news = watch.told.as_ref().is_none_or(|(told, told_at)| {
+                let settled =
+                    now - watch.latest_since >= RULE_LASTS && now - *told_at >= BETWEEN_RULES;
+                *told != governed
+                    && (settled
+                        || governed.stopped && !told.stopped
+                        || told.provisional && !governed.provisional)
+            });
+            if is_news {
+                events.push(Event {
+                    kind: Kind::Limit,
+                    level: if governed.stopped { Level::Warning } else { Level::Info },
+                    subject: Subject::named(limit.name).in_pack(reason.pack.as_deref()),
+                    message: format!("{} {value:.1} {}: {}", limit.title, limit.unit, reason.text),
+                });
+                watch.told = Some((governed, now));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn problem(name: &str) -> Problem {
+        Problem {
+            subject: Subject::named(name).in_pack(Some("rack-1")),
+            level: Level::Error,
+            message: name.into(),
+        }
+    }
+
+    /// The events of `seconds` in which `present` gives the problems.
+    fn events(seconds: u64, present: impl Fn(u64) -> Vec<Problem>) -> Vec<(Kind, String)> {
+        let (mut journal, mut events) = (Journal::default(), Vec::new());
+        (0..seconds).for_each(|second| {
+            journal.follow_problems(present(second), Millis::seconds(second), &mut events)
+        });
+        events.into_iter().map(|event| (event.kind, event.subject.name)).collect()
+    }
+
+    #[test]
+    fn a_problem_that_flaps_for_an_hour_is_told_twice() {
+        let told = events(3800, |second| {
+            (second < 3600 && second % 6 < 3).then(|| problem("hot")).into_iter().collect()
+        });
+        assert_eq!(
+            told.iter().map(|event| event.0).collect::<Vec<_>>(),
+            [Kind::Raised, Kind::Cleared, Kind::Raised, Kind::Cleared]
+        );
+    }
+
+    #[test]
+    fn a_lost_packs_alarm_is_not_cleared() {
+        let told = events(100, |second| {
+            vec![problem(if second < 10 { "hot" } else { Problem::PACK_LOST })]
+        });
+        assert_eq!(told, [(Kind::Raised, "hot".into()), (Kind::Raised, "pack_lost".into())]);
+    }
+}

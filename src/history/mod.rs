@@ -1,0 +1,14 @@
+//! What is kept: readings and events in one SQLite database, control's state in a small one beside it.
+//!
+//! All of it follows control's snapshots. A disk that is slow, full or broken costs history, never a frame.
+
+mod database;
+mod journal;
+mod queries;
+mod recorder;
+mod state;
+
+pub use journal::Event;
+pub use queries::{EventFilter, Range, StoredEvent, Timed};
+pub use recorder::{History, start};
+pub use state::keep_state;

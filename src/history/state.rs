@@ -1,0 +1,120 @@
+//! What control picks up after a restart: the packs' parameters, and the time since the last full charge.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use packgate_wire::pack::{Parameter, Parameters};
+use packgate_wire::units::Millis;
+use sqlx::SqlitePool;
+use sqlx::migrate::Migrator;
+use tokio::time::sleep;
+
+use super::database::{self, RETRY_EVERY};
+use crate::config::Config;
+use crate::control::{Inbox, Input, Service, Snapshot, Snapshots};
+
+static MIGRATIONS: Migrator = sqlx::migrate!("migrations/state");
+
+const LOOK_EVERY: Duration = Duration::from_secs(2);
+/// A restart sets the time since the last full charge back by this much at most.
+const CYCLE_PRECISION: Millis = Millis::minutes(30);
+
+/// `packgate.db` has `packgate.state.db` beside it.
+fn path_beside(history: &Path) -> PathBuf {
+    history.with_extension("state.db")
+}
+
+struct Store {
+    pool: SqlitePool,
+    saved_parameters: Vec<Option<Arc<Parameters>>>,
+    saved_since_full: Millis,
+}
+
+/// Hands control what was stored, then keeps the store up to date.
+pub async fn keep_state(snapshots: Snapshots, inbox: Inbox) {
+    let config = snapshots.borrow().config.clone();
+    let (path, mut store) = (path_beside(&config.history.path), None::<Store>);
+    loop {
+        let snapshot = snapshots.borrow().clone();
+        let result = match &mut store {
+            Some(store) => store.save(&snapshot).await,
+            None => Store::load(&path, &config, &inbox).await.map(|loaded| store = Some(loaded)),
+        };
+        let trouble = result.err().map(|error| {
+            database::trouble(&path, &error, "a restart will begin with cautious limits")
+        });
+        let pause = if trouble.is_some() { RETRY_EVERY } else { LOOK_EVERY };
+        inbox.send(Input::Service { service: Service::State, trouble });
+        sleep(pause).await;
+    }
+}
+
+impl Store {
+    async fn load(path: &Path, config: &Config, inbox: &Inbox) -> anyhow::Result<Self> {
+        let pool = database::open(path, &MIGRATIONS, 1).await?;
+        let mut parameters = Vec::new();
+        for (index, seat) in config.packs.iter().enumerate() {
+            let rows: Vec<(String, i32)> =
+                sqlx::query_as("SELECT name, value FROM parameters WHERE pack = ?")
+                    .bind(&seat.id)
+                    .fetch_all(&pool)
+                    .await?;
+            if !rows.is_empty() {
+                parameters.push((
+                    index,
+                    rows.iter()
+                        .filter_map(|(name, value)| Some((Parameter::named(name)?, *value)))
+                        .collect::<Parameters>(),
+                ));
+            }
+        }
+        let stored: Option<i64> = sqlx::query_scalar("SELECT since_full_ms FROM charge_cycle")
+            .fetch_optional(&pool)
+            .await?;
+        let since_full_charge = Millis(stored.unwrap_or(0).try_into().unwrap_or(0));
+        inbox.send(Input::Stored { parameters, since_full_charge });
+        Ok(Self {
+            pool,
+            saved_parameters: vec![None; config.packs.len()],
+            saved_since_full: since_full_charge,
+        })
+    }
+
+    async fn save(&mut self, snapshot: &Snapshot) -> anyhow::Result<()> {
+        let read: Vec<_> =
+            snapshot.details.iter().map(|details| details.parameters.clone()).collect();
+        let since_full = snapshot.bank.since_full_charge();
+        let cycle_moved = since_full < self.saved_since_full
+            || since_full - self.saved_since_full >= CYCLE_PRECISION;
+        if read == self.saved_parameters && !cycle_moved {
+            return Ok(());
+        }
+        let mut transaction = self.pool.begin().await?;
+        for ((seat, read), saved) in
+            snapshot.config.packs.iter().zip(&read).zip(&self.saved_parameters)
+        {
+            let Some(parameters) = read.as_ref().filter(|_| read != saved) else { continue };
+            let values: serde_json::Map<_, _> = parameters
+                .iter()
+                .map(|(parameter, value)| (parameter.name().into(), value.into()))
+                .collect();
+            sqlx::query("DELETE FROM parameters WHERE pack = ?")
+                .bind(&seat.id)
+                .execute(&mut *transaction)
+                .await?;
+            sqlx::query("INSERT INTO parameters SELECT ?, key, value FROM json_each(?)")
+                .bind(&seat.id)
+                .bind(sqlx::types::Json(values))
+                .execute(&mut *transaction)
+                .await?;
+        }
+        sqlx::query("INSERT OR REPLACE INTO charge_cycle VALUES (1, ?)")
+            .bind(since_full.0 as i64)
+            .execute(&mut *transaction)
+            .await?;
+        transaction.commit().await?;
+        (self.saved_parameters, self.saved_since_full) = (read, since_full);
+        Ok(())
+    }
+}

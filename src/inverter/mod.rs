@@ -1,0 +1,157 @@
+//! One thread for each inverter: it sends what a [`Speaker`] says, and reopens the link when it goes.
+
+mod can;
+mod slcan;
+
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use packgate_bus::{Speaker, Speech};
+use packgate_wire::inverter::{Battery, CanFrame};
+use packgate_wire::units::Millis;
+
+use crate::clock;
+use crate::config::{Inverter, Link};
+use crate::control::{Inbox, Input};
+
+const REOPEN_EVERY: Duration = Duration::from_millis(500);
+const REPORT_EVERY: Millis = Millis(500);
+/// A link that has dropped nothing for this long is well again.
+const RECOVERED_AFTER: Millis = Millis::seconds(3);
+
+#[derive(Clone, Debug, Default)]
+pub struct InverterState {
+    pub open: bool,
+    /// What is wrong, and what to try.
+    pub trouble: Option<String>,
+    pub sent: u64,
+    pub dropped: u64,
+    pub heard_at: Option<Millis>,
+}
+
+/// A way onto a CAN bus. Neither call waits: a late frame is worse than none.
+trait Adapter {
+    fn send(&mut self, frame: &CanFrame) -> Result<(), Failure>;
+
+    /// Reads all that has come. True if `id` was among it.
+    fn has_heard(&mut self, id: u16) -> Result<bool, Failure>;
+}
+
+/// Each with a sentence for the installer.
+enum Failure {
+    /// This frame is lost, but the link is still there.
+    Dropped(String),
+    Gone(String),
+}
+
+/// Control's latest word, for every inverter.
+#[derive(Clone, Default)]
+pub struct Announcements(Arc<(Mutex<Announcement>, Condvar)>);
+
+#[derive(Clone, Default)]
+struct Announcement {
+    battery: Option<(Battery, Millis)>,
+    urgent_count: u64,
+}
+
+impl Announcements {
+    /// An `urgent` one wakes the inverters' threads.
+    pub fn publish(&self, battery: Battery, decided_at: Millis, urgent: bool) {
+        let (latest, changed) = &*self.0;
+        let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+        *latest = Announcement {
+            battery: Some((battery, decided_at)),
+            urgent_count: latest.urgent_count + u64::from(urgent),
+        };
+        if urgent {
+            changed.notify_all();
+        }
+    }
+
+    /// The latest at the time `until`, or sooner if one more urgent than `last` comes.
+    fn wait(&self, last: &Announcement, until: Millis) -> Announcement {
+        let (latest, changed) = &*self.0;
+        let latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let waited = changed.wait_timeout_while(latest, clock::until(until), |latest| {
+            latest.urgent_count == last.urgent_count
+        });
+        waited.unwrap_or_else(PoisonError::into_inner).0.clone()
+    }
+}
+
+pub struct Talk {
+    pub inverter: Inverter,
+    /// Its place in the configuration.
+    pub index: usize,
+    pub announcements: Announcements,
+    pub inbox: Inbox,
+}
+
+impl Talk {
+    /// Runs until control stops listening. It says no farewell: a restart must not stop the inverter.
+    pub fn run(self) {
+        let mut state = InverterState::default();
+        while self.inbox.is_open() {
+            let ended =
+                self.open().and_then(|mut adapter| self.speak(adapter.as_mut(), &mut state));
+            if let Err(trouble) = ended {
+                (state.open, state.trouble) = (false, Some(trouble));
+                self.report(&state);
+                thread::sleep(REOPEN_EVERY);
+            }
+        }
+    }
+
+    fn open(&self) -> Result<Box<dyn Adapter>, String> {
+        Ok(match &self.inverter.link {
+            Link::Can { interface } => {
+                Box::new(can::Socket::open(interface, self.inverter.voice.dialect.heartbeat)?)
+            }
+            Link::Slcan { port, baud } => Box::new(slcan::Port::open(port, *baud)?),
+        })
+    }
+
+    fn speak(&self, adapter: &mut dyn Adapter, state: &mut InverterState) -> Result<(), String> {
+        let mut speaker = Speaker::new(self.inverter.voice.clone());
+        let (mut latest, mut next_at, mut report_at, mut well_at) =
+            (Announcement::default(), Millis::ZERO, Millis::ZERO, Millis::ZERO);
+        while self.inbox.is_open() {
+            latest = self.announcements.wait(&latest, next_at.min(report_at));
+            let now = clock::now();
+            let mut outcome = Ok(());
+            match speaker.speak(latest.battery.as_ref(), now) {
+                Speech::Frame(frame) => {
+                    outcome = adapter.send(&frame);
+                    *if outcome.is_ok() { &mut state.sent } else { &mut state.dropped } += 1;
+                    next_at = now;
+                }
+                Speech::Quiet { until } => next_at = until,
+            }
+            let reporting = now >= report_at;
+            if reporting && outcome.is_ok() {
+                let heard = adapter.has_heard(self.inverter.voice.dialect.heartbeat);
+                outcome =
+                    heard.map(|heard| state.heard_at = heard.then_some(now).or(state.heard_at));
+            }
+            match outcome {
+                Err(Failure::Gone(trouble)) => return Err(trouble),
+                Err(Failure::Dropped(trouble)) => {
+                    (state.trouble, well_at) = (Some(trouble), now + RECOVERED_AFTER)
+                }
+                Ok(()) if now >= well_at => state.trouble = None,
+                Ok(()) => {}
+            }
+            if reporting {
+                state.open = true;
+                self.report(state);
+                report_at = now + REPORT_EVERY;
+            }
+        }
+        Ok(())
+    }
+
+    fn report(&self, state: &InverterState) {
+        self.inbox.send(Input::Inverter { inverter: self.index, state: state.clone() });
+    }
+}

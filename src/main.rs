@@ -1,0 +1,20 @@
+//! The packgate daemon and its command line: everything that touches the operating system.
+//!
+//! The decisions are in `crates/`; `docs/architecture.md` has the map.
+
+mod api;
+mod bus;
+mod cli;
+mod clock;
+mod config;
+mod control;
+mod daemon;
+mod history;
+mod inverter;
+mod serial;
+mod simulation;
+mod view;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,109 @@
+//! Plays a scenario in real time, behind two pseudo-terminals: the packs' RS485 line and an SLCAN adapter.
+
+mod pty;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use nix::poll::{PollFd, PollFlags, ppoll};
+use packgate_sim::{Micros, Play};
+use packgate_wire::slcan;
+use packgate_wire::units::Millis;
+use pty::Pty;
+
+const PHYSICS_STEP: Millis = Millis(50);
+/// A process that was suspended does not leap ahead in one step.
+const LONGEST_STEP: Millis = Millis::seconds(2);
+const HEARTBEAT_EVERY: Millis = Millis::seconds(1);
+
+/// Stops, and removes its links, when dropped.
+pub struct Simulation {
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Simulation {
+    /// `serial` and `can` are where the links to the pseudo-terminals go.
+    pub fn start(play: Play, serial: &Path, can: &Path) -> anyhow::Result<Self> {
+        let mut world = World {
+            play,
+            serial: Pty::create(serial)?,
+            can: Pty::create(can)?,
+            decoder: Default::default(),
+            beat_at: Millis::ZERO,
+        };
+        let stop = Arc::new(AtomicBool::new(false));
+        let stopped = stop.clone();
+        let thread = thread::Builder::new().name("simulator".into()).spawn(move || {
+            let start = Instant::now();
+            let now = || start.elapsed().as_micros() as Micros;
+            while !stopped.load(Ordering::Relaxed) {
+                if let Err(error) = world.advance(now()) {
+                    return tracing::error!("the simulator has stopped: {error}");
+                }
+                world.wait(now());
+            }
+        })?;
+        Ok(Self { stop, thread: Some(thread) })
+    }
+}
+
+impl Drop for Simulation {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct World {
+    play: Play,
+    serial: Pty,
+    can: Pty,
+    decoder: slcan::Decoder,
+    beat_at: Millis,
+}
+
+impl World {
+    fn advance(&mut self, now: Micros) -> std::io::Result<()> {
+        let behind = Millis(now / 1000) - self.play.stage.site.now();
+        if behind >= PHYSICS_STEP {
+            self.play.step(behind.min(LONGEST_STEP));
+        }
+        let (stage, mut buffer) = (&mut self.play.stage, [0; 1024]);
+        self.serial.set_plugged(!stage.serial_unplugged)?;
+        self.can.set_plugged(!stage.can_unplugged)?;
+
+        self.serial.write(&stage.line.advance(&stage.site.packs, now));
+        if !stage.line.is_backed_up() {
+            stage.line.send(self.serial.read(&mut buffer), now);
+        }
+        let site_time = stage.site.now();
+        for frame in self.can.read(&mut buffer).iter().filter_map(|&byte| self.decoder.push(byte)) {
+            stage.site.inverter.hear(&frame, site_time);
+            // Like a Deye, it speaks only when spoken to.
+            if site_time >= self.beat_at {
+                self.can.write(&slcan::encode(&stage.site.inverter.heartbeat()));
+                self.beat_at = site_time + HEARTBEAT_EVERY;
+            }
+        }
+        Ok(())
+    }
+
+    /// Until a byte is due, the other side writes, or it is time for the physics.
+    fn wait(&self, now: Micros) {
+        let stage = &self.play.stage;
+        let step_at = (stage.site.now() + PHYSICS_STEP).0 * 1000;
+        let due = stage.line.next_due().map_or(step_at, |due| due.min(step_at));
+        let serial = self.serial.fd().filter(|_| !stage.line.is_backed_up());
+        let mut fds: Vec<_> = serial
+            .into_iter()
+            .chain(self.can.fd())
+            .map(|fd| PollFd::new(fd, PollFlags::POLLIN))
+            .collect();
+        // An interrupted wait is only a short one.
+        _ = ppoll(&mut fds, Some(Duration::from_micros(due.saturating_sub(now)).into()), None);
+    }
+}

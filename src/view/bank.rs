@@ -1,0 +1,187 @@
+//! The bank as one battery.
+
+use packgate_wire::units::{MilliampHours, Milliamps, Millivolts, Permille};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::config::Config;
+use crate::control::Snapshot;
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Bank {
+    #[serde(flatten)]
+    pub reading: BankReading,
+    /// `parallel` or `series`.
+    pub topology: String,
+    /// `lfp` or `nmc`.
+    pub chemistry: String,
+    /// `bulk`, `hold`, `float` or `rest`.
+    pub charge_phase: Option<String>,
+    /// Whether the limits rest on parameters that some pack has not told yet.
+    pub provisional: bool,
+    /// In a string: how far the emptiest pack lags the fullest.
+    pub drift: Option<Drift>,
+}
+
+/// What the history keeps of the bank. The limits are as the inverter hears them, to 0.1.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
+pub struct BankReading {
+    pub voltage_v: Option<f64>,
+    /// Positive into the battery.
+    pub current_a: Option<f64>,
+    pub soc_percent: Option<f64>,
+    pub soh_percent: Option<f64>,
+    pub remaining_ah: Option<f64>,
+    pub full_ah: Option<f64>,
+    pub packs_online: u32,
+    pub packs_total: u32,
+    pub charge_voltage_limit_v: Option<f64>,
+    pub charge_current_limit_a: Option<f64>,
+    pub discharge_current_limit_a: Option<f64>,
+    pub discharge_voltage_limit_v: Option<f64>,
+    #[sqlx(json)]
+    pub reasons: Reasons,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Reasons {
+    pub charge_voltage_limit_v: Reason,
+    pub charge_current_limit_a: Reason,
+    pub discharge_current_limit_a: Reason,
+    pub discharge_voltage_limit_v: Reason,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Reason {
+    /// A fixed name, such as `high_cell`; `not_known` before there are limits.
+    pub rule: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pack: Option<String>,
+    /// Counted from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cell: Option<u8>,
+    /// What stands in for a pack's own parameters: `default`, `profile` or `stored`. Absent once all are read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provisional: Option<String>,
+    /// A sentence for people. Its wording may change.
+    pub text: String,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Drift {
+    pub pack: String,
+    pub soc_percent: f64,
+    /// What that pack needs to be full when the fullest is.
+    pub top_up_ah: f64,
+}
+
+/// One limit with its names.
+pub struct NamedLimit<'a> {
+    /// Its field in the API, less the unit.
+    pub name: &'static str,
+    pub title: &'static str,
+    pub unit: &'static str,
+    pub value: Option<f64>,
+    pub reason: &'a Reason,
+}
+
+impl BankReading {
+    pub fn limits(&self) -> [NamedLimit<'_>; 4] {
+        let limit =
+            |name, title, unit, value, reason| NamedLimit { name, title, unit, value, reason };
+        let why = &self.reasons;
+        [
+            limit(
+                "charge_voltage_limit",
+                "charge voltage limit",
+                "V",
+                self.charge_voltage_limit_v,
+                &why.charge_voltage_limit_v,
+            ),
+            limit(
+                "charge_current_limit",
+                "charge current limit",
+                "A",
+                self.charge_current_limit_a,
+                &why.charge_current_limit_a,
+            ),
+            limit(
+                "discharge_current_limit",
+                "discharge current limit",
+                "A",
+                self.discharge_current_limit_a,
+                &why.discharge_current_limit_a,
+            ),
+            limit(
+                "discharge_voltage_limit",
+                "discharge voltage limit",
+                "V",
+                self.discharge_voltage_limit_v,
+                &why.discharge_voltage_limit_v,
+            ),
+        ]
+    }
+}
+
+impl Reason {
+    fn of(reason: Option<packgate_bank::Reason>, config: &Config) -> Self {
+        let unknown = "not known: no pack has been read yet, so the inverter is told nothing";
+        Self {
+            rule: reason.map_or("not_known", |reason| reason.rule.name()).into(),
+            pack: reason
+                .and_then(|reason| reason.pack)
+                .map(|pack| config.pack_id(pack.into()).into()),
+            cell: reason.and_then(|reason| reason.cell),
+            provisional: reason
+                .and_then(|reason| reason.provisional)
+                .map(|source| source.name().into()),
+            text: reason.map_or_else(
+                || unknown.into(),
+                |reason| reason.explain(|pack| config.pack_id(pack)).to_string(),
+            ),
+        }
+    }
+}
+
+impl From<&Snapshot> for Bank {
+    fn from(snapshot: &Snapshot) -> Self {
+        let (config, totals, decision) =
+            (&snapshot.config, snapshot.bank.totals(), snapshot.bank.decision());
+        let limits = decision.map(|decision| decision.limits().as_sent());
+        let reason = |pick: fn(&packgate_bank::Decision) -> packgate_bank::Reason| {
+            Reason::of(decision.map(pick), config)
+        };
+        let reading = BankReading {
+            voltage_v: totals.voltage.map(Millivolts::to_f64),
+            current_a: totals.current.map(Milliamps::to_f64),
+            soc_percent: totals.gauge.map(|gauge| gauge.soc.to_f64()),
+            soh_percent: totals.soh.map(Permille::to_f64),
+            remaining_ah: totals.gauge.map(|gauge| gauge.remaining).map(MilliampHours::to_f64),
+            full_ah: totals.gauge.map(|gauge| gauge.full.to_f64()),
+            packs_online: totals.packs_online as u32,
+            packs_total: config.packs.len() as u32,
+            charge_voltage_limit_v: limits.map(|limits| limits.charge_voltage.to_f64()),
+            charge_current_limit_a: limits.map(|limits| limits.current.charge.to_f64()),
+            discharge_current_limit_a: limits.map(|limits| limits.current.discharge.to_f64()),
+            discharge_voltage_limit_v: limits.map(|limits| limits.discharge_voltage.to_f64()),
+            reasons: Reasons {
+                charge_voltage_limit_v: reason(|decision| decision.charge_voltage.reason),
+                charge_current_limit_a: reason(|decision| decision.current.charge.reason),
+                discharge_current_limit_a: reason(|decision| decision.current.discharge.reason),
+                discharge_voltage_limit_v: reason(|decision| decision.discharge_voltage.reason),
+            },
+        };
+        Self {
+            provisional: reading.reasons.charge_current_limit_a.provisional.is_some(),
+            reading,
+            topology: config.bank.topology.name().into(),
+            chemistry: config.bank.chemistry.name.into(),
+            charge_phase: decision.map(|decision| decision.phase.name().into()),
+            drift: totals.drift.map(|drift| Drift {
+                pack: config.pack_id(drift.pack).into(),
+                soc_percent: drift.part.to_f64(),
+                top_up_ah: drift.top_up.to_f64(),
+            }),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! The health of each data link.
+
+use packgate_wire::units::Millis;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::bus::BusState;
+use crate::control::Snapshot;
+use crate::inverter::InverterState;
+use crate::{clock, config};
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Links {
+    pub buses: Vec<Bus>,
+    pub inverters: Vec<Inverter>,
+}
+
+/// Counts are since the start.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Bus {
+    pub name: String,
+    pub port: String,
+    pub protocol: String,
+    /// Whether its port is open.
+    pub up: bool,
+    /// What is wrong, and what to try.
+    pub trouble: Option<String>,
+    /// How long the last round of all its packs took.
+    pub sweep_s: Option<f64>,
+    /// Between a reply and the next request.
+    pub pause_s: f64,
+    pub requests: u64,
+    pub replies: u64,
+    pub timeouts: u64,
+    pub damaged_frames: u64,
+    /// Late, doubled, or for somebody else.
+    pub stray_frames: u64,
+    pub echoes: u64,
+    pub noise_bytes: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Inverter {
+    pub link: String,
+    pub protocol: String,
+    /// Whether the link is open and takes frames.
+    pub up: bool,
+    /// What is wrong, and what to try.
+    pub trouble: Option<String>,
+    pub frames_sent: u64,
+    pub frames_dropped: u64,
+    /// Since the inverter's own frame was last heard. Some inverters send none.
+    pub heard_age_s: Option<f64>,
+}
+
+impl From<&Snapshot> for Links {
+    fn from(snapshot: &Snapshot) -> Self {
+        Self {
+            buses: snapshot.config.buses.iter().zip(&snapshot.buses).map(bus).collect(),
+            inverters: snapshot
+                .config
+                .inverters
+                .iter()
+                .zip(&snapshot.inverters)
+                .map(inverter)
+                .collect(),
+        }
+    }
+}
+
+fn bus((config, state): (&config::Bus, &BusState)) -> Bus {
+    let counters = state.health.counters;
+    Bus {
+        name: config.name.clone(),
+        port: config.port.display().to_string(),
+        protocol: config.line.protocol.name().into(),
+        up: state.open,
+        trouble: state.trouble().map(|(_, text)| text),
+        sweep_s: state.health.sweep.map(Millis::to_f64),
+        pause_s: state.health.pause.to_f64(),
+        requests: counters.requests,
+        replies: counters.replies,
+        timeouts: counters.timeouts,
+        damaged_frames: counters.damaged,
+        stray_frames: counters.stray,
+        echoes: counters.echoes,
+        noise_bytes: counters.noise_bytes,
+    }
+}
+
+fn inverter((config, state): (&config::Inverter, &InverterState)) -> Inverter {
+    Inverter {
+        link: config.link.to_string(),
+        protocol: config.voice.dialect.name.into(),
+        up: state.open && state.trouble.is_none(),
+        trouble: state.trouble.clone(),
+        frames_sent: state.sent,
+        frames_dropped: state.dropped,
+        heard_age_s: state.heard_at.map(|at| (clock::now() - at).to_f64()),
+    }
+}

@@ -1,0 +1,59 @@
+//! A snapshot as users see it: in volts and amps, with names and sentences.
+//!
+//! The API, the history, the metrics and `packgate status` all speak in these types. What is not known is
+//! `None`, never zero.
+
+mod bank;
+mod links;
+mod pack;
+mod problems;
+
+use std::collections::BTreeMap;
+
+pub use bank::{Bank, BankReading};
+pub use links::Links;
+pub use pack::{Pack, PackReading, parameters};
+pub use problems::{Level, Problem, Subject, problems};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::control::Snapshot;
+
+/// Everything at one moment.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Status {
+    /// Of packgate.
+    pub version: String,
+    #[schema(value_type = String, format = DateTime)]
+    pub time: jiff::Timestamp,
+    /// What is wrong now, the worst first.
+    pub problems: Vec<Problem>,
+    pub bank: Bank,
+    pub packs: Vec<Pack>,
+    pub links: Links,
+}
+
+impl From<&Snapshot> for Status {
+    fn from(snapshot: &Snapshot) -> Self {
+        Self {
+            version: env!("CARGO_PKG_VERSION").into(),
+            time: wall_time(),
+            problems: problems(snapshot),
+            bank: snapshot.into(),
+            packs: packs(snapshot),
+            links: snapshot.into(),
+        }
+    }
+}
+
+pub fn packs(snapshot: &Snapshot) -> Vec<Pack> {
+    (0..snapshot.config.packs.len()).map(|index| Pack::of(snapshot, index)).collect()
+}
+
+/// To the millisecond, as it is stored.
+pub fn wall_time() -> jiff::Timestamp {
+    jiff::Timestamp::from_millisecond(jiff::Timestamp::now().as_millisecond()).unwrap_or_default()
+}
+
+/// A pack's parameters by name: numbers in the unit that the name ends in, and switches.
+pub type Parameters = BTreeMap<String, serde_json::Value>;

@@ -1,0 +1,155 @@
+//! One pack.
+
+use packgate_bank::Presence;
+use packgate_wire::pack::{Alarm, Severity, Unit};
+use packgate_wire::units::{DeciCelsius, MilliampHours, Millivolts, Permille};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::control::Snapshot;
+
+/// A pack that is not online has no readings: old numbers are never shown as live.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Pack {
+    /// The bus's name and the dialed address, such as `rack-3`.
+    pub id: String,
+    pub bus: String,
+    pub address: u8,
+    pub online: bool,
+    /// Since its last reply.
+    pub age_s: Option<f64>,
+    #[serde(flatten)]
+    pub reading: PackReading,
+    /// Since `cell_voltages_v` and `temperatures_c` were read. The extremes below are read with every reply.
+    pub cells_age_s: Option<f64>,
+    pub lowest_cell_v: Option<f64>,
+    pub highest_cell_v: Option<f64>,
+    pub lowest_cell_temperature_c: Option<f64>,
+    pub highest_cell_temperature_c: Option<f64>,
+    /// Where each of `temperatures_c` is measured: `cell`, `ambient` or `power_stage`.
+    pub sensor_places: Option<Vec<String>>,
+    /// Counted from 1.
+    pub balancing_cells: Option<Vec<u8>>,
+    /// Whether it charges through its current limiter.
+    pub limiter_on: Option<bool>,
+    /// States that are no trouble, such as `heating`.
+    pub notes: Vec<String>,
+    /// A sentence for each impossible reading. Their names are among the `alarms`.
+    pub faults: Vec<String>,
+    /// What this pack alone may take now.
+    pub charge_current_limit_a: Option<f64>,
+    pub discharge_current_limit_a: Option<f64>,
+    /// Where its thresholds come from: `pack`, `stored`, `profile` or `default`.
+    pub parameters_source: String,
+    pub model: Option<String>,
+    pub firmware_version: Option<String>,
+}
+
+/// What the history keeps of a pack.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
+pub struct PackReading {
+    pub voltage_v: Option<f64>,
+    /// Positive into the pack.
+    pub current_a: Option<f64>,
+    pub soc_percent: Option<f64>,
+    pub soh_percent: Option<f64>,
+    pub remaining_ah: Option<f64>,
+    pub full_ah: Option<f64>,
+    pub rated_ah: Option<f64>,
+    pub cycles: Option<u16>,
+    /// An impossible value is `null`.
+    #[sqlx(json)]
+    pub cell_voltages_v: Option<Vec<Option<f64>>>,
+    /// In the pack's order. An impossible value is `null`.
+    #[sqlx(json)]
+    pub temperatures_c: Option<Vec<Option<f64>>>,
+    pub charge_enabled: Option<bool>,
+    pub discharge_enabled: Option<bool>,
+    /// The names of its warnings, protections and faults.
+    #[sqlx(json)]
+    pub alarms: Vec<String>,
+}
+
+impl Pack {
+    pub fn of(snapshot: &Snapshot, index: usize) -> Self {
+        let (seat, pack, details) = (
+            &snapshot.config.packs[index],
+            &snapshot.bank.packs()[index],
+            &snapshot.details[index],
+        );
+        let said = pack.readings();
+        let (gauge, wear, status) = (said.gauge(), said.wear(), said.status());
+        let raised = status.into_iter().flat_map(|status| status.alarms.iter());
+        let (notes, alarms): (Vec<Alarm>, Vec<Alarm>) =
+            raised.partition(|alarm| alarm.severity() == Severity::Note);
+        let (cells, temperatures, allowance) =
+            (said.cell_span(), said.temperature_span(), pack.allowance());
+        let age = |at| (crate::clock::now() - at).to_f64();
+        Self {
+            id: seat.id.clone(),
+            bus: snapshot.config.buses[seat.bus].name.clone(),
+            address: seat.address,
+            online: pack.presence() == Presence::Online,
+            age_s: pack.heard_at().map(age),
+            reading: PackReading {
+                voltage_v: said.voltage().map(Millivolts::to_f64),
+                current_a: said.flow().map(|flow| flow.current.to_f64()),
+                soc_percent: gauge.map(|gauge| gauge.soc.to_f64()),
+                soh_percent: wear.soh.map(Permille::to_f64),
+                remaining_ah: gauge.map(|gauge| gauge.remaining.to_f64()),
+                full_ah: gauge.map(|gauge| gauge.full.to_f64()),
+                rated_ah: wear.rated.map(MilliampHours::to_f64),
+                cycles: wear.cycles,
+                cell_voltages_v: said
+                    .cells()
+                    .map(|cells| cells.map(|cell| cell.map(Millivolts::to_f64)).collect()),
+                temperatures_c: said.sensors().map(|sensors| {
+                    sensors.map(|sensor| sensor.1.map(DeciCelsius::to_f64)).collect()
+                }),
+                charge_enabled: status.map(|status| status.enabled.charge),
+                discharge_enabled: status.map(|status| status.enabled.discharge),
+                alarms: alarms
+                    .into_iter()
+                    .map(Alarm::name)
+                    .chain(said.faults().map(|fault| fault.name()))
+                    .map(Into::into)
+                    .collect(),
+            },
+            cells_age_s: said.cells_at().map(age),
+            lowest_cell_v: cells.map(|span| span.lowest.to_f64()),
+            highest_cell_v: cells.map(|span| span.highest.to_f64()),
+            lowest_cell_temperature_c: temperatures.map(|span| span.lowest.to_f64()),
+            highest_cell_temperature_c: temperatures.map(|span| span.highest.to_f64()),
+            sensor_places: said
+                .sensors()
+                .map(|sensors| sensors.map(|sensor| sensor.0.name().into()).collect()),
+            balancing_cells: said
+                .cell_flags()
+                .map(|flags| packgate_wire::pack::cell_numbers(flags.balancing).collect()),
+            limiter_on: status.map(|status| status.limiter.is_some()),
+            notes: notes.into_iter().map(|note| note.name().into()).collect(),
+            faults: said.faults().map(|fault| fault.to_string()).collect(),
+            charge_current_limit_a: allowance.map(|allowance| allowance.charge.to_f64()),
+            discharge_current_limit_a: allowance.map(|allowance| allowance.discharge.to_f64()),
+            parameters_source: pack.source().name().into(),
+            model: details.identity.as_ref().map(|identity| identity.model.to_string()),
+            firmware_version: details
+                .identity
+                .as_ref()
+                .map(|identity| identity.version.to_string()),
+        }
+    }
+}
+
+pub fn parameters(parameters: &packgate_wire::pack::Parameters) -> super::Parameters {
+    let shown = |unit: Unit, value: i32| match unit.steps() {
+        _ if unit == Unit::Switch => Value::from(value != 0),
+        1 => Value::from(value),
+        steps => Value::from(f64::from(value) / f64::from(steps)),
+    };
+    parameters
+        .iter()
+        .map(|(parameter, value)| (parameter.name().into(), shown(parameter.unit(), value)))
+        .collect()
+}

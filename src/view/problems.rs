@@ -1,0 +1,140 @@
+//! All that is wrong at one moment, from the packs to the database, in one list.
+
+use packgate_bank::{Notice, Presence};
+use packgate_bus::Loss;
+use packgate_wire::pack::Severity;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::control::{Service, Snapshot};
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, sqlx::Type,
+)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(rename_all = "snake_case")]
+pub enum Level {
+    Info,
+    Warning,
+    Error,
+}
+
+/// What a problem or an event is about.
+#[derive(
+    Clone,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    sqlx::FromRow,
+)]
+pub struct Subject {
+    /// A fixed name, such as `cell_over_voltage` or `pack_lost`.
+    pub name: String,
+    pub pack: Option<String>,
+    /// A bus's name, or an inverter's link.
+    pub link: Option<String>,
+}
+
+impl Subject {
+    pub fn named(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    pub fn in_pack(self, id: Option<&str>) -> Self {
+        Self { pack: id.map(Into::into), ..self }
+    }
+
+    fn on_link(self, link: String) -> Self {
+        Self { link: Some(link), ..self }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Problem {
+    #[serde(flatten)]
+    pub subject: Subject,
+    pub level: Level,
+    /// A sentence for people. Its wording may change.
+    pub message: String,
+}
+
+impl Problem {
+    pub const PACK_LOST: &str = "pack_lost";
+}
+
+/// The worst first, and within a level a cause before its effects.
+pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
+    let config = &snapshot.config;
+    let mut found = Vec::new();
+    let mut add = |level, subject, message| found.push(Problem { subject, level, message });
+    for (bus, state) in config.buses.iter().zip(&snapshot.buses) {
+        if let Some((name, text)) = state.trouble() {
+            let works = config.packs.iter().zip(snapshot.bank.packs()).any(|(seat, pack)| {
+                config.buses[seat.bus].name == bus.name && pack.presence() == Presence::Online
+            });
+            let level = if works && state.open { Level::Warning } else { Level::Error };
+            add(
+                level,
+                Subject::named(name).on_link(bus.name.clone()),
+                format!("bus {}: {text}", bus.name),
+            );
+        }
+    }
+    for (inverter, state) in config.inverters.iter().zip(&snapshot.inverters) {
+        if let Some(text) = &state.trouble {
+            let name = if state.open { "frames_dropped" } else { "link_closed" };
+            add(
+                Level::Error,
+                Subject::named(name).on_link(inverter.link.to_string()),
+                format!("inverter link: {text}"),
+            );
+        }
+    }
+    for ((seat, pack), details) in
+        config.packs.iter().zip(snapshot.bank.packs()).zip(&snapshot.details)
+    {
+        let (id, subject) = (&seat.id, |name| Subject::named(name).in_pack(Some(&seat.id)));
+        if pack.presence() == Presence::Lost {
+            add(
+                Level::Error,
+                subject(Problem::PACK_LOST),
+                format!("{id} is lost: it {}", details.loss.as_ref().unwrap_or(&Loss::Silent)),
+            );
+        }
+        for fault in pack.readings().faults() {
+            add(Level::Error, subject(fault.name()), format!("{id}: {fault}"));
+        }
+        for alarm in pack.readings().status().into_iter().flat_map(|status| status.alarms.iter()) {
+            let (level, verb) = match alarm.severity() {
+                Severity::Note => continue,
+                Severity::Warning => (Level::Warning, "warns of"),
+                Severity::Fault => (Level::Error, "reports"),
+                Severity::Protection => (Level::Error, "has tripped on"),
+            };
+            add(
+                level,
+                subject(alarm.name()),
+                format!("{id} {verb} {}", alarm.name().replace('_', " ")),
+            );
+        }
+    }
+    for notice in snapshot.bank.notices() {
+        let level = if notice == Notice::FullChargeDue { Level::Info } else { Level::Warning };
+        let subject =
+            Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));
+        add(level, subject, notice.explain(|pack| config.pack_id(pack)).to_string());
+    }
+    for (service, trouble) in Service::ALL.into_iter().zip(&snapshot.service_troubles) {
+        if let Some(text) = trouble {
+            add(Level::Error, Subject::named(service.trouble_name()), text.clone());
+        }
+    }
+    found.sort_by_key(|problem| std::cmp::Reverse(problem.level));
+    found
+}
