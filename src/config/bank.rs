@@ -108,7 +108,7 @@ fn read_voltages(section: &Section<'_>, settings: &mut Settings) -> Result<(), M
         "unseen_cell_v",
         &mut settings.unseen_voltage,
         least,
-        charge.min(chemistry.float_voltage + gap * 2),
+        charge.min(chemistry.float_voltage),
     )?;
     let recharge = volts("recharge_cell_v", &mut settings.recharge_voltage, least, float - gap)?;
     volts("discharge_cell_v", &mut settings.discharge_voltage, floor, recharge - chemistry.taper)?;

@@ -32,7 +32,7 @@ fn what_is_left_out_has_its_default() {
     assert_eq!(config.history.path, Path::new("/etc/site/packgate.db"));
     assert_eq!(
         (config.pack_id(1), config.bank.charge_voltage.0, config.bank.float_voltage.0),
-        ("rack-2", 3450, 3375)
+        ("rack-2", 3450, 3400)
     );
 }
 

@@ -4,11 +4,12 @@ use core::ops::DerefMut;
 
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::{Gauge, Parameters, Reading};
-use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille, Rate};
+use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
 use crate::cycle::Cycle;
 use crate::limits::{
-    self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Situation, Terminals,
+    self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Rise, Situation,
+    Terminals,
 };
 use crate::pack::seen;
 use crate::{
@@ -20,9 +21,6 @@ use crate::{
 const FIRST_DECISION_BY: Millis = Millis(2400);
 /// This soon after the start, a limit that better knowledge raises is raised at once.
 const STARTING: Millis = Millis::seconds(30);
-/// A current limit rises by this percentage of its target each second.
-const RISE_PERCENT: i32 = 2;
-const DEAD_BAND: Rate = Rate(10);
 /// The part of the last discharge limit that is kept while the bank is unseen.
 const GRACE_PERCENT: i32 = 50;
 /// A string's drift is an alarm from the first figure until it is back under the second.
@@ -146,7 +144,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         self.terminals = Some(terminals);
         self.gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {
-            self.learner.observe(&mut self.packs, now);
+            if self.learner.observe(&mut self.packs, now) {
+                self.know_better(now);
+            }
         } else if let Some(drift) = totals::drift(&self.packs) {
             self.drifted = drift.part >= if self.drifted { DRIFTED.1 } else { DRIFTED.0 };
         }
@@ -174,11 +174,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         for direction in Direction::BOTH {
             let limit = &mut current[direction];
             self.cycle.restrict(direction, limit);
-            let (target, dead_band) = (limit.value, terminals.capacity.at(DEAD_BAND));
-            let rise = target.percent(RISE_PERCENT).max(Milliamps(100));
-            limit.value =
-                Milliamps(self.ramps[direction].follow(target.0, dead_band.0, rise.0, now));
-            limit.reason.rising = target - limit.value > dead_band.min(target / 10);
+            let (target, rise) = (limit.value, rise_to(limit.value));
+            limit.value = Milliamps(self.ramps[direction].follow(target.0, rise, now));
+            limit.reason.rising = (target - limit.value).0 > rise.dead_band;
             self.obedience[direction].observe(limit.value, direction, &terminals, now);
         }
 
@@ -193,7 +191,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             situation,
             current.discharge.value,
             &self.obedience.discharge,
-            charge_voltage.value,
+            charge_voltage,
         );
         let provisional = seen(&self.packs)
             .map(|(_, pack, _)| pack.source())
@@ -255,6 +253,15 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+}
+
+/// From nothing to `target` in under a minute.
+fn rise_to(target: Milliamps) -> Rise {
+    Rise {
+        per_second: target.percent(2).0.max(100),
+        dead_band: target.percent(15).0,
+        long_hold: Millis::seconds(30),
     }
 }
 

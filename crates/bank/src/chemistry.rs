@@ -31,7 +31,7 @@ impl Chemistry {
         margin: Millivolts(45),
         taper: Millivolts(150),
         charge_voltage: Millivolts(3500),
-        float_voltage: Millivolts(3375),
+        float_voltage: Millivolts(3400),
         recharge_voltage: Millivolts(3280),
         unseen_voltage: Millivolts(3375),
         discharge_voltage: Millivolts(2900),

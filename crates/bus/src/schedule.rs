@@ -8,7 +8,8 @@ use packgate_wire::units::Millis;
 use crate::Query;
 use crate::station::Station;
 
-/// Every cell is listed within this if nothing goes wrong, and out of turn past the second figure.
+/// Every cell is listed within this if nothing goes wrong, and out of turn before the second figure,
+/// which leaves room for the longest exchange under 10 s.
 const CELLS_EVERY: Millis = Millis::seconds(9);
 const CELLS_OVERDUE: Millis = Millis(9500);
 /// Even the smallest bank has this many summaries between two lists of cells.
@@ -99,7 +100,12 @@ impl Schedule {
         let list = station.duration(Query::Telemetry).0;
         let spacing =
             ((CELLS_EVERY.0 / count).saturating_sub(list) / turn).clamp(1, count.max(MIN_SPACING));
-        let overdue = oldest_age > CELLS_OVERDUE && self.last_was_turn;
+        // Lists fall due in a row after a start. A line too slow for the deadline keeps to its turns.
+        let mut ages: Vec<_> =
+            listable.clone().map(|(_, station)| age(station, Query::Telemetry).0).collect();
+        ages.sort_unstable_by(|a, b| b.cmp(a));
+        let overdue = count * (list + turn) <= CELLS_EVERY.0
+            && (1..).zip(ages).any(|(place, age)| age + place * list > CELLS_OVERDUE.0);
         if self.summaries_since_detail < spacing && !overdue {
             return None;
         }
@@ -120,7 +126,7 @@ impl Schedule {
             .map(|(station, _)| Task { station, query: Query::Status });
         let has_slack = oldest_age + Millis(spacing * turn + 2 * list) <= CELLS_OVERDUE;
         look.or(status)
-            .filter(|_| has_slack)
+            .filter(|_| has_slack && !overdue)
             .or(Some(Task { station: oldest, query: Query::Telemetry }))
     }
 

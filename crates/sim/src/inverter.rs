@@ -107,12 +107,13 @@ impl Inverter {
         let Some(orders) = self.orders.filter(|_| now - self.limits_at < BATTERY_LOST_AFTER) else {
             return wiring::voltage_at(branches, -heaters);
         };
-        let nominal = branches.iter().map(|branch| branch.emf).sum::<f64>() / branches.len() as f64;
+        let nominal = wiring::mean_emf(branches);
         let (mut least, mut most) = match self.ignores_current_limits {
             true => (f64::NEG_INFINITY, f64::INFINITY),
             false => (-orders.discharge_amps.max(0.0), orders.charge_amps.max(0.0)),
         };
-        if now < self.off_until || orders.halted {
+        let too_low = |volts: f64| volts * self.voltage_gain < orders.discharge_volts;
+        if now < self.off_until || orders.halted || too_low(nominal) {
             least = 0.0;
         }
         if orders.full && self.trusts_soc {
@@ -130,7 +131,7 @@ impl Inverter {
         } else {
             wiring::voltage_at(branches, current - heaters)
         };
-        if current < 0.0 && volts * self.voltage_gain < orders.discharge_volts {
+        if current < 0.0 && too_low(volts) {
             self.off_until = now + RESTART_AFTER;
         }
         volts

@@ -75,6 +75,11 @@ impl Site {
         self.volts
     }
 
+    /// The voltage by which the inverter turns watts into amps.
+    pub fn nominal_volts(&self) -> f64 {
+        crate::wiring::mean_emf(&self.branches)
+    }
+
     /// From the inverter into the bank.
     pub fn amps(&self) -> f64 {
         self.amps

@@ -26,6 +26,11 @@ impl Branch {
 }
 
 #[inline]
+pub fn mean_emf(branches: &[Branch]) -> f64 {
+    branches.iter().map(|branch| branch.emf).sum::<f64>() / branches.len() as f64
+}
+
+#[inline]
 pub fn current_at(branches: &[Branch], volts: f64) -> f64 {
     branches.iter().map(|branch| branch.current_at(volts)).sum()
 }

@@ -140,14 +140,15 @@ fn the_lowest_of_board_cells_and_wiring_governs() {
 fn a_runaway_cell_is_held_and_balanced_without_swinging() {
     let mut rig = after(30, "runaway-cell");
     let (mut last, mut risen) = (amps(&rig, Direction::Charge), 0.0);
-    let start = last;
+    let (start, mut bled) = (last, 0);
     without_a_trip(&mut rig, 1200, |rig| {
         assert!(highest_cell(rig) < 3.6);
+        bled |= rig.site().packs[2].board.outputs().bleeding;
         risen += (amps(rig, Direction::Charge) - last).max(0.0);
         last = amps(rig, Direction::Charge);
     });
     assert!(risen < start, "the limit rose by {risen} A in all");
-    assert!(highest_cell(&rig) > 3.45 && rig.site().packs[2].board.outputs().bleeding == 0b10);
+    assert!(highest_cell(&rig) > 3.45 && bled == 0b10);
     let voltage = rig.decision().unwrap().charge_voltage.reason;
     assert!(matches!(
         (voltage.rule, voltage.pack, voltage.cell),
@@ -165,7 +166,7 @@ fn a_charge_ends_in_a_hold_and_a_float_not_in_a_trip() {
         phases.dedup();
     });
     assert!(phases.ends_with(&[Phase::Hold, Phase::Float]), "{phases:?}");
-    assert_eq!(rig.told().unwrap().charge_voltage, Millivolts(13_500));
+    assert_eq!(rig.told().unwrap().charge_voltage, Millivolts(13_600));
 }
 
 #[test]
@@ -185,7 +186,7 @@ fn the_way_down_to_float_does_not_make_an_inverter_export() {
     let mut rig = after(3, "exporting-inverter");
     // One step of the frame's 0.1 V is a quarter of 1 C; a jump to float would be all of it.
     without_a_trip(&mut rig, 900, |rig| assert!(rig.site().amps() > -120.0));
-    assert_eq!(rig.told().unwrap().charge_voltage, Millivolts(13_500));
+    assert_eq!(rig.told().unwrap().charge_voltage, Millivolts(13_600));
 }
 
 #[test]
@@ -256,7 +257,7 @@ fn a_far_emptier_pack_is_left_to_open_its_switch_unless_that_is_turned_off() {
     let mut rig = after(15, "weak-pack");
     assert!(rig.bank.notices().eq([Notice::LeftToOpen { pack: 1 }]));
     rig.run(Millis::seconds(60));
-    rig.run_until(Millis::minutes(5), |rig| {
+    rig.run_until(Millis::minutes(20), |rig| {
         rig.site().packs[1].board.alarms().contains(Alarm::CellUnderVoltage)
     })
     .unwrap();

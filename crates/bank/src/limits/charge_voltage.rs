@@ -1,30 +1,31 @@
 //! The charge voltage limit: the one that every charger obeys.
 
-use packgate_wire::units::{Milliamps, Millis, Millivolts};
+use packgate_wire::inverter::Limits;
+use packgate_wire::units::{Milliamps, Millis, Millivolts, Rate};
 
 use super::obedience::{INVERTER_LAG, Obedience, tolerated};
-use super::{Ramp, Situation, Terminals};
+use super::{Ramp, Rise, Situation, Terminals};
 use crate::pack::{Path, seen};
-use crate::{Limit, Phase, Rule, Topology};
+use crate::{Limit, Phase, Reason, Rule, Topology};
 
 /// Per cell: a fall below the battery's own voltage makes some inverters export, so it takes this long
 /// for each millivolt.
 const FALL_TIME: Millis = Millis::seconds(5);
 const RISE_PER_SECOND: Millivolts = Millivolts(10);
-const DEAD_BAND: Millivolts = Millivolts(5);
 /// Per cell: what 1 C lifts a typical cell by.
 const LIFT_AT_1C: Millivolts = Millivolts(50);
-/// A charger that has ignored the current limit is expected to do so again for this long.
-const SUSPICION: Millis = Millis::days(2);
+/// While charging is stopped, a discharge above this may be the throttle's own doing.
+const DRAINING: Rate = Rate(30);
 
 #[derive(Clone, Debug, Default)]
 pub struct ChargeVoltage {
     ramp: Ramp,
+    /// Why the limit last fell.
+    fell_for: Option<Reason>,
     /// The slowly falling part of the limit, and when it last stepped.
     eased: Option<(Millivolts, Millis)>,
     /// The voltage that keeps the current within its limit, and when it last changed.
     throttle: Option<(Millivolts, Millis)>,
-    ignored_at: Option<Millis>,
 }
 
 impl ChargeVoltage {
@@ -57,13 +58,20 @@ impl ChargeVoltage {
         {
             limit.lower(throttle, Rule::CurrentIgnored);
         }
-        let value = self.ramp.follow(
-            limit.value.0,
-            (DEAD_BAND * cells).0,
-            (RISE_PER_SECOND * cells).0,
-            now,
-        );
-        Limit { value: Millivolts(value), ..limit }
+        // A cell that is held would rock the limit between two steps of the frame. The throttle paces itself.
+        let dead_band =
+            if limit.reason.rule == Rule::CurrentIgnored { 0 } else { Limits::VOLTAGE_STEP.0 };
+
+        let rise = Rise {
+            per_second: (RISE_PER_SECOND * cells).0,
+            dead_band,
+            long_hold: Millis::minutes(5),
+        };
+        let value = Millivolts(self.ramp.follow(limit.value.0, rise, now));
+        let is_held = value < limit.value && !self.ramp.is_rising();
+        let reason =
+            *self.fell_for.insert(self.fell_for.filter(|_| is_held).unwrap_or(limit.reason));
+        Limit { value, reason: Reason { rising: self.ramp.is_rising(), ..reason } }
     }
 
     pub fn release(&mut self) {
@@ -100,17 +108,18 @@ impl ChargeVoltage {
         terminals: &Terminals,
         now: Millis,
     ) -> Option<Millivolts> {
-        if obedience.exceeding_for(now).is_some() {
-            self.ignored_at = Some(now);
-        }
-        let suspected = self.ignored_at.is_some_and(|at| now - at < SUSPICION);
         let (before, changed_at) = self.throttle.unwrap_or((ceiling, Millis::ZERO));
         let Terminals { voltage, current, .. } = *terminals;
         let lift = |current: Milliamps| {
             (LIFT_AT_1C * terminals.cell_count).scale(current.0, terminals.capacity.0)
         };
+        let room = if limit == Milliamps::ZERO {
+            -terminals.capacity.at(DRAINING)
+        } else {
+            limit.percent(85)
+        };
         let settled = self.throttle.is_none() || terminals.at >= changed_at + INVERTER_LAG;
-        if suspected && settled && current > tolerated(limit, terminals) {
+        if obedience.is_suspect(now) && settled && current > tolerated(limit, terminals) {
             let headroom = before.min(ceiling) - voltage;
             // Far over the limit, the charger may not even be at the voltage limit: all headroom goes.
             let kept = if current > limit.percent(125) {
@@ -121,17 +130,19 @@ impl ChargeVoltage {
             let cut = lift(current - limit).max(Millivolts(3) * terminals.cell_count);
             self.throttle =
                 Some(((voltage + headroom.min(kept) - cut).max(voltage.percent(96)), now));
-        } else if self.throttle.is_some() && settled && current < limit.percent(85) {
-            let rise = (lift(limit - current.max(Milliamps::ZERO)) / 2).max(Millivolts(1));
+        } else if self.throttle.is_some() && settled && current < room {
+            let rise = (lift(limit - current.max(Milliamps::ZERO)) / 2)
+                .max(Millivolts(terminals.cell_count) / 2);
             self.throttle = Some((before + rise, now)).filter(|throttle| throttle.0 < ceiling);
         }
         self.throttle.map(|throttle| throttle.0)
     }
 }
 
-/// High enough that an inverter which reads 1 % high does not take the battery for overcharged.
+/// High enough that an inverter which reads 1 % high, and hears the limit rounded down, does not take the
+/// battery for overcharged and run it down.
 fn just_above(terminals: &Terminals) -> Millivolts {
-    terminals.voltage.percent(101)
+    terminals.voltage.percent(101) + Limits::VOLTAGE_STEP
 }
 
 /// Lowers `limit` for the packs' own protections, for a cell that runs ahead, and for cells unseen.
@@ -151,15 +162,15 @@ fn guard_cells(situation: Situation<'_>, limit: &mut Limit<Millivolts>) {
         let for_cell = terminals.voltage_for(view, topology, highest, cell_ceiling);
         // A rounded mean can put a balanced pack a millivolt a cell ahead of itself.
         let slack = Millivolts(terminals.cell_count);
-        if for_cell + slack < limit.value {
+        if for_cell + slack < limit.value && highest > cell_ceiling - chemistry.taper {
             limit.lower(
                 for_cell,
                 Rule::HighCell(highest).in_cell(pack.cell_with(highest, true)).in_pack(index),
             );
         }
-        let for_pack =
-            terminals.voltage_for(view, topology, view.voltage / view.cell_count, mean_ceiling);
-        if for_pack + slack < limit.value {
+        let mean = view.voltage / view.cell_count;
+        let for_pack = terminals.voltage_for(view, topology, mean, mean_ceiling);
+        if for_pack + slack < limit.value && mean > mean_ceiling - chemistry.taper {
             limit.lower(for_pack, Rule::HighPack(view.voltage).in_pack(index));
         }
     }

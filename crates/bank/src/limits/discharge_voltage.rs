@@ -1,5 +1,6 @@
 //! The discharge voltage limit, at which an inverter cuts off.
 
+use packgate_wire::inverter::Limits;
 use packgate_wire::units::{Milliamps, Millis, Millivolts};
 
 use super::{Obedience, Situation};
@@ -10,8 +11,6 @@ use crate::{Limit, Rule, Topology};
 const SURGE: Millis = Millis::seconds(2);
 /// How long an overloading inverter is kept off.
 const CUT_FOR: Millis = Millis::seconds(20);
-/// Inverters reject a pair of voltage limits that cross.
-const GAP: Millivolts = Millivolts(100);
 
 #[derive(Clone, Debug, Default)]
 pub struct DischargeVoltage {
@@ -24,7 +23,7 @@ impl DischargeVoltage {
         situation: Situation<'_>,
         current_limit: Milliamps,
         obedience: &Obedience,
-        charge_voltage: Millivolts,
+        charge_voltage: Limit<Millivolts>,
     ) -> Limit<Millivolts> {
         let Situation { packs, settings, terminals, now } = situation;
         let mut limit =
@@ -42,7 +41,7 @@ impl DischargeVoltage {
             let (lowest, backstop) =
                 (view.cells.lowest, view.cell_floor - settings.chemistry.margin / 2);
             let for_cell = terminals.voltage_for(view, settings.topology, lowest, backstop);
-            if for_cell > limit.value {
+            if for_cell > limit.value && lowest < view.cell_floor + settings.chemistry.taper {
                 limit.raise(
                     for_cell,
                     Rule::LowCell(lowest).in_cell(pack.cell_with(lowest, false)).in_pack(index),
@@ -57,16 +56,23 @@ impl DischargeVoltage {
                 pack.thresholds.trip_current.discharge.is_some_and(|trip| -view.current >= trip)
             })
         };
-        if obedience.exceeding_for(now).is_some_and(|time| time >= SURGE)
-            && (stopped || about_to_trip())
-        {
+        let overloading =
+            obedience.exceeding_for(now).is_some_and(|time| time >= SURGE) && about_to_trip();
+        if overloading || stopped && obedience.is_suspect(now) {
             self.cut_until = Some(now + CUT_FOR);
         }
-        self.cut_until.take_if(|until| now >= *until && !stopped);
+        self.cut_until.take_if(|until| now >= *until);
         if self.cut_until.is_some() {
             limit.raise(terminals.voltage.percent(102), Rule::CurrentIgnored);
         }
-        Limit { value: limit.value.min(charge_voltage - GAP), ..limit }
+        // Inverters may reject limits that cross. Only one that heeds neither current limit is risked that.
+        match charge_voltage.reason.rule {
+            Rule::CurrentIgnored => limit,
+            _ => Limit {
+                value: limit.value.min(charge_voltage.value - Limits::VOLTAGE_STEP * 2),
+                ..limit
+            },
+        }
     }
 
     pub fn is_cutting_off(&self) -> bool {

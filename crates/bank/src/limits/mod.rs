@@ -16,7 +16,7 @@ pub use emptiest::mark_left_to_open;
 pub use heater::Heater;
 pub use obedience::Obedience;
 use packgate_wire::units::{MilliampHours, Milliamps, Millis, Millivolts};
-pub use ramp::Ramp;
+pub use ramp::{Ramp, Rise};
 pub use shares::{Learner, Share};
 
 use crate::pack::{Pack, View, seen};

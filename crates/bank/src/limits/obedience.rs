@@ -6,6 +6,8 @@ use super::Terminals;
 
 /// From a frame to the inverter's having acted on it.
 pub const INVERTER_LAG: Millis = Millis(3500);
+/// An inverter that has ignored a limit is expected to do so again for this long.
+const SUSPICION: Millis = Millis::days(2);
 /// What is not counted as excess: this percentage of the limit, and this rate.
 const TOLERANCE: (i32, Rate) = (5, Rate(10));
 
@@ -17,6 +19,7 @@ pub struct Obedience {
     next: Milliamps,
     since: Millis,
     exceeding_since: Option<Millis>,
+    exceeded_at: Option<Millis>,
 }
 
 impl Obedience {
@@ -38,10 +41,15 @@ impl Obedience {
         }
         let exceeding = direction.along(terminals.current) > tolerated(self.lately, terminals);
         self.exceeding_since = exceeding.then(|| self.exceeding_since.unwrap_or(now));
+        self.exceeded_at = exceeding.then_some(now).or(self.exceeded_at);
     }
 
     pub fn allowed_lately(&self) -> Milliamps {
         self.lately
+    }
+
+    pub fn is_suspect(&self, now: Millis) -> bool {
+        self.exceeded_at.is_some_and(|at| now - at < SUSPICION)
     }
 
     /// For how long the current has been over every limit that the inverter has had time to obey.

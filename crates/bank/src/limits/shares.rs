@@ -94,7 +94,8 @@ pub struct Learner {
 }
 
 impl Learner {
-    pub fn observe(&mut self, packs: &mut [Pack], now: Millis) {
+    /// True if it has just had its first evidence of some pack's share.
+    pub fn observe(&mut self, packs: &mut [Pack], now: Millis) -> bool {
         let outdated = now - self.steady_at > MAX_OFFSET_AGE;
         for pack in packs.iter_mut() {
             let witness = pack.view.as_ref().is_some_and(is_witness);
@@ -102,7 +103,7 @@ impl Learner {
             pack.share.steady.take_if(|_| !witness || outdated);
         }
         if !witnesses(packs).all(|(share, _)| share.heard) {
-            return;
+            return false;
         }
         let mut steady = true;
         for (share, view) in witnesses(packs) {
@@ -111,11 +112,16 @@ impl Learner {
                 share.last_round.is_some_and(|before| (view.current - before).abs() <= tolerance);
             (share.last_round, share.heard) = (Some(view.current), false);
         }
+        let unknown = |packs: &[Pack]| {
+            packs.iter().filter(|pack| pack.share.evidence == Evidence::None).count()
+        };
+        let unknown_before = unknown(packs);
         if steady {
             learn(packs, now - self.steady_at <= MAX_STEP_TIME);
             witnesses(packs).for_each(|(share, view)| share.steady = Some(view.current));
             self.steady_at = now;
         }
+        unknown(packs) < unknown_before
     }
 }
 
@@ -199,7 +205,7 @@ impl Division {
             ..=0 => part,
             _ => self
                 .doubted(share, part)
-                .max(part + self.offset_as_share(offset, anchor))
+                .max(part + self.offset_as_share(share, offset, anchor))
                 .min(WHOLE),
         };
         let total = Milliamps(saturate(anchor + headroom * WHOLE / slope).max(0));
@@ -218,9 +224,9 @@ impl Division {
     }
 
     /// A pack that now takes more than its share may go on doing so as the total grows. Near rest that
-    /// is mere flow between the packs, so it fades out there.
-    fn offset_as_share(&self, offset: i64, anchor: i64) -> i64 {
-        let span = anchor.max(self.telling);
+    /// is mere flow between the packs, so it fades out there: sooner where a step has shown the share.
+    fn offset_as_share(&self, share: &Share, offset: i64, anchor: i64) -> i64 {
+        let span = anchor.max(self.telling * if share.evidence == Evidence::Step { 4 } else { 1 });
         offset * WHOLE / span * anchor / span
     }
 }

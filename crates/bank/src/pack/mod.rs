@@ -20,7 +20,7 @@ use crate::{Limit, Rule, Settings};
 /// For a pack that cannot tell its capacity: a small one, so that rates stay safe.
 const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
 /// A taper that has left this little of the current has reached the end.
-const EMPTY_PERCENT: i32 = 4;
+const EMPTY_PERCENT: i32 = 10;
 /// Past the top of the taper, by this much, an empty pack counts as charged again.
 const REFILLED: Millivolts = Millivolts(50);
 
@@ -246,7 +246,10 @@ impl Pack {
             true => (chemistry.taper + REFILLED, Permille::whole(3)),
             false => (chemistry.taper.percent(EMPTY_PERCENT), Permille::whole(1)),
         };
-        view.empty = room <= voltage_needed || soc_room.is_some_and(|room| room <= soc_needed);
+        // A heavy load's sag is left to the taper: the cells may be far from empty once it has eased.
+        let eased = -view.current <= view.untapered.value.percent(2 * EMPTY_PERCENT);
+        view.empty = room <= voltage_needed && (eased || view.empty)
+            || soc_room.is_some_and(|room| room <= soc_needed);
         if view.empty {
             let cell = self.cell_with(view.cells.lowest, false).filter(|_| room <= voltage_needed);
             view.allowance.discharge.lower(Milliamps::ZERO, Rule::Empty.in_cell(cell));

@@ -59,6 +59,9 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// The finest that a frame can set a voltage.
+    pub const VOLTAGE_STEP: Millivolts = Millivolts(100);
+
     /// In the tenths of a volt and of an amp that frames carry, each rounded toward safety.
     pub fn as_sent(&self) -> Self {
         let down = |milli: i32| milli.max(0) / 100 * 100;

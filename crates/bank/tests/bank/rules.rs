@@ -1,0 +1,160 @@
+//! The totals and the course of a charge, by example.
+
+use packgate_bank::{Chemistry, Notice, Phase, Rule, Settings, Topology};
+use packgate_wire::pack::Parameter;
+use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille};
+
+use crate::site::{Pack, Site};
+
+fn two_packs(topology: Topology) -> Site {
+    Site::new(
+        topology,
+        vec![Pack { soc: 800, ..Pack::new(100, 100) }, Pack { soc: 200, ..Pack::new(200, 100) }],
+    )
+}
+
+fn lone_pack() -> Site {
+    Site::new(Topology::Parallel, vec![Pack::new(100, 100)])
+}
+
+/// At the end of a charge, in float.
+fn charged() -> Site {
+    let mut site = lone_pack();
+    (site.packs[0].cells, site.packs[0].soc) = ([3495; 4], 1000);
+    site.seconds(31 * 60);
+    site.packs[0].cells = [3340; 4];
+    site.seconds(120);
+    assert_eq!(site.decision().phase, Phase::Float);
+    site
+}
+
+#[test]
+fn in_parallel_capacities_add_and_soc_is_weighted() {
+    let mut site = two_packs(Topology::Parallel);
+    site.demand = Milliamps::whole(-30);
+    site.seconds(3);
+    let totals = site.bank().totals();
+    let gauge = totals.gauge.unwrap();
+    assert_eq!((gauge.soc, gauge.remaining.0, gauge.full.0), (Permille(400), 120_000, 300_000));
+    assert_eq!(
+        (totals.voltage, totals.current),
+        (Some(Millivolts(13_200)), Some(Milliamps::whole(-30)))
+    );
+}
+
+#[test]
+fn in_series_the_emptiest_gives_and_the_fullest_takes() {
+    let mut site = two_packs(Topology::Series);
+    site.demand = Milliamps::whole(-30);
+    site.seconds(3);
+    let totals = site.bank().totals();
+    let gauge = totals.gauge.unwrap();
+    assert_eq!((gauge.soc, gauge.remaining.0, gauge.full.0), (Permille(667), 40_000, 60_000));
+    assert_eq!(
+        (totals.voltage, totals.current),
+        (Some(Millivolts(26_400)), Some(Milliamps::whole(-30)))
+    );
+    let Some(Notice::Drifted(drift)) = site.bank().notices().next() else { panic!("no drift") };
+    assert_eq!((drift.pack, drift.top_up), (1, MilliampHours::whole(140)));
+}
+
+#[test]
+fn a_string_with_a_pack_unheard_has_no_totals_but_keeps_the_house_lit() {
+    let mut site = two_packs(Topology::Series);
+    (site.packs[1].heard, site.packs[1].reported_lost) = (false, true);
+    site.seconds(3);
+    assert_eq!((site.bank().totals().voltage, site.bank().totals().gauge), (None, None));
+    assert_eq!(
+        (site.bank().battery().unwrap().voltage, site.limit(Direction::Discharge)),
+        (Millivolts(26_400), Milliamps::whole(50))
+    );
+}
+
+#[test]
+fn a_hold_lasts_until_the_cells_are_balanced_or_the_time_is_up() {
+    for (cells, minutes) in [([3495; 4], 30), ([3540, 3480, 3480, 3480], 120)] {
+        let mut site = lone_pack();
+        site.packs[0].cells = cells;
+        site.seconds(minutes * 60 - 5);
+        assert_eq!(site.decision().phase, Phase::Hold);
+        site.seconds(10);
+        assert_eq!(site.decision().phase, Phase::Float);
+    }
+}
+
+#[test]
+fn a_hold_does_not_end_while_the_cells_still_take_current() {
+    let mut site = lone_pack();
+    (site.packs[0].cells, site.demand) = ([3470; 4], Milliamps::whole(10));
+    site.seconds(60 * 60);
+    assert_eq!(site.decision().phase, Phase::Hold);
+}
+
+#[test]
+fn a_new_charge_starts_by_soc_by_voltage_or_by_days() {
+    let causes: [(fn(&mut Site), Millis); 3] = [
+        (|site| site.packs[0].soc = 940, Millis::seconds(2)),
+        (|site| site.packs[0].cells = [3270; 4], Millis::seconds(62)),
+        (|_| {}, Millis::days(14)),
+    ];
+    for (cause, after) in causes {
+        let mut site = charged();
+        cause(&mut site);
+        site.seconds(after.0 / 1000 * 9 / 10 - 1);
+        assert_eq!(site.decision().phase, Phase::Float);
+        site.seconds(after.0 / 1000 / 10 + 2);
+        assert_eq!(site.decision().phase, Phase::Bulk);
+    }
+}
+
+#[test]
+fn a_resting_bank_takes_no_current() {
+    let mut site = lone_pack();
+    (site.settings.rest, site.packs[0].cells, site.packs[0].soc) = (true, [3495; 4], 1000);
+    site.seconds(31 * 60);
+    assert_eq!(
+        (site.limit(Direction::Charge), site.decision().current.charge.reason.rule),
+        (Milliamps::ZERO, Rule::Resting)
+    );
+}
+
+#[test]
+fn the_reserve_holds_until_two_points_are_back() {
+    let mut site = lone_pack();
+    site.settings.soc_reserve = Some(Permille::whole(20));
+    let allowed = [201, 200, 219, 221].map(|soc| {
+        site.packs[0].soc = soc;
+        site.seconds(20);
+        site.limit(Direction::Discharge) > Milliamps::ZERO
+    });
+    assert_eq!(allowed, [true, false, false, true]);
+}
+
+#[test]
+fn nmc_has_its_own_voltages_and_is_not_charged_hot() {
+    let mut site = lone_pack();
+    site.settings = Settings::new(Topology::Parallel, &Chemistry::NMC);
+    site.packs[0].cells = [3800; 4];
+    site.packs[0].parameters.set(Parameter::CellOverVoltage, 4250);
+    site.seconds(2);
+    let limits = site.decision().limits();
+    assert_eq!(
+        (limits.charge_voltage.0, limits.discharge_voltage.0, limits.current.charge.0),
+        (16_400, 12_800, 50_000)
+    );
+    site.packs[0].temperatures[1] = 450;
+    site.second();
+    assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
+}
+
+#[test]
+fn a_pack_that_goes_silent_while_frozen_still_forbids_charging_for_the_grace() {
+    let mut site = two_packs(Topology::Parallel);
+    site.packs[0].temperatures[0] = -50;
+    site.seconds(3);
+    (site.packs[0].heard, site.packs[0].reported_lost) = (false, true);
+    site.seconds(290);
+    assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
+    site.seconds(60);
+    assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
+}

@@ -1,0 +1,132 @@
+//! Random sites, each made wholly from its seed.
+
+use fastrand::Rng;
+use packgate_bank::Topology;
+use packgate_sim::{Pack, Site, Weather};
+use packgate_wire::units::Millis;
+
+/// A time for which one pack is not heard.
+#[derive(Clone, Debug)]
+pub struct Outage {
+    pub pack: usize,
+    pub from: Millis,
+    pub until: Millis,
+    /// Its power cable is off too, not only its data cable.
+    pub disconnected: bool,
+}
+
+#[derive(Clone)]
+pub struct Setup {
+    pub seed: u64,
+    pub site: Site,
+    pub weather: Weather,
+    /// The chance that one reply is lost.
+    pub frame_loss: f64,
+    pub outages: Vec<Outage>,
+}
+
+struct Dice(Rng);
+
+impl Dice {
+    fn between(&mut self, least: f64, most: f64) -> f64 {
+        least + (most - least) * self.0.f64()
+    }
+
+    fn chance(&mut self, chance: f64) -> bool {
+        self.0.f64() < chance
+    }
+}
+
+impl Setup {
+    pub fn new(seed: u64, length: Millis) -> Self {
+        let mut dice = Dice(Rng::with_seed(seed));
+        let (topology, count) = if dice.chance(0.25) {
+            (Topology::Series, dice.0.usize(2..=4))
+        } else {
+            (Topology::Parallel, dice.0.usize(1..=16))
+        };
+        let mut site = Site::new(topology, packs(&mut dice, topology, count));
+
+        let inverter = &mut site.inverter;
+        // Half a second more, for the time that a reply and a frame take, which whole steps leave out.
+        inverter.lag = Millis(dice.0.u64(0..=3000) + 500);
+        inverter.voltage_gain = [0.99, 1.0, 1.01, dice.between(0.99, 1.01)][dice.0.usize(..4)];
+        inverter.ignores_current_limits = dice.chance(0.2);
+        let exports = dice.chance(0.15);
+
+        let watts = site.watts_at_1c();
+        site.inverter.export_watts = if exports { 0.3 * watts } else { 0.0 };
+        let mut weather = Weather::new(seed, watts);
+        weather.peak_sun_watts = watts * dice.between(0.15, 0.9);
+        weather.base_load_watts = watts * dice.between(0.01, 0.05);
+        weather.peak_load_watts = watts * dice.between(0.2, 1.0);
+        weather.daily_swing = dice.between(2.0, 7.0);
+        weather.mean_celsius = match dice.0.u8(..5) {
+            0 => dice.between(-8.0, 4.0),
+            1 => dice.between(34.0, 44.0),
+            _ => dice.between(8.0, 30.0),
+        };
+        site.set_temperature(weather.mean_celsius);
+
+        let frame_loss = if dice.chance(0.3) { dice.between(0.0, 0.05) } else { 0.0 };
+        let outage_count = if dice.chance(0.4) { length.0.div_ceil(Millis::days(2).0) } else { 0 };
+        let outage = |_| {
+            let from = Millis(dice.0.u64(60_000..length.0));
+            let until = from + Millis::seconds(dice.between(10f64.ln(), 7200f64.ln()).exp() as u64);
+            Outage {
+                pack: dice.0.usize(..count),
+                from,
+                until,
+                disconnected: topology == Topology::Parallel && dice.chance(0.4),
+            }
+        };
+        Self { seed, site, weather, frame_loss, outages: (0..outage_count).map(outage).collect() }
+    }
+
+    pub fn describe(&self) -> String {
+        let (site, inverter) = (&self.site, &self.site.inverter);
+        let traits = [
+            (inverter.ignores_current_limits, ", ignores current limits"),
+            (inverter.export_watts > 0.0, ", exports"),
+            (!self.outages.is_empty(), ", loses packs"),
+        ];
+        format!(
+            "seed {}: {} in {}, {:.0} °C, inverter lags {:.1} s and reads {:+.1} %{}",
+            self.seed,
+            site.packs.len(),
+            site.topology.name(),
+            self.weather.mean_celsius,
+            inverter.lag.to_f64() - 0.5,
+            (inverter.voltage_gain - 1.0) * 100.0,
+            traits.iter().filter(|has| has.0).map(|has| has.1).collect::<String>(),
+        )
+    }
+}
+
+fn packs(dice: &mut Dice, topology: Topology, count: usize) -> Vec<Pack> {
+    let smallest = dice.between(50.0, 150.0);
+    let capacity_ratio = if dice.chance(0.5) { 2.0 } else { 1.0 };
+    let (shortest_cable, cable_ratio) = (dice.between(0.0005, 0.002), dice.between(1.0, 3.0));
+    let (age, imbalance) = (dice.0.f64().powi(2), 0.08 * dice.0.f64().powi(2));
+    let (soc, drift) = (
+        dice.between(0.4, 0.75),
+        if topology == Topology::Series { dice.between(0.0, 0.2) } else { 0.02 },
+    );
+    let pack = |index: usize| {
+        let rated = (smallest * dice.between(1.0, capacity_ratio)).round();
+        let mut pack = Pack::new(Site::profile(), index as u8, rated, soc);
+        let worn = age * dice.0.f64();
+        for cell in &mut pack.cells {
+            cell.capacity *= 1.0 - 0.15 * worn - dice.between(0.0, 0.01 + 0.07 * age);
+            cell.resistance_factor *= (1.0 + 0.8 * worn) * dice.between(0.9, 1.1);
+            cell.leak = rated * dice.between(0.0, 0.03) / (30.0 * 24.0);
+        }
+        pack.set_soc(soc + drift * dice.between(-0.5, 0.5));
+        pack.cells.iter_mut().for_each(|cell| cell.soc += imbalance * dice.between(-0.5, 0.5));
+        pack.cable_ohms = shortest_cable * dice.between(1.0, cable_ratio);
+        pack.warmth = dice.between(-2.0, 3.0);
+        pack.sensor_gain = dice.between(0.99, 1.01);
+        pack
+    };
+    (0..count).map(pack).collect()
+}
