@@ -1,4 +1,4 @@
-//! Properties of the codecs. The frames of real devices are checked in the workspace's `tests/captures.rs`.
+//! Properties of the codecs. The frames of real devices are checked in the workspace's `tests/outside/captures`.
 
 use packgate_wire::emu::{
     self, Block, CellStatus, Command, DecodeError, ReturnCode, Summary, Telemetry,

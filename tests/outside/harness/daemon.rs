@@ -1,0 +1,110 @@
+//! A running daemon, seen through its log and its HTTP port.
+
+use std::cell::OnceCell;
+
+use serde_json::Value;
+use ureq::http::HeaderMap;
+
+use super::{DEADLINE, Process, items, wait_for};
+
+#[derive(Debug)]
+pub struct Answer {
+    pub status: u16,
+    pub body: Vec<u8>,
+    headers: HeaderMap,
+}
+
+impl Answer {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name).map(|value| value.to_str().unwrap())
+    }
+
+    pub fn text(&self) -> &str {
+        str::from_utf8(&self.body).unwrap()
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap()
+    }
+}
+
+#[track_caller]
+pub fn get(url: &str) -> Answer {
+    let client = ureq::config::Config::builder()
+        .timeout_global(Some(DEADLINE))
+        .http_status_as_error(false)
+        .proxy(None);
+    let (head, mut body) = client.build().new_agent().get(url).call().unwrap().into_parts();
+    Answer {
+        status: head.status.as_u16(),
+        body: body.read_to_vec().unwrap(),
+        headers: head.headers,
+    }
+}
+
+pub struct Daemon {
+    pub process: Process,
+    url: OnceCell<String>,
+}
+
+impl Daemon {
+    pub fn new(process: Process) -> Self {
+        Self { process, url: OnceCell::new() }
+    }
+
+    /// Without a closing slash. Waits until the daemon listens.
+    pub fn url(&self) -> &str {
+        const ANNOUNCEMENT: &str = "the dashboard is at ";
+        self.url.get_or_init(|| {
+            let line = self.process.wait_for_log(ANNOUNCEMENT);
+            line.split_once(ANNOUNCEMENT).unwrap().1.trim_end_matches('/').into()
+        })
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        get(&format!("{}{path}", self.url()))
+    }
+
+    /// `route` is what follows `/api/v1/`.
+    pub fn api(&self, route: &str) -> Value {
+        self.get(&format!("/api/v1/{route}")).json()
+    }
+
+    #[track_caller]
+    pub fn wait_for(&self, route: &str, is_wanted: impl Fn(&Value) -> bool) -> Value {
+        wait_for(|| self.api(route), is_wanted)
+    }
+
+    /// The bank, once every pack is online, with its cells and its own parameters read.
+    #[track_caller]
+    pub fn wait_until_settled(&self) -> Value {
+        let is_read = |pack: &Value| {
+            pack["parameters_source"] == "pack" && pack["cell_voltages_v"].is_array()
+        };
+        let status = self.wait_for("status", |status| {
+            status["bank"]["provisional"] == false
+                && status["bank"]["charge_voltage_limit_v"].is_number()
+                && status["bank"]["packs_online"] == status["bank"]["packs_total"]
+                && items(&status["packs"]).iter().all(is_read)
+        });
+        status["bank"].clone()
+    }
+
+    /// The message of the problem with this name, once there is one.
+    #[track_caller]
+    pub fn wait_for_problem(&self, name: &str) -> String {
+        let message = |status: &Value| {
+            let problem = items(&status["problems"]).iter().find(|problem| problem["name"] == name);
+            Some(problem?["message"].as_str()?.to_owned())
+        };
+        message(&self.wait_for("status", |status| message(status).is_some())).unwrap()
+    }
+
+    /// `series` is a name with its labels, as `/metrics` writes it.
+    pub fn metric(&self, series: &str) -> Option<f64> {
+        let page = self.get("/metrics");
+        page.text()
+            .lines()
+            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+    }
+}

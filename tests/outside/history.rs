@@ -1,0 +1,70 @@
+//! What is stored, when, and what it survives.
+
+use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
+use serde_json::Value;
+
+use crate::harness::{Bench, items, wait_for};
+
+#[test]
+fn what_the_api_has_shown_survives_kill_9() {
+    let (bench, _rack) = Bench::with_packs(2);
+    let daemon = bench.start();
+    let routes = ["history", "history?pack=rack-2"];
+    let readings = routes.map(|route| daemon.wait_for(route, |rows| items(rows).len() >= 2));
+    let events = daemon.api("events");
+    assert!(items(&events).iter().any(|event| event["name"] == "pack_found"), "{events}");
+    assert_eq!(daemon.process.end(SIGKILL).code, None);
+
+    let daemon = bench.start();
+    for (route, before) in routes.into_iter().zip(readings) {
+        assert!(items(&daemon.api(route)).starts_with(items(&before)), "{route}");
+    }
+    assert!(items(&daemon.api("events")).ends_with(items(&events)));
+    daemon.wait_for("bank", |bank| bank["packs_online"] == 2);
+    let damage = "SELECT count(*) FROM pragma_integrity_check WHERE integrity_check != 'ok'";
+    assert_eq!(bench.select("packgate.db", damage), Some(0));
+}
+
+#[test]
+fn readings_wait_for_a_batch_to_spare_the_card_and_a_stop_writes_them() {
+    let (bench, _rack) = Bench::with_packs(1);
+    let daemon = bench.start();
+    daemon.wait_until_settled();
+
+    // With a commit for each reading, the newest on the disk would never get this old.
+    let newest = || bench.select("packgate.db", "SELECT max(time_ms) FROM bank_readings");
+    let is_old = |time: i64| jiff::Timestamp::now().as_millisecond() - time > 4500;
+    let written = wait_for(newest, |time| time.is_some_and(is_old));
+    assert_eq!(daemon.process.end(SIGTERM).code, Some(0));
+    assert!(newest() > written.map(|time| time + 1500), "readings were taken meanwhile");
+    let stops = "SELECT count(*) FROM events WHERE name = 'stopped'";
+    assert_eq!(bench.select("packgate.db", stops), Some(1));
+}
+
+#[test]
+fn an_alarm_is_logged_and_stored_once_however_often_it_is_polled() {
+    let (bench, rack) = Bench::with_packs(1);
+    rack.lock().pack(1).set_temperature(1.0);
+    let daemon = bench.start();
+    daemon.wait_for_problem("charge_low_temperature");
+    let series = r#"packgate_pack_alarm{alarm="charge_low_temperature",pack="rack-1"}"#;
+    assert_eq!(daemon.metric(series), Some(1.0));
+    let replies = |links: &Value| links["buses"][0]["replies"].as_u64().unwrap();
+    let before = replies(&daemon.api("links"));
+    daemon.wait_for("links", |links| replies(links) >= before + 5);
+
+    rack.lock().pack(1).set_temperature(20.0);
+    let kinds = |events: &Value| {
+        let alarms = items(events).iter().filter(|event| event["name"] == "charge_low_temperature");
+        alarms.map(|event| event["kind"].clone()).collect::<Vec<_>>()
+    };
+    let events = daemon.wait_for("events?pack=rack-1", |events| kinds(events).len() >= 2);
+    assert_eq!(kinds(&events), ["cleared", "raised"]);
+    let log = daemon.process.end(SIGTERM).stderr;
+    let told = [
+        "rack-1 is online",
+        "WARN rack-1 warns of charge low",
+        "no longer: rack-1 warns of charge low",
+    ];
+    assert_eq!(told.map(|line| log.matches(line).count()), [1, 1, 1], "{log}");
+}

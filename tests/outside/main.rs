@@ -1,0 +1,10 @@
+//! The built binary, driven from outside. One test binary, so that it is linked once.
+
+mod bad_input;
+mod banks;
+mod captures;
+mod commands;
+mod harness;
+mod history;
+mod http;
+mod start;
