@@ -52,11 +52,11 @@ pub fn lines<'a>(
     }))
 }
 
-/// Hex with any separators, or the text of a frame that starts with `~`.
+/// Hex with any separators, or the text of a frame that starts with `~`; either may follow a log's prefix.
 pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
     match line.split_once('~') {
         Some((_, text)) => {
-            let text = text.split(['\\', '"', '\'', '<']).next().unwrap_or_default();
+            let text = text.split(['\\', '"', '\'', '<', '(', '.']).next().unwrap_or_default();
             Ok(std::iter::once(b'~')
                 .chain(
                     text.chars()
@@ -66,8 +66,20 @@ pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
                 )
                 .collect())
         }
-        None => hex(line),
+        None => hex(line).or_else(|error| without_log_prefix(line).map_or(Err(error), hex)),
     }
+}
+
+/// What follows the last word that marks a time, a tag or a direction.
+fn without_log_prefix(line: &str) -> Option<&str> {
+    let is_mark = |word: &str| {
+        word.ends_with([':', ']', '>', '<'])
+            || word.contains(':') && word.contains('.')
+            || ["tx", "rx"].iter().any(|way| word.eq_ignore_ascii_case(way))
+    };
+    let mut cuts = line.rmatch_indices(char::is_whitespace).map(|(at, _)| line.split_at(at));
+    cuts.find(|(before, _)| before.split_whitespace().next_back().is_some_and(is_mark))
+        .map(|cut| cut.1)
 }
 
 fn hex(text: &str) -> Result<Vec<u8>, String> {
@@ -160,6 +172,24 @@ mod tests {
             assert_eq!(can_frame(line), Ok(Some(frame.clone())), "{line}");
         }
         assert_eq!(can_frame("0000035C#C000"), Ok(None));
+    }
+
+    #[test]
+    fn a_frame_may_be_pasted_from_a_serial_log() {
+        for line in [
+            "TX: 7E 32 30",
+            "rx 7E 32 30",
+            "12:00:01.123 -> 7E3230",
+            "2026-06-21 12:00:01.123 7E 32 30",
+            "[12:00:01][D][uart_debug:114]: <<< 7E:32:30",
+            "~20.",
+            "~20 (4 bytes)",
+        ] {
+            assert_eq!(serial_frame(line).unwrap(), b"~20", "{line}");
+        }
+        for line in ["7E 3O 30", "TX: 7E 3O 30"] {
+            assert_eq!(serial_frame(line).unwrap_err(), r#""3o" is not hexadecimal"#);
+        }
     }
 
     #[test]
