@@ -103,8 +103,12 @@ fn hex(text: &str) -> Result<Vec<u8>, String> {
     Ok(bytes)
 }
 
-/// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame with a 29-bit identifier.
+/// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame that no battery
+/// sends: an error frame, a remote request, or one with a 29-bit identifier.
 pub fn can_frame(line: &str) -> Result<Option<CanFrame>, String> {
+    if ["ERRORFRAME", "remote request", "#R"].iter().any(|end| line.ends_with(end)) {
+        return Ok(None);
+    }
     let mut decoder = slcan::Decoder::default();
     if let Some(frame) = line.bytes().chain([b'\r']).find_map(|byte| decoder.push(byte)) {
         return Ok(Some(frame));
@@ -189,6 +193,17 @@ mod tests {
         }
         for line in ["7E 3O 30", "TX: 7E 3O 30"] {
             assert_eq!(serial_frame(line).unwrap_err(), r#""3o" is not hexadecimal"#);
+        }
+    }
+
+    #[test]
+    fn error_frames_and_remote_requests_are_passed_over() {
+        for line in [
+            "can0  20000004   [8]  00 04 00 00 00 00 00 00   ERRORFRAME",
+            "can0  351   [0]  remote request",
+            "(1.5) can0 351#R",
+        ] {
+            assert_eq!(can_frame(line), Ok(None), "{line}");
         }
     }
 
