@@ -47,7 +47,12 @@ fn assert_every_pack_is_shown(refuses_the_rest: bool) {
     let plug = |(index, records): (usize, &Vec<Value>)| {
         let (address, records) = (frame(&records[0], "reply").address, records.clone());
         let pack = Responder::new(move |request| answer(&records, refuses_the_rest, request));
-        bench.bus(&format!("bus{index}"), vec![address], pack)
+        let port = bench.bus(&format!("bus{index}"), vec![address], pack);
+        if refuses_the_rest {
+            // A refusal that a busy machine has made late would pass for the next request's.
+            bench.set("bus", "reply_timeout_ms", 2000);
+        }
+        port
     };
     let _ports: Vec<_> = packs.iter().enumerate().map(plug).collect();
     let daemon = bench.start();
