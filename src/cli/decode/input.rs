@@ -52,11 +52,11 @@ pub fn lines<'a>(
     }))
 }
 
-/// Hex with any separators, or the text of a frame that starts with `~`.
+/// Hex with any separators, or the text of a frame that starts with `~`; either may follow a log's prefix.
 pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
     match line.split_once('~') {
         Some((_, text)) => {
-            let text = text.split(['\\', '"', '\'', '<']).next().unwrap_or_default();
+            let text = text.split(['\\', '"', '\'', '<', '(', '.']).next().unwrap_or_default();
             Ok(std::iter::once(b'~')
                 .chain(
                     text.chars()
@@ -66,8 +66,20 @@ pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
                 )
                 .collect())
         }
-        None => hex(line),
+        None => hex(line).or_else(|error| without_log_prefix(line).map_or(Err(error), hex)),
     }
+}
+
+/// What follows the last word that marks a time, a tag or a direction.
+fn without_log_prefix(line: &str) -> Option<&str> {
+    let is_mark = |word: &str| {
+        word.ends_with([':', ']', '>', '<'])
+            || word.contains(':') && word.contains('.')
+            || ["tx", "rx"].iter().any(|way| word.eq_ignore_ascii_case(way))
+    };
+    let mut cuts = line.rmatch_indices(char::is_whitespace).map(|(at, _)| line.split_at(at));
+    cuts.find(|(before, _)| before.split_whitespace().next_back().is_some_and(is_mark))
+        .map(|cut| cut.1)
 }
 
 fn hex(text: &str) -> Result<Vec<u8>, String> {
@@ -91,8 +103,12 @@ fn hex(text: &str) -> Result<Vec<u8>, String> {
     Ok(bytes)
 }
 
-/// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame with a 29-bit identifier.
+/// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame that no battery
+/// sends: an error frame, a remote request, or one with a 29-bit identifier.
 pub fn can_frame(line: &str) -> Result<Option<CanFrame>, String> {
+    if ["ERRORFRAME", "remote request", "#R"].iter().any(|end| line.ends_with(end)) {
+        return Ok(None);
+    }
     let mut decoder = slcan::Decoder::default();
     if let Some(frame) = line.bytes().chain([b'\r']).find_map(|byte| decoder.push(byte)) {
         return Ok(Some(frame));
@@ -160,6 +176,35 @@ mod tests {
             assert_eq!(can_frame(line), Ok(Some(frame.clone())), "{line}");
         }
         assert_eq!(can_frame("0000035C#C000"), Ok(None));
+    }
+
+    #[test]
+    fn a_frame_may_be_pasted_from_a_serial_log() {
+        for line in [
+            "TX: 7E 32 30",
+            "rx 7E 32 30",
+            "12:00:01.123 -> 7E3230",
+            "2026-06-21 12:00:01.123 7E 32 30",
+            "[12:00:01][D][uart_debug:114]: <<< 7E:32:30",
+            "~20.",
+            "~20 (4 bytes)",
+        ] {
+            assert_eq!(serial_frame(line).unwrap(), b"~20", "{line}");
+        }
+        for line in ["7E 3O 30", "TX: 7E 3O 30"] {
+            assert_eq!(serial_frame(line).unwrap_err(), r#""3o" is not hexadecimal"#);
+        }
+    }
+
+    #[test]
+    fn error_frames_and_remote_requests_are_passed_over() {
+        for line in [
+            "can0  20000004   [8]  00 04 00 00 00 00 00 00   ERRORFRAME",
+            "can0  351   [0]  remote request",
+            "(1.5) can0 351#R",
+        ] {
+            assert_eq!(can_frame(line), Ok(None), "{line}");
+        }
     }
 
     #[test]
