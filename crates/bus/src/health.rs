@@ -107,6 +107,7 @@ pub struct Symptoms {
 }
 
 impl Symptoms {
+    /// `all_lost`: no pack answers, and each has had its chance.
     pub fn diagnose(&self, all_lost: bool, now: Millis) -> Option<Trouble> {
         let (idle, other, damaged) =
             (self.idle_bytes.count(now), self.other_bytes.count(now), self.damaged.count(now));

@@ -43,10 +43,10 @@ impl Pace {
         Millis(bytes as u64 * BITS_PER_BYTE * 1000 / u64::from(self.baud))
     }
 
-    /// From the end of a request to the start of its reply. A first try waits only as long as this
-    /// line's packs have needed.
-    pub fn patience(&self, first_try: bool) -> Millis {
-        let learned = self.slowest_turnaround.filter(|_| first_try);
+    /// From the end of a request to the start of its reply. If another try will follow, only as long as
+    /// this line's packs have needed.
+    pub fn patience(&self, another_follows: bool) -> Millis {
+        let learned = self.slowest_turnaround.filter(|_| another_follows);
         learned
             .map_or(self.patience, |slowest| (slowest + slowest + MIN_PATIENCE).min(self.patience))
     }

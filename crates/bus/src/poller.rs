@@ -183,7 +183,9 @@ impl Poller {
     pub fn health(&self, now: Millis) -> Health {
         let all_lost =
             self.stations.iter().all(|station| station.given_up && station.misses >= MAX_MISSES);
-        let trouble = self.symptoms.diagnose(all_lost, now);
+        // Until some pack answers or all are lost, it is too soon to say what the noise means.
+        let can_tell = all_lost || self.stations.iter().any(|station| station.alive);
+        let trouble = self.symptoms.diagnose(all_lost, now).filter(|_| can_tell);
         Health {
             counters: self.counters,
             sweep: self.schedule.sweep,
@@ -204,8 +206,9 @@ impl Poller {
             self.schedule.repeat_turn(task);
             return None;
         };
-        let deadline =
-            now + self.pace.wire_time(request.len()) + self.pace.patience(self.retry.is_none());
+        let deadline = now
+            + self.pace.wire_time(request.len())
+            + self.pace.patience(!station.alive || station.misses + 1 < MAX_MISSES);
         let last_deadline = deadline + self.pace.wire_time(LONGEST_EXCHANGE) + GAP;
         self.counters.requests += 1;
         self.last_request.clone_from(&request);
@@ -291,7 +294,7 @@ impl Poller {
                 }
             }
             Answer::Unsupported if station.alive && station.answered_at(task.query).is_none() => {
-                station.rule_out(task.query, now);
+                station.refused(task.query, now);
                 self.schedule.repeat_turn(task);
             }
             Answer::Failed(cause) => self.miss(task, Loss::Refusing(cause), now),
@@ -328,7 +331,7 @@ impl Poller {
             // Silence may be how it lacks a command; damage shows that it has it.
             station.rest(
                 task.query,
-                usize::from(loss == Loss::Silent && task.query != Query::Parameters),
+                usize::from(loss == Loss::Silent && task.query == Query::Summary),
                 now,
             );
             return self.schedule.repeat_turn(task);

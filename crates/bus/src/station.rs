@@ -117,6 +117,14 @@ impl Station {
         (record.not_before, record.failures) = (now + RETRIAL_WAITS[step], step + 1);
     }
 
+    /// A refusal does not name its command, so the first may be a late answer to another.
+    pub fn refused(&mut self, query: Query, now: Millis) {
+        match self.record(query).failures {
+            0 => self.rest(query, 0, now),
+            _ => self.rule_out(query, now),
+        }
+    }
+
     pub fn rule_out(&mut self, query: Query, now: Millis) {
         self.rest(query, RETRIAL_WAITS.len(), now);
     }

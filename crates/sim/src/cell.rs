@@ -141,9 +141,7 @@ impl Cell {
         let rate = current / self.capacity;
         let moved = (rate - self.leak / self.capacity) * seconds * (1.0 / 3600.0);
         self.soc += moved;
-        self.hysteresis = (self.hysteresis
-            + (moved - self.hysteresis * moved.abs()) * (1.0 / HYSTERESIS.1))
-            .clamp(-1.0, 1.0);
+        self.hysteresis = (self.hysteresis + moved * (2.0 / HYSTERESIS.1)).clamp(-1.0, 1.0);
         let settled = rate * self.kinetics.polarising * self.resistance_factor;
         self.polarisation +=
             (settled - self.polarisation) * seconds / (self.kinetics.seconds + seconds / 2.0);

@@ -29,9 +29,9 @@ fn rms_error(file: &str, capacity: f64) -> f64 {
 #[ignore = "needs ../shared"]
 fn the_simulated_cell_follows_the_measured_one() {
     for (file, capacity, most) in [
-        ("lfp-drive-5c.csv", 2.031, 25.0),
-        ("lfp-drive-25c.csv", 2.031, 18.0),
-        ("lfp-drive-45c.csv", 2.018, 14.0),
+        ("lfp-drive-5c.csv", 2.031, 11.0),
+        ("lfp-drive-25c.csv", 2.031, 7.0),
+        ("lfp-drive-45c.csv", 2.018, 8.0),
     ] {
         let error = rms_error(file, capacity);
         println!("{file}: {error:.1} mV RMS");

@@ -61,6 +61,10 @@ impl Process {
         Self { child, stdout, stderr, readers }
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn log(&self) -> String {
         lock(&self.stderr).clone()
     }
@@ -81,7 +85,7 @@ impl Process {
 
     #[track_caller]
     pub fn end(self, signal: Signal) -> Ended {
-        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+        kill(Pid::from_raw(self.id() as i32), signal).unwrap();
         self.wait()
     }
 

@@ -115,10 +115,9 @@ impl Memory {
         self.flow.at()
     }
 
-    /// Absent too where the cells contradict it.
+    /// Absent too while a cell is in doubt: boards add their cells up to get it.
     pub fn voltage(&self) -> Option<Millivolts> {
-        let contradicted = matches!(self.cell_fault(), Some(Fault::CellSum { .. }));
-        self.flow().map(|flow| flow.voltage).filter(|_| !contradicted)
+        self.flow().map(|flow| flow.voltage).filter(|_| self.cell_fault().is_none())
     }
 
     #[inline]

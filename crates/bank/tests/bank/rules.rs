@@ -92,7 +92,8 @@ fn a_hold_does_not_end_while_the_cells_still_take_current() {
 
 #[test]
 fn a_new_charge_starts_by_soc_by_voltage_or_by_days() {
-    let causes: [(fn(&mut Site), Millis); 3] = [
+    type Cause = fn(&mut Site);
+    let causes: [(Cause, Millis); 3] = [
         (|site| site.packs[0].soc = 940, Millis::seconds(2)),
         (|site| site.packs[0].cells = [3270; 4], Millis::seconds(62)),
         (|_| {}, Millis::days(14)),
