@@ -1,0 +1,41 @@
+/** @file The bank as one battery. */
+
+import { fill, fillBar, find } from "./dom.js";
+import { capacity, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+
+/** @import { Bank, Reading } from "./types.js" */
+
+const section = find(document, "#bank");
+/** Under this, the sign of a current is its sensors' noise. */
+const IDLE_AMPS = 0.3;
+
+/** @param {Reading} amps */
+function direction(amps) {
+  if (amps === null) return UNKNOWN;
+  if (Math.abs(amps) < IDLE_AMPS) return "Idle";
+  return amps > 0 ? "↑ Charging" : "↓ Discharging";
+}
+
+/** @param {Bank["drift"]} drift */
+function explainDrift(drift) {
+  if (drift === null) return "";
+  const [behind, topUp] = [quantity(drift.soc_percent, 1, "%"), quantity(drift.top_up_ah, 1, "Ah")];
+  return `Drift: ${drift.pack} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
+}
+
+/** @param {Bank} bank */
+export function showBank(bank) {
+  fill(section, {
+    soc: stateOfCharge(bank.soc_percent),
+    direction: direction(bank.current_a),
+    capacity: capacity(bank),
+    voltage: quantity(bank.voltage_v, 2, "V"),
+    current: flow(bank.current_a, 1, "A"),
+    power: power(bank.voltage_v, bank.current_a),
+    online: `${bank.packs_online} of ${bank.packs_total}`,
+    phase: label(bank.charge_phase ?? UNKNOWN),
+    kind: `${bank.chemistry.toUpperCase()}, ${bank.topology}`,
+    drift: explainDrift(bank.drift),
+  });
+  fillBar(section, "soc", (bank.soc_percent ?? 0) / 100);
+}

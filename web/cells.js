@@ -1,0 +1,83 @@
+/** @file A pack's cells, as bars that can be compared across the whole bank. */
+
+import { fill, fillBar, fillList } from "./dom.js";
+import { quantity } from "./format.js";
+
+/** @import { Pack } from "./types.js" */
+/** @typedef {{lowest: number, highest: number}} Span In volts. */
+
+/** The scale moves in steps, so that the bars stand still while the cells do. */
+const SCALE_STEP_V = 0.05;
+/** Keeps the lowest bar visible, and a few millivolts from looking like an imbalance. */
+const SCALE_MARGIN_V = 0.025;
+
+/**
+ * @param {Pack[]} packs
+ * @returns {Span | null} Null if no cell is known.
+ */
+export function cellSpan(packs) {
+  const known = packs.flatMap((pack) => pack.cell_voltages_v ?? []).filter((volts) => volts !== null);
+  return known.length ? { lowest: Math.min(...known), highest: Math.max(...known) } : null;
+}
+
+/**
+ * @param {Span} span
+ * @returns {Span} What an empty bar and a full one stand for.
+ */
+export function scaleAround({ lowest, highest }) {
+  return {
+    lowest: Math.floor((lowest - SCALE_MARGIN_V) / SCALE_STEP_V) * SCALE_STEP_V,
+    highest: Math.ceil((highest + SCALE_MARGIN_V) / SCALE_STEP_V) * SCALE_STEP_V,
+  };
+}
+
+/**
+ * @param {number} volts
+ * @param {Span} span
+ */
+function partOf(volts, { lowest, highest }) {
+  return (volts - lowest) / (highest - lowest);
+}
+
+const MARKS = {
+  lowest: { pack: "▽", bank: "▼" },
+  highest: { pack: "△", bank: "▲" },
+};
+
+/**
+ * Of cells that tie, only the first is marked; of a pack's cells that are all equal, none.
+ * @param {Pack} pack
+ * @param {Span | null} bankSpan
+ */
+function extremes(pack, bankSpan) {
+  const span = cellSpan([pack]);
+  if (!span || !bankSpan || span.lowest === span.highest) return [];
+  return /** @type {const} */ (["lowest", "highest"]).map((end) => {
+    const among = span[end] === bankSpan[end] ? "bank" : "pack";
+    return { index: pack.cell_voltages_v?.indexOf(span[end]), end, among, mark: MARKS[end][among] };
+  });
+}
+
+/**
+ * @param {HTMLElement} card
+ * @param {Pack} pack
+ * @param {Span | null} bankSpan
+ */
+export function showCells(card, pack, bankSpan) {
+  const marked = extremes(pack, bankSpan);
+  fillList(card, { list: "cells", template: "cell" }, pack.cell_voltages_v ?? [], (cell, volts, index) => {
+    const extreme = marked.find((candidate) => candidate.index === index);
+    const balancing = pack.balancing_cells?.includes(index + 1);
+    fill(cell, {
+      number: String(index + 1),
+      voltage: volts === null ? "fault" : quantity(volts, 3),
+      marks: [balancing && "⇄", extreme?.mark].filter(Boolean).join(" "),
+    });
+    fillBar(cell, "voltage", volts === null || !bankSpan ? 0 : partOf(volts, scaleAround(bankSpan)));
+    cell.title = [extreme && `${extreme.end} in the ${extreme.among}`, balancing && "balancing"]
+      .filter(Boolean)
+      .join(", ");
+    cell.classList.toggle("fault", volts === null);
+    cell.classList.toggle("bank-extreme", extreme?.among === "bank");
+  });
+}

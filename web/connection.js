@@ -1,0 +1,46 @@
+/** @file Says whether the page is live, and takes the readings away when it is not. */
+
+import { fill, find, forgetReadings } from "./dom.js";
+import { moment } from "./format.js";
+
+const header = find(document, "#connection");
+const STATES = { live: "Live", waiting: "Connecting", lost: "Not live" };
+
+/** @type {Date | null} */
+let heardAt = null;
+
+/**
+ * @param {keyof STATES} state
+ * @param {string} outage
+ */
+function show(state, outage = "") {
+  document.body.dataset.connection = state;
+  document.title = state === "lost" ? "Not live · packgate" : "packgate";
+  fill(header, { state: STATES[state], outage });
+  if (state !== "live") forgetReadings();
+}
+
+export function showLive() {
+  heardAt = new Date();
+  show("live");
+}
+
+/** @param {string | null} refusal */
+export function showLost(refusal) {
+  const since = heardAt ? ` since ${moment(heardAt)}` : "";
+  const cause = refusal ?? "check this device's network, and that packgate is running";
+  show("lost", `No readings from the gateway${since}: ${cause}. Trying again.`);
+}
+
+/**
+ * A sleeping phone runs no timers, and would wake showing old readings.
+ * @param {number} maxAgeMs
+ */
+export function expireAfterSleep(maxAgeMs) {
+  const expire = () => {
+    const old = heardAt !== null && Date.now() - heardAt.getTime() > maxAgeMs;
+    if (old && document.body.dataset.connection === "live") show("waiting");
+  };
+  document.addEventListener("visibilitychange", expire);
+  setInterval(expire, maxAgeMs / 4);
+}

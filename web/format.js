@@ -1,0 +1,93 @@
+/** @file Numbers and names as people read them. What is not known is a dash. */
+
+/** @import { Reading } from "./types.js" */
+
+export const UNKNOWN = "–";
+
+/**
+ * @param {Reading} value
+ * @param {number} decimals
+ * @param {string} [unit]
+ */
+export function quantity(value, decimals, unit) {
+  if (value === null) return UNKNOWN;
+  // Rounded first, so that -0.01 is not shown as -0.0.
+  const digits = Number(value.toFixed(decimals)).toFixed(decimals).replace("-", "−");
+  return unit ? `${digits}\u00a0${unit}` : digits;
+}
+
+/**
+ * With its sign, which is positive into the battery.
+ * @param {Reading} value
+ * @param {number} decimals
+ * @param {string} unit
+ */
+export function flow(value, decimals, unit) {
+  const inwards = value !== null && Number(value.toFixed(decimals)) > 0;
+  return (inwards ? "+" : "") + quantity(value, decimals, unit);
+}
+
+/**
+ * @param {Reading} volts
+ * @param {Reading} amps
+ */
+export function power(volts, amps) {
+  if (volts === null || amps === null) return UNKNOWN;
+  const watts = volts * amps;
+  return Math.abs(watts) < 1000 ? flow(watts, 0, "W") : flow(watts / 1000, 2, "kW");
+}
+
+/**
+ * Neither end is reached by rounding: 100 % means full.
+ * @param {Reading} percent
+ */
+export function stateOfCharge(percent) {
+  const partly = percent !== null && percent > 0 && percent < 100;
+  return quantity(partly ? Math.min(Math.max(percent, 1), 99) : percent, 0, "%");
+}
+
+/** @param {{remaining_ah: Reading, full_ah: Reading}} gauge */
+export function capacity({ remaining_ah, full_ah }) {
+  return full_ah === null ? UNKNOWN : `${quantity(remaining_ah, 0)} of ${quantity(full_ah, 0, "Ah")}`;
+}
+
+/** @param {number} seconds */
+export function duration(seconds) {
+  if (seconds < 120) return quantity(seconds, 0, "s");
+  if (seconds < 2 * 3600) return quantity(seconds / 60, 0, "min");
+  return seconds < 2 * 86400 ? quantity(seconds / 3600, 0, "h") : quantity(seconds / 86400, 0, "days");
+}
+
+/**
+ * In the reader's time zone, with the date unless it is today's.
+ * @param {Date} time
+ */
+export function moment(time) {
+  const clock = time.toLocaleTimeString([], { hourCycle: "h23" });
+  if (time.toDateString() === new Date().toDateString()) return clock;
+  return `${time.toLocaleDateString([], { month: "short", day: "numeric" })} ${clock}`;
+}
+
+/**
+ * @param {number} count
+ * @param {string} noun
+ */
+export function counted(count, noun) {
+  return `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/**
+ * One of the gateway's sentences, with no line break between a number and its unit.
+ * @param {string} text
+ */
+export function sentence(text) {
+  return text.replace(/(\d) (%|°C|V|Ah?)(?!\w)/g, "$1\u00a0$2");
+}
+
+/**
+ * `cell_over_voltage` becomes "Cell over voltage".
+ * @param {string} name
+ */
+export function label(name) {
+  return name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+}

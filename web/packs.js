@@ -1,0 +1,124 @@
+/** @file A card for each pack. */
+
+import { cellSpan, scaleAround, showCells } from "./cells.js";
+import { fill, fillList, find } from "./dom.js";
+import { capacity, duration, flow, label, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { limitsGovernedBy } from "./limits.js";
+import { showTags } from "./tags.js";
+
+/** @import { Pack, Status } from "./types.js" */
+/** @import { Tag } from "./tags.js" */
+
+const section = find(document, "#packs");
+/** Cells are read less often than the rest, and on a long or poor bus much less. */
+const OLD_CELLS_S = 15;
+
+const THRESHOLD_SOURCES = {
+  pack: "read from the pack",
+  stored: "as last stored",
+  profile: "from the profile",
+  default: "a cautious default",
+};
+
+/**
+ * @param {string} name
+ * @param {boolean | null} on
+ * @returns {Tag}
+ */
+function switchTag(name, on) {
+  if (on === null) return { text: `${name} ${UNKNOWN}`, tone: "plain" };
+  return on ? { text: `${name} on`, tone: "plain" } : { text: `${name} OFF`, tone: "warning" };
+}
+
+/**
+ * @param {Pack} pack
+ * @param {Status} status
+ */
+function tagsOf(pack, { problems, bank }) {
+  /** @param {string} name */
+  const levelOf = (name) => problems.find((problem) => problem.pack === pack.id && problem.name === name)?.level;
+  /** @type {Tag[]} */
+  const tags = pack.alarms.map((name) => ({ text: label(name), tone: levelOf(name) ?? "error" }));
+  if (!pack.online) {
+    const text = pack.age_s === null ? "Has not answered" : `Lost: last heard ${duration(pack.age_s)} ago`;
+    tags.push({ text, tone: levelOf("pack_lost") ?? "plain" });
+  }
+  if (pack.cells_age_s !== null && pack.cells_age_s > OLD_CELLS_S) {
+    tags.push({ text: `Cells read ${duration(pack.cells_age_s)} ago`, tone: "plain" });
+  }
+  if (pack.limiter_on) tags.push({ text: "Limiter on", tone: "warning" });
+  for (const limit of limitsGovernedBy(bank, pack.id)) {
+    tags.push({ text: `Sets ${limit.toLowerCase()} limit`, tone: "info" });
+  }
+  return tags;
+}
+
+/**
+ * @param {HTMLElement} card
+ * @param {Pack} pack
+ */
+function showSensors(card, pack) {
+  const sensors = (pack.temperatures_c ?? []).map((celsius, index) => ({
+    place: pack.sensor_places?.[index] ?? "sensor",
+    text: celsius === null ? "fault" : quantity(celsius, 1),
+  }));
+  const places = [...new Set(sensors.map(({ place }) => place))];
+  fillList(card, { list: "sensors", template: "sensor" }, places, (element, place) => {
+    const texts = sensors.filter((sensor) => sensor.place === place).map(({ text }) => text);
+    fill(element, { place: `${label(place)} °C`, temperatures: texts.join("\u2002") });
+    element.classList.toggle("fault", texts.includes("fault"));
+  });
+}
+
+/**
+ * @param {HTMLElement} card
+ * @param {Pack} pack
+ */
+function showReadings(card, pack) {
+  const span = cellSpan([pack]);
+  fill(card, {
+    id: pack.id,
+    soc: stateOfCharge(pack.soc_percent),
+    voltage: quantity(pack.voltage_v, 2, "V"),
+    current: flow(pack.current_a, 1, "A"),
+    spread: span ? `spread ${quantity((span.highest - span.lowest) * 1000, 0, "mV")}` : UNKNOWN,
+    capacity: capacity(pack),
+    health: quantity(pack.soh_percent, 0, "%"),
+    cycles: quantity(pack.cycles, 0),
+    chargeLimit: quantity(pack.charge_current_limit_a, 1, "A"),
+    dischargeLimit: quantity(pack.discharge_current_limit_a, 1, "A"),
+    notes: pack.notes.map(label).join(", ") || (pack.online ? "none" : UNKNOWN),
+    source: THRESHOLD_SOURCES[pack.parameters_source],
+    model: pack.model ?? UNKNOWN,
+    firmware: pack.firmware_version ?? UNKNOWN,
+  });
+}
+
+/**
+ * @param {HTMLElement} card
+ * @param {string} pack
+ */
+function linkToHistory(card, pack) {
+  for (const format of ["csv", "xlsx"]) {
+    const query = new URLSearchParams({ pack, format });
+    find(card, `a[data-format="${format}"]`).setAttribute("href", `api/v1/history?${query}`);
+  }
+}
+
+/** @param {Status} status */
+export function showPacks(status) {
+  const bankSpan = cellSpan(status.packs);
+  const scale = bankSpan && scaleAround(bankSpan);
+  fill(section, { scale: scale ? `${quantity(scale.lowest, 2)} to ${quantity(scale.highest, 2, "V")}` : UNKNOWN });
+  fillList(section, { list: "packs", template: "pack", key: (pack) => pack.id }, status.packs, (card, pack) => {
+    const worst = status.problems.find((problem) => problem.pack === pack.id);
+    const switches = [switchTag("Charge", pack.charge_enabled), switchTag("Discharge", pack.discharge_enabled)];
+    card.dataset.tone = worst?.level ?? "plain";
+    showReadings(card, pack);
+    showCells(card, pack, bankSpan);
+    showSensors(card, pack);
+    showTags(card, "switches", pack.online ? switches : []);
+    showTags(card, "tags", tagsOf(pack, status));
+    linkToHistory(card, pack.id);
+  });
+}

@@ -1,0 +1,95 @@
+/** @file The parts of the API's answers that the dashboard reads. `src/view/` defines them. */
+
+/** @typedef {number | null} Reading Null when it is not known. */
+/** @typedef {"info" | "warning" | "error"} Level */
+
+/**
+ * @typedef {object} Status
+ * @property {string} version
+ * @property {Problem[]} problems The worst first.
+ * @property {Bank} bank
+ * @property {Pack[]} packs
+ * @property {{buses: Bus[], inverters: Inverter[]}} links
+ */
+
+/** @typedef {{name: string, pack: string | null, link: string | null, level: Level, message: string}} Problem */
+/** @typedef {Problem & {id: number, time: string, kind: "raised" | "cleared" | "limit" | "note"}} StoredEvent */
+
+/**
+ * @typedef {"charge_voltage_limit_v" | "charge_current_limit_a"
+ *   | "discharge_voltage_limit_v" | "discharge_current_limit_a"} LimitName
+ */
+/** @typedef {{pack?: string, provisional?: string, text: string}} Reason */
+/** @typedef {BankState & Record<LimitName, Reading>} Bank */
+
+/**
+ * @typedef {object} BankState
+ * @property {Reading} voltage_v
+ * @property {Reading} current_a
+ * @property {Reading} soc_percent
+ * @property {Reading} remaining_ah
+ * @property {Reading} full_ah
+ * @property {number} packs_online
+ * @property {number} packs_total
+ * @property {Record<LimitName, Reason>} reasons
+ * @property {string} topology
+ * @property {string} chemistry
+ * @property {string | null} charge_phase
+ * @property {{pack: string, soc_percent: number, top_up_ah: number} | null} drift
+ */
+
+/**
+ * @typedef {object} Pack
+ * @property {string} id
+ * @property {boolean} online
+ * @property {Reading} age_s
+ * @property {Reading} cells_age_s
+ * @property {Reading} voltage_v
+ * @property {Reading} current_a
+ * @property {Reading} soc_percent
+ * @property {Reading} soh_percent
+ * @property {Reading} remaining_ah
+ * @property {Reading} full_ah
+ * @property {Reading} cycles
+ * @property {Reading[] | null} cell_voltages_v A null among them is an impossible value.
+ * @property {Reading[] | null} temperatures_c Likewise.
+ * @property {string[] | null} sensor_places
+ * @property {number[] | null} balancing_cells Counted from 1.
+ * @property {boolean | null} charge_enabled
+ * @property {boolean | null} discharge_enabled
+ * @property {boolean | null} limiter_on
+ * @property {string[]} alarms
+ * @property {string[]} notes
+ * @property {Reading} charge_current_limit_a
+ * @property {Reading} discharge_current_limit_a
+ * @property {"pack" | "stored" | "profile" | "default"} parameters_source
+ * @property {string | null} model
+ * @property {string | null} firmware_version
+ */
+
+/**
+ * @typedef {object} Bus
+ * @property {string} name
+ * @property {string} port
+ * @property {string} protocol
+ * @property {boolean} up
+ * @property {string | null} trouble
+ * @property {Reading} sweep_s
+ * @property {number} requests
+ * @property {number} replies
+ * @property {number} timeouts
+ * @property {number} damaged_frames
+ */
+
+/**
+ * @typedef {object} Inverter
+ * @property {string} link
+ * @property {string} protocol
+ * @property {boolean} up
+ * @property {string | null} trouble
+ * @property {number} frames_sent
+ * @property {number} frames_dropped
+ * @property {Reading} heard_age_s
+ */
+
+export {};
