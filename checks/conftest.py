@@ -1,0 +1,48 @@
+"""Fixtures that start packgate, and end it with the test."""
+
+import json
+import socket
+import subprocess
+
+import pytest
+
+from gateway import BINARY, Gateway
+
+pytest.register_assert_rewrite("inverter_frames")
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def start(*arguments):
+        started.append(subprocess.Popen([BINARY, *arguments], stdout=subprocess.PIPE))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.terminate()
+    for process in started:
+        process.communicate(timeout=20)
+
+
+@pytest.fixture
+def demo(start):
+    def demo(*options):
+        process = start("demo", "--json", "--listen", "127.0.0.1:0", *options)
+        return Gateway(json.loads(process.stdout.readline())["url"])
+
+    return demo
+
+
+@pytest.fixture
+def run(start, tmp_path):
+    def run(configuration):
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            listen = f"127.0.0.1:{free.getsockname()[1]}"
+        file = tmp_path / "site.toml"
+        file.write_text(f'http = {{ listen = "{listen}" }}\n{configuration}')
+        start("run", "--config", file)
+        return Gateway(f"http://{listen}/")
+
+    return run

@@ -1,0 +1,49 @@
+// Chromium, and ways to read the dashboard in it.
+
+import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { chromium } from "playwright-core";
+
+export const PHONE = { width: 360, height: 740 };
+
+export function launch() {
+  const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium"));
+  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
+  if (!executablePath) throw new Error("chromium is not on PATH: install it, or set CHROMIUM");
+  return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+}
+
+/** A phone's view of `url`. `complaints` gathers console errors, exceptions and requests that leave the gateway. */
+export async function open(t, browser, url) {
+  const page = await browser.newPage({ viewport: PHONE, locale: "en-GB" });
+  t.after(() => page.close());
+  const complaints = [];
+  page.on("console", (message) => message.type() === "error" && complaints.push(message.text()));
+  page.on("pageerror", (error) => complaints.push(error.message));
+  page.on("request", (request) => request.url().startsWith(url) || complaints.push(`asked for ${request.url()}`));
+  await page.goto(url);
+  return { page, complaints };
+}
+
+/** The texts of all that match, with plain spaces and minus signs. */
+export async function texts(page, selector) {
+  const found = await page.locator(selector).allTextContents();
+  return found.map((text) => text.replace(/\s+/g, " ").replaceAll("−", "-").trim());
+}
+
+export function untilShown(page, selector, hasText, timeout = 30_000) {
+  return page.locator(selector, { hasText }).first().waitFor({ timeout });
+}
+
+/** How many pixels the page can be scrolled sideways. */
+export function overflow(page) {
+  return page.evaluate(() => document.documentElement.scrollWidth - document.documentElement.clientWidth);
+}
+
+/** Answers the page with this status from now on, and waits until it is shown. */
+export async function holdStatus(page, status) {
+  const version = `held-${randomUUID()}`;
+  await page.route("**/api/v1/status", (route) => route.fulfill({ json: { ...status, version } }));
+  await untilShown(page, "#footer", version);
+}

@@ -1,0 +1,158 @@
+import assert from "node:assert/strict";
+import { after, before, test } from "node:test";
+import { holdStatus, launch, open, overflow, PHONE, texts, untilShown } from "./browser.js";
+import { demo, gatewayWithBus } from "./packgate.js";
+
+let browser;
+before(async () => (browser = await launch()));
+after(() => browser?.close());
+
+const live = (name) => `[data-live="${name}"]`;
+const statusOf = async (url) => (await fetch(`${url}api/v1/status`)).json();
+
+/** The page of a demo, once the four cells of every pack are on it. */
+async function openDemo(t, packs, ...options) {
+  const gateway = await demo(t, "--packs", String(packs), ...options);
+  const opened = await open(t, browser, gateway.url);
+  await opened.page.waitForFunction((cells) => document.querySelectorAll(".cell").length === cells, 4 * packs);
+  await untilShown(opened.page, `.limit ${live("value")}`, /\d/);
+  return { ...opened, gateway };
+}
+
+async function assertNoReadings(page) {
+  const shown = await page.locator("#problems, #bank, #limits, .pack").allInnerTexts();
+  assert.doesNotMatch(shown.join("\n"), /\d\.\d|\d\s%|All is well|Charge on|harging/);
+  assert.deepEqual(await texts(page, ".connection-state"), ["Not live"]);
+}
+
+async function assertLimitsOnFirstScreen(page) {
+  const lastValue = await page.locator(`.limit ${live("value")}`).last().boundingBox();
+  assert.ok(lastValue.y + lastValue.height <= PHONE.height, `the last limit is at ${lastValue.y} px`);
+}
+
+test("the demo shows eight packs with their cells, and four limits with their reasons", async (t) => {
+  const { page, complaints, gateway } = await openDemo(t, 8);
+  await untilShown(page, ".event", /limit|online/);
+  const status = await statusOf(gateway.url);
+  const { bank, packs } = status;
+  await holdStatus(page, status);
+
+  assert.deepEqual(await texts(page, live("verdict")), ["All is well"]);
+  assert.deepEqual(await texts(page, `#bank ${live("soc")}, #bank ${live("online")}`), ["85 %", "8 of 8"]);
+  assert.deepEqual(await texts(page, `#bank ${live("voltage")}`), [`${bank.voltage_v.toFixed(2)} V`]);
+  assert.deepEqual(await texts(page, ".pack h3"), [1, 2, 3, 4, 5, 6, 7, 8].map((address) => `rack-${address}`));
+  assert.deepEqual(
+    await texts(page, ".cell b"),
+    packs.flatMap((pack) => pack.cell_voltages_v.map((volts) => volts.toFixed(3))),
+  );
+  const limits = {
+    "Charge voltage limit": "charge_voltage_limit_v",
+    "Charge current limit": "charge_current_limit_a",
+    "Discharge voltage limit": "discharge_voltage_limit_v",
+    "Discharge current limit": "discharge_current_limit_a",
+  };
+  assert.deepEqual(
+    await texts(page, `.limit :is(h3, ${live("value")}, .reason)`),
+    Object.entries(limits).flatMap(([title, name]) => [
+      title,
+      `${bank[name].toFixed(1)} ${name.at(-1).toUpperCase()}`,
+      bank.reasons[name].text,
+    ]),
+  );
+  assert.deepEqual(await texts(page, '.pack:has-text("Sets charge current limit") h3'), [
+    bank.reasons.charge_current_limit_a.pack,
+  ]);
+  assert.equal(await overflow(page), 0);
+  await assertLimitsOnFirstScreen(page);
+  for (const link of await page.locator("footer a, .pack:first-child a").evaluateAll((all) => all.map((a) => a.href))) {
+    assert.equal((await fetch(link)).status, 200, link);
+  }
+  assert.deepEqual(complaints, []);
+});
+
+test("it follows the bank from load to sun, and keeps focus, selection and open details", async (t) => {
+  const { page, complaints } = await openDemo(t, 1);
+  await untilShown(page, live("direction"), /Discharging/);
+  assert.match((await texts(page, live("power")))[0], /^-\d/);
+  await page.locator(".pack summary").click();
+  await page.locator(".pack h3").evaluate((name) => getSelection().selectAllChildren(name));
+
+  await untilShown(page, live("direction"), /↑ Charging/);
+  assert.match((await texts(page, live("power")))[0], /^\+\d/);
+  const kept = await page.evaluate(() => [
+    String(getSelection()),
+    document.activeElement.textContent,
+    document.querySelector(".pack details").open,
+    scrollY > 0,
+  ]);
+  assert.deepEqual(kept, ["rack-1", "Details", true, true]);
+  assert.deepEqual(complaints, []);
+});
+
+test("a gateway that hangs or ends is told, and its readings go until it is back", async (t) => {
+  const { page, gateway } = await openDemo(t, 2, "--scenario", "steady");
+  gateway.child.kill("SIGSTOP");
+  await untilShown(page, "[role=alert]", /No readings from the gateway since/, 5000);
+  await assertNoReadings(page);
+
+  gateway.child.kill("SIGCONT");
+  await untilShown(page, `#bank ${live("voltage")}`, /^13\.\d\d/);
+  assert.equal(await page.locator("[role=alert]").isVisible(), false);
+
+  await gateway.stop();
+  await untilShown(page, "[role=alert]", /No readings from the gateway since/, 3000);
+  await assertNoReadings(page);
+});
+
+test("sixteen lost packs leave room for the bank, whose values are dashes", async (t) => {
+  const { url } = await demo(t, "--scenario", "wrong-baud", "--packs", "16");
+  const { page, complaints } = await open(t, browser, url);
+  await untilShown(page, ".problem", /also 15 more packs/, 90_000);
+  await untilShown(page, ".problem", /check the baud rate/);
+  assert.deepEqual(await texts(page, live("verdict")), ["17 problems"]);
+  assert.deepEqual(await texts(page, `.soc b, .figures:not(.minor) dd, .limit ${live("value")}`), Array(8).fill("–"));
+  await assertLimitsOnFirstScreen(page);
+  assert.equal(await overflow(page), 0);
+  assert.deepEqual(complaints, []);
+});
+
+test("packs of 24 cells fit a phone, with extremes, balancing and a false cell marked", async (t) => {
+  const { page, complaints, gateway } = await openDemo(t, 2, "--scenario", "series-drift");
+  await untilShown(page, live("drift"), /rack-2 is .* behind the fullest/);
+  // The simulator's packs have four cells, so a real answer is stretched.
+  const status = await statusOf(gateway.url);
+  const cells = (odd) => Object.assign(Array(24).fill(3.3), odd);
+  Object.assign(status.packs[0], { cell_voltages_v: cells({ 1: 3.21, 2: 3.31, 5: null }), balancing_cells: [] });
+  Object.assign(status.packs[1], { cell_voltages_v: cells({ 0: 3.29, 23: 3.51 }), balancing_cells: [24] });
+  status.bank.reasons.charge_current_limit_a.provisional = "profile";
+  await holdStatus(page, status);
+
+  assert.deepEqual(await texts(page, ".cell:has(.marks:not(:empty))"), [
+    "2▼ 3.210",
+    "3△ 3.310",
+    "1▽ 3.290",
+    "24⇄ ▲ 3.510",
+  ]);
+  assert.deepEqual(await texts(page, ".cell.fault"), ["6 fault"]);
+  assert.ok((await texts(page, '.limit:has(.tag:text("provisional")) h3')).includes("Charge current limit"));
+  const bars = await page
+    .locator(".cell .bar")
+    .evaluateAll((all) => all.map((bar) => parseFloat(getComputedStyle(bar, "::before").width)));
+  assert.equal(bars.length, 48);
+  assert.ok(Math.abs(bars[0] - bars[28]) < 0.5, "equal cells of different packs have equal bars");
+  assert.ok(0 < bars[1] && bars[1] < bars[0] && bars[0] < bars[47], `bars follow the voltages: ${bars}`);
+  assert.equal(await overflow(page), 0);
+  assert.deepEqual(complaints, []);
+});
+
+test("a bus named <script> stays text", async (t) => {
+  const { url } = await gatewayWithBus(t, "<script>");
+  const { page, complaints } = await open(t, browser, url);
+  await untilShown(page, ".problem", "<script>-9 is lost");
+  await untilShown(page, ".reason", "<script>-");
+  await untilShown(page, ".event", "<script>-");
+  assert.deepEqual(await texts(page, ".pack h3"), ["<script>-1", "<script>-2", "<script>-9"]);
+  assert.deepEqual(await texts(page, ".link b"), ["Bus <script>"]);
+  assert.equal(await page.locator("body script").count(), 0);
+  assert.deepEqual(complaints, []);
+});

@@ -1,0 +1,24 @@
+// Run from the repository's root, which the patterns are relative to.
+
+import js from "@eslint/js";
+import globals from "globals";
+
+const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML"];
+
+export default [
+  { ignores: ["target/", "**/node_modules/", "**/.venv/"] },
+  js.configs.recommended,
+  { rules: { eqeqeq: "error", "no-shadow": "error", "no-var": "error", "prefer-const": "error" } },
+  {
+    files: ["web/**/*.js"],
+    languageOptions: { globals: globals.browser },
+    rules: {
+      "no-restricted-properties": [
+        "error",
+        ...MARKUP_SINKS.map((property) => ({ property, message: "Text from the API must stay text: use fill()." })),
+      ],
+    },
+  },
+  // The browser checks hold functions that run in the page.
+  { files: ["checks/**/*.js"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+];

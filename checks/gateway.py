@@ -1,0 +1,45 @@
+"""The built binary, and a client for a running one."""
+
+import json
+import os
+import shutil
+import time
+import urllib.error
+import urllib.request
+from dataclasses import dataclass
+from pathlib import Path
+
+CHECKS = Path(__file__).resolve().parent
+BINARY = Path(os.environ.get("PACKGATE", CHECKS.parent / "target/debug/packgate"))
+
+
+def program(name):
+    found = shutil.which(name)
+    assert found, f"{name} is not on PATH: .ci/run names the packages to install"
+    return found
+
+
+def wait_for(what, probe, seconds=30):
+    """The first true value of `probe`. A gateway that is still starting counts as not yet."""
+    deadline = time.monotonic() + seconds
+    last = None
+    while time.monotonic() < deadline:
+        try:
+            if last := probe():
+                return last
+        except urllib.error.URLError as error:
+            last = error
+        time.sleep(0.2)
+    raise AssertionError(f"waited {seconds} s for {what}; last: {last}")
+
+
+@dataclass
+class Gateway:
+    url: str
+
+    def get(self, path):
+        with urllib.request.urlopen(self.url + path, timeout=10) as response:
+            return response.read()
+
+    def api(self, path):
+        return json.loads(self.get(f"api/v1/{path}"))

@@ -1,0 +1,62 @@
+"""What an inverter must hear of the `steady` scenario on four packs, read with none of packgate's code.
+
+That is four 12 V packs of 100 Ah at 60 %, at 20 °C, under a load of 0.1 C. The site's maxima are set under
+what the packs allow, so that the limits are exact.
+"""
+
+import struct
+
+import pytest
+
+SIM_OPTIONS = ["--scenario", "steady", "--packs", "4"]
+
+LIMITS, CHARGE, MEASUREMENTS, MAKER, HEARTBEAT = 0x351, 0x355, 0x356, 0x35E, 0x305
+IDS = {
+    "pylontech": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x359, 0x35C},
+    # Without 0x378: these new packs have counted no energy yet, and what is not known is not sent.
+    "victron": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x35A, 0x35F, *range(0x370, 0x378), 0x379},
+}
+
+
+def site(port, inverters):
+    """Its configuration, less [http]. `inverters` maps each link to its protocol."""
+    tables = ", ".join(f'{{ protocol = "{protocol}", link = "{link}" }}' for link, protocol in inverters.items())
+    return f"""
+bank = {{ topology = "parallel", chemistry = "lfp", max_charge_current_a = 61.5, max_discharge_current_a = 87 }}
+bus = [{{ name = "rack", port = "{port}", protocol = "emu", addresses = [1, 2, 3, 4], profile = "emu-1203" }}]
+inverter = [{tables}]
+"""
+
+
+def assert_tells_the_bank(protocol, frames):
+    """`frames` maps each identifier to its latest data."""
+    assert set(frames) == IDS[protocol]
+    assert struct.unpack("<HhhH", frames[LIMITS]) == (140, 615, 870, 116)
+    soc, soh = struct.unpack_from("<HH", frames[CHARGE])
+    # The load takes a point in six minutes.
+    assert soc in (59, 60)
+    assert soh == 100
+    centivolts, deciamps, decicelsius = struct.unpack_from("<hhh", frames[MEASUREMENTS])
+    assert centivolts / 100 == pytest.approx(13.15, abs=0.15)
+    assert deciamps / 10 == pytest.approx(-39, abs=3)
+    assert decicelsius / 10 == pytest.approx(20, abs=1)
+    {"pylontech": assert_pylontech, "victron": assert_victron}[protocol](frames)
+
+
+def assert_pylontech(frames):
+    no_trouble, charge_and_discharge_allowed = bytes(4), 0xC0
+    assert frames[0x359] == no_trouble + b"\x04PN"
+    assert frames[0x35C][0] == charge_and_discharge_allowed
+    assert frames[MAKER] == b"PYLON   "
+
+
+def assert_victron(frames):
+    all_clear = b"\xaa\xaa\xaa"
+    assert (frames[0x35A][:3], frames[0x35A][4:7]) == (all_clear, all_clear)
+    assert frames[MAKER] == b"packgate"
+    online, blocking_charge, blocking_discharge, offline = struct.unpack("<4H", frames[0x372])
+    assert (online, blocking_charge, blocking_discharge, offline) == (4, 0, 0, 0)
+    lowest_mv, highest_mv, coldest_kelvin, hottest_kelvin = struct.unpack("<4H", frames[0x373])
+    assert 3250 < lowest_mv <= highest_mv < 3330
+    assert 292 <= coldest_kelvin <= hottest_kelvin <= 294
+    assert struct.unpack_from("<H", frames[0x379]) == (400,)
