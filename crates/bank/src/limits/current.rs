@@ -1,11 +1,11 @@
 //! The most current that the packs allow the bank, in one direction.
 
-use packgate_wire::units::{Direction, Milliamps, Permille};
+use packgate_wire::units::{Direction, Milliamps, Permille, Rate};
 
 use super::Situation;
 use super::shares::Division;
 use crate::pack::{Pack, Path, View, seen};
-use crate::{Limit, Reason, Rule, Topology};
+use crate::{Chemistry, Limit, Reason, Rule, Topology};
 
 /// `allowed_lately` is the highest limit that the inverter may still be acting on.
 pub fn for_packs(
@@ -13,11 +13,36 @@ pub fn for_packs(
     direction: Direction,
     allowed_lately: Milliamps,
 ) -> Limit<Milliamps> {
-    match situation.settings.topology {
+    let mut limit = match situation.settings.topology {
         Topology::Series => weakest(situation.packs, direction),
         Topology::Parallel => {
             let flowing = direction.along(situation.terminals.current).max(allowed_lately);
             shared(situation.packs, direction, flowing)
+        }
+    };
+    if direction == Direction::Charge {
+        guard_unseen(situation, &mut limit);
+    }
+    limit
+}
+
+/// A pack whose cell voltages are in doubt still tells that it is too cold or too hot to charge.
+fn guard_unseen(situation: Situation<'_>, limit: &mut Limit<Milliamps>) {
+    for (index, pack) in situation.packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen()) {
+        let readings = pack.readings();
+        if readings
+            .status()
+            .is_some_and(|status| !status.enabled.charge && status.limiter.is_none())
+        {
+            continue;
+        }
+        for temperature in
+            readings.temperature_span().iter().flat_map(|span| [span.lowest, span.highest])
+        {
+            if situation.settings.chemistry.rate(Direction::Charge, temperature) == Rate::ZERO {
+                let rule = if temperature < Chemistry::MILD { Rule::Cold } else { Rule::Hot };
+                limit.lower(Milliamps::ZERO, rule(temperature).in_pack(index));
+            }
         }
     }
 }

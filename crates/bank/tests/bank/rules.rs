@@ -159,3 +159,18 @@ fn a_pack_that_goes_silent_while_frozen_still_forbids_charging_for_the_grace() {
     site.seconds(60);
     assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
 }
+
+#[test]
+fn a_frozen_pack_is_not_charged_because_a_sense_wire_is_loose() {
+    let mut site = two_packs(Topology::Parallel);
+    (site.packs[0].cells[1], site.packs[0].temperatures[0]) = (0, -100);
+    site.seconds(600);
+    let limit = site.decision().current.charge;
+    assert_eq!(
+        (limit.value, limit.reason.rule.name(), limit.reason.pack),
+        (Milliamps::ZERO, "cold", Some(0))
+    );
+    site.packs[0].enabled.charge = false;
+    site.seconds(60);
+    assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
+}
