@@ -41,7 +41,9 @@ impl Obedience {
         }
         let exceeding = direction.along(terminals.current) > tolerated(self.lately, terminals);
         self.exceeding_since = exceeding.then(|| self.exceeding_since.unwrap_or(now));
-        self.exceeded_at = exceeding.then_some(now).or(self.exceeded_at);
+        // Packs are read in turn, so current that moves from one to another is counted twice for a round.
+        let confirmed = self.exceeding_since.is_some_and(|since| terminals.at >= since);
+        self.exceeded_at = confirmed.then_some(now).or(self.exceeded_at);
     }
 
     pub fn allowed_lately(&self) -> Milliamps {

@@ -174,3 +174,16 @@ fn a_frozen_pack_is_not_charged_because_a_sense_wire_is_loose() {
     site.seconds(60);
     assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
 }
+
+#[test]
+fn current_that_moves_between_packs_is_not_blamed_on_the_inverter() {
+    let mut site = Site::new(Topology::Parallel, vec![Pack::new(100, 100); 3]);
+    (site.settings.max_current.charge, site.demand) =
+        (Some(Milliamps::whole(60)), Milliamps::whole(60));
+    site.seconds(60);
+    (site.packs[2].conductance, site.packs[2].enabled.charge) = (0.0, false);
+    for _ in 0..5 {
+        site.second();
+        assert_eq!(site.decision().charge_voltage.value, Millivolts(14_000));
+    }
+}
