@@ -36,15 +36,18 @@ impl Totals {
         let wear = packs.iter().map(|pack| pack.readings().wear());
         let rated = wear.clone().filter_map(|wear| wear.rated);
         let energy = wear.clone().filter_map(|wear| wear.energy);
-        let currents = packs.iter().filter_map(|pack| Some(pack.readings().flow()?.current));
+        let currents = packs.iter().filter_map(|pack| pack.readings().current());
         Self {
             voltage: terminals
                 .map(|terminals| terminals.voltage)
                 .filter(|_| !series || packs.iter().all(Pack::is_seen)),
-            current: terminals.map(|terminals| terminals.current).or_else(|| match series {
-                true => currents.max_by_key(|current| current.abs()),
-                false => currents.reduce(|a, b| a + b),
-            }),
+            current: terminals
+                .map(|terminals| terminals.current)
+                .filter(|_| currents.clone().next().is_some())
+                .or_else(|| match series {
+                    true => currents.max_by_key(|current| current.abs()),
+                    false => currents.reduce(|a, b| a + b),
+                }),
             gauge: gauge(packs, topology)
                 .filter(|_| !series || packs.iter().all(|pack| pack.readings().gauge().is_some())),
             soh: if series { wear.filter_map(|wear| wear.soh).min() } else { weighted_soh(packs) },

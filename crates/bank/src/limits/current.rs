@@ -51,6 +51,10 @@ fn blocked(view: &View, direction: Direction) -> Rule {
     view.alarms.stopping(direction).map_or(Rule::SwitchOpen, Rule::Protection)
 }
 
+fn carried(pack: &Pack, direction: Direction) -> Milliamps {
+    direction.along(pack.readings().current().unwrap_or_default())
+}
+
 /// In series every pack carries all of it.
 fn weakest(packs: &[Pack], direction: Direction) -> Limit<Milliamps> {
     let each = seen(packs).map(|(index, _, view)| {
@@ -80,7 +84,7 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
         sum = sum + allowance.value;
         let (mut total, share) = division.total_for(&pack.share, view, allowance.value);
         // Readings that are not steady yet prove this much: the pack takes at least this part.
-        let carried = direction.along(view.current);
+        let carried = carried(pack, direction);
         if allowance.value == Milliamps::ZERO || carried > allowance.value {
             total = total.min(flowing.scale(allowance.value.0, carried.0));
         }
@@ -95,10 +99,10 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
     );
 
     // A pack that is left to open its switch adds nothing, but its other limits hold until it does.
-    for (index, _, view) in
+    for (index, pack, view) in
         seen(packs).filter(|(_, pack, view)| is_left(pack) && view.path[direction] == Path::Closed)
     {
-        let (allowance, carried) = (view.untapered, direction.along(view.current));
+        let (allowance, carried) = (view.untapered, carried(pack, direction));
         if allowance.value == Milliamps::ZERO || carried > allowance.value {
             limit.lower(
                 flowing.scale(allowance.value.0, carried.0),

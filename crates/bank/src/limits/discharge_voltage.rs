@@ -53,7 +53,12 @@ impl DischargeVoltage {
         let stopped = current_limit == Milliamps::ZERO;
         let about_to_trip = || {
             seen(packs).any(|(_, pack, view)| {
-                pack.thresholds.trip_current.discharge.is_some_and(|trip| -view.current >= trip)
+                view.measures_current()
+                    && pack
+                        .thresholds
+                        .trip_current
+                        .discharge
+                        .is_some_and(|trip| -view.current >= trip)
             })
         };
         let overloading =

@@ -40,7 +40,7 @@ impl Terminals {
         let (count, at) = (views.clone().count() as i32, views.clone().map(|view| view.at).min()?);
         let capacities = views.clone().map(|view| view.capacity);
         // A pack whose cells are in doubt still carries the current that it reports.
-        let currents = packs.iter().filter_map(|pack| Some(pack.readings().flow()?.current));
+        let currents = packs.iter().filter_map(|pack| pack.readings().current());
         Some(match topology {
             Topology::Parallel => {
                 // Behind an open switch a pack has a voltage of its own.
@@ -63,7 +63,7 @@ impl Terminals {
                     .map(|view| view.voltage)
                     .sum::<Millivolts>()
                     .scale(packs.len() as i32, count),
-                current: currents.clone().sum::<Milliamps>() / currents.count() as i32,
+                current: currents.clone().sum::<Milliamps>() / currents.count().max(1) as i32,
                 cell_count: views.map(|view| view.cell_count).sum::<i32>() * packs.len() as i32
                     / count,
                 capacity: capacities.min()?,

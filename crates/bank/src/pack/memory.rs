@@ -1,9 +1,9 @@
 //! The latest that a pack has said, each part with its age, and which of it can be believed.
 
 use packgate_wire::pack::{
-    CellFlags, Cells, Flow, Gauge, Place, Reading, Sensor, Sensors, Status, Wear,
+    Alarm, CellFlags, Cells, Flow, Gauge, Place, Reading, Sensor, Sensors, Status, Wear,
 };
-use packgate_wire::units::{DeciCelsius, Millis, Millivolts, Permille, Span};
+use packgate_wire::units::{DeciCelsius, Milliamps, Millis, Millivolts, Permille, Span};
 
 use super::fault::{Fault, is_cell_voltage, is_temperature};
 
@@ -108,6 +108,14 @@ impl Memory {
     #[inline]
     pub fn flow(&self) -> Option<Flow> {
         self.flow.get().copied()
+    }
+
+    /// Absent too while the board says that its current sensor has failed.
+    #[inline]
+    pub fn current(&self) -> Option<Milliamps> {
+        let failed =
+            self.status().is_some_and(|status| status.alarms.contains(Alarm::CurrentSensorFault));
+        self.flow().map(|flow| flow.current).filter(|_| !failed)
     }
 
     #[inline]

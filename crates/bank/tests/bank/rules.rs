@@ -1,7 +1,7 @@
 //! The totals and the course of a charge, by example.
 
 use packgate_bank::{Chemistry, Notice, Phase, Rule, Settings, Topology};
-use packgate_wire::pack::Parameter;
+use packgate_wire::pack::{Alarm, Parameter};
 use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille};
 
 use crate::site::{Pack, Site};
@@ -185,5 +185,27 @@ fn current_that_moves_between_packs_is_not_blamed_on_the_inverter() {
     for _ in 0..5 {
         site.second();
         assert_eq!(site.decision().charge_voltage.value, Millivolts(14_000));
+    }
+}
+
+#[test]
+fn a_failed_current_sensor_does_not_cut_the_inverter_off() {
+    for topology in [Topology::Parallel, Topology::Series] {
+        let mut site = two_packs(topology);
+        site.packs[0].parameters.set(Parameter::DischargeOverCurrent, -110_000);
+        site.demand = Milliamps::whole(-30);
+        site.seconds(60);
+        site.packs[0].alarms = [Alarm::CurrentSensorFault].into_iter().collect();
+        site.packs[0].current_error = -300_000;
+        site.seconds(60);
+        assert_eq!(
+            site.decision().discharge_voltage.value,
+            Millivolts(2900) * site.cells_in_series()
+        );
+        assert!(site.limit(Direction::Discharge) >= Milliamps::whole(100));
+
+        site.packs[1].alarms = site.packs[0].alarms;
+        site.second();
+        assert_eq!(site.bank().totals().current, None);
     }
 }

@@ -18,6 +18,7 @@ pub struct Pack {
     pub conductance: f64,
     pub enabled: Both<bool>,
     pub parameters: Parameters,
+    pub alarms: Alarms,
     pub heard: bool,
     pub reported_lost: bool,
     pub voltage_error: i32,
@@ -40,6 +41,7 @@ impl Pack {
             conductance: 1.0,
             enabled: Both { charge: true, discharge: true },
             parameters: parameters.into_iter().collect(),
+            alarms: Alarms::NONE,
             heard: true,
             reported_lost: false,
             voltage_error: 0,
@@ -80,7 +82,7 @@ impl Pack {
                     .map(|t| Sensor { place: Place::Cell, temperature: DeciCelsius(t) })
                     .collect(),
             ),
-            status: Some(Status { enabled: self.enabled, limiter: None, alarms: Alarms::NONE }),
+            status: Some(Status { enabled: self.enabled, limiter: None, alarms: self.alarms }),
             ..Reading::default()
         }
     }
