@@ -32,7 +32,8 @@ pub fn mark_left_to_open(packs: &mut [Pack], settings: &Settings, load: Milliamp
     let lowest_cell = others.clone().map(|(_, _, view)| view.cells.lowest).min();
     let lowest_soc = others.filter_map(|(_, pack, _)| soc(pack)).min();
     for pack in packs {
-        let protects_itself = pack.source() == Source::Own
+        // Stored parameters count, or a restart or a lost reply would stop the bank until they are read.
+        let protects_itself = pack.source() >= Source::Stored
             && pack
                 .thresholds
                 .cell

@@ -209,3 +209,15 @@ fn a_failed_current_sensor_does_not_cut_the_inverter_off() {
         assert_eq!(site.bank().totals().current, None);
     }
 }
+
+#[test]
+fn a_pack_that_is_left_to_open_does_not_stop_the_bank_after_a_silence() {
+    let mut site = two_packs(Topology::Parallel);
+    (site.packs[1].cells[0], site.packs[1].reported_lost) = (2890, true);
+    site.packs[1].parameters.set(Parameter::CellUnderVoltageEnabled, 1);
+    for heard in [true, false, true] {
+        site.packs[1].heard = heard;
+        site.seconds(3);
+        assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(100));
+    }
+}
