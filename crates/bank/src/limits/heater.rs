@@ -40,8 +40,17 @@ impl Heater {
             .packs
             .iter()
             .all(|pack| pack.view.as_ref().is_some_and(View::measures_current));
-        let Some((first, ..)) =
-            frozen.clone().next().filter(|_| all_report && situation.now >= self.refused_until)
+        // A connected pack that could not be charged even if it were warm must not be put to the test.
+        let chemistry = situation.settings.chemistry;
+        let only_cold = frozen.clone().all(|(_, _, view)| {
+            view.path.charge == Path::Open
+                || view.cells.lowest >= chemistry.survives.lowest
+                    && view.cells.highest < chemistry.ceiling(view.cell_trip)
+        });
+        let Some((first, ..)) = frozen
+            .clone()
+            .next()
+            .filter(|_| all_report && only_cold && situation.now >= self.refused_until)
         else {
             return;
         };

@@ -221,3 +221,14 @@ fn a_pack_that_is_left_to_open_does_not_stop_the_bank_after_a_silence() {
         assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(100));
     }
 }
+
+#[test]
+fn no_heater_current_is_offered_to_a_connected_pack_with_a_ruined_or_a_full_cell() {
+    for (cell, amps) in [(3300, 10), (1200, 0), (3640, 0)] {
+        let mut site = lone_pack();
+        site.settings.heater_allowance = Milliamps::whole(10);
+        (site.packs[0].cells[0], site.packs[0].temperatures) = (cell, [-50; 2]);
+        site.seconds(3);
+        assert_eq!(site.limit(Direction::Charge), Milliamps::whole(amps));
+    }
+}
