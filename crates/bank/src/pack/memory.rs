@@ -62,6 +62,8 @@ pub struct Memory {
     temperature_span: Dated<Span<DeciCelsius>>,
     status: Dated<Status>,
     cell_flags: Dated<CellFlags>,
+    /// How many cells it had when that was last certain.
+    count: Option<i32>,
 }
 
 impl Memory {
@@ -75,13 +77,15 @@ impl Memory {
         if let Some(cells) = reading.cells {
             self.cell_span.put(Span::of(cells.iter().copied()).map(|span| (span, None)), now);
             let fault = Fault::in_cells(&cells, voltage);
+            self.count = Some(cells.len() as i32);
             self.cells.put(Some((cells, fault)), now);
         }
         if let (Some(span), Some(voltage)) = (reading.cell_span, voltage) {
-            let count = self
-                .cells
-                .get()
-                .map_or_else(|| likely_count(voltage, span), |cells| cells.0.len() as i32);
+            let fewest = count_at(voltage, span.highest);
+            if self.cells.get().is_none() && fewest == count_at(voltage, span.lowest) {
+                self.count = Some(fewest);
+            }
+            let count = self.count.unwrap_or(fewest);
             self.cell_span.put(Some((span, Fault::in_span(span, count, voltage))), now);
         }
         if let Some(sensors) = reading.sensors {
@@ -173,10 +177,8 @@ impl Memory {
     }
 
     pub(super) fn cell_count(&self) -> Option<i32> {
-        match self.cells.get() {
-            Some(cells) => Some(cells.0.len() as i32),
-            None => Some(likely_count(self.flow()?.voltage, self.cell_span()?)),
-        }
+        // In doubt the fewest, since one too many would raise the charge voltage by a whole cell's.
+        self.count.or_else(|| Some(count_at(self.flow()?.voltage, self.cell_span()?.highest)))
     }
 
     /// Which cell has `voltage`, one end of the span. The list of cells may be seconds older than the
@@ -255,9 +257,7 @@ fn at(sensors: &[Sensor], place: Place) -> impl Iterator<Item = DeciCelsius> {
     sensors.iter().filter(move |sensor| sensor.place == place).map(|sensor| sensor.temperature)
 }
 
-/// How many cells a pack has that only tells its extremes. Of the counts that fit, the nearest to the
-/// mean of the two.
-fn likely_count(voltage: Millivolts, span: Span<Millivolts>) -> i32 {
-    let twice_mean = (span.lowest + span.highest).0.max(1);
-    (((voltage * 4).0 / twice_mean + 1) / 2).max(1)
+/// How many cells like `cell` make up `voltage`, to the nearest.
+fn count_at(voltage: Millivolts, cell: Millivolts) -> i32 {
+    (((voltage * 2).0 / cell.0.max(1) + 1) / 2).max(1)
 }

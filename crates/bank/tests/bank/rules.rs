@@ -1,8 +1,10 @@
 //! The totals and the course of a charge, by example.
 
-use packgate_bank::{Chemistry, Notice, Phase, Rule, Settings, Topology};
-use packgate_wire::pack::{Alarm, Parameter};
-use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille};
+use packgate_bank::{Bank, Chemistry, Notice, Phase, Rule, Settings, Topology};
+use packgate_wire::pack::{Alarm, Flow, Parameter, Reading};
+use packgate_wire::units::{
+    Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
+};
 
 use crate::site::{Pack, Site};
 
@@ -230,5 +232,25 @@ fn no_heater_current_is_offered_to_a_connected_pack_with_a_ruined_or_a_full_cell
         (site.packs[0].cells[0], site.packs[0].temperatures) = (cell, [-50; 2]);
         site.seconds(3);
         assert_eq!(site.limit(Direction::Charge), Milliamps::whole(amps));
+    }
+}
+
+#[test]
+fn one_cell_apart_does_not_change_the_count_of_a_pack_that_tells_only_its_extremes() {
+    let settings = Settings::new(Topology::Parallel, &Chemistry::LFP);
+    let mut bank = Bank::new(settings, vec![Default::default()], Millis::ZERO);
+    for (second, (odd, others)) in (3..).zip([(2950, 3290), (3300, 3300), (3590, 3330)]) {
+        let voltage = Millivolts(odd + 15 * others);
+        let reading = Reading {
+            flow: Some(Flow { voltage, current: Milliamps::ZERO, terminal_voltage: None }),
+            cell_span: Span::of([odd, others].map(Millivolts)),
+            ..Reading::default()
+        };
+        bank.record(0, reading, Millis::seconds(second));
+        let floor = bank.decide(Millis::seconds(second)).unwrap().discharge_voltage;
+        if floor.reason.rule == Rule::DischargeFloor {
+            assert_eq!(floor.value, Millivolts(2900) * 16);
+        }
+        assert!(bank.decision().unwrap().charge_voltage.value <= Millivolts(3500) * 16);
     }
 }
