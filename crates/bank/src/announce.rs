@@ -41,7 +41,9 @@ pub fn battery(
     let mut warnings: Concerns = alarms.clone().filter_map(Alarm::concern).collect();
     warnings.extend(packs.iter().any(|pack| !pack.is_seen()).then_some(Concern::Internal));
     // Inverters turn the house off on a protection, so one is passed on only when it is dark anyway.
-    let none_can_serve = blocking.discharge > 0
+    let is_dark = decision.current.discharge.value == Milliamps::ZERO;
+    let none_can_serve = is_dark
+        && blocking.discharge > 0
         && (topology == Topology::Series || blocking.discharge == views.count());
     let tripped = alarms.filter(|alarm| none_can_serve && alarm.severity() == Severity::Protection);
     let mut protections: Concerns = tripped.filter_map(Alarm::concern).collect();
@@ -51,7 +53,7 @@ pub fn battery(
 
     let soc = gauge.map_or(UNKNOWN_SOC, |gauge| gauge.soc);
     let capacity = gauge.map_or(terminals.capacity, |gauge| gauge.full);
-    let is_empty = decision.current.discharge.value == Milliamps::ZERO
+    let is_empty = is_dark
         && seen(packs).any(|(_, _, view)| {
             view.empty
                 || view.alarms.stopping(Direction::Discharge).and_then(Alarm::concern)

@@ -7,6 +7,7 @@ use packgate_wire::pack::{Gauge, Parameters, Reading};
 use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
 use crate::cycle::Cycle;
+use crate::failsafe::Failsafe;
 use crate::limits::{
     self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Rise, Situation,
     Terminals,
@@ -21,8 +22,6 @@ use crate::{
 const FIRST_DECISION_BY: Millis = Millis(2400);
 /// This soon after the start, a limit that better knowledge raises is raised at once.
 const STARTING: Millis = Millis::seconds(30);
-/// The part of the last discharge limit that is kept while the bank is unseen.
-const GRACE_PERCENT: i32 = 50;
 /// A string's drift is an alarm from the first figure until it is back under the second.
 const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
 
@@ -55,8 +54,7 @@ pub struct Bank<P> {
     decided: Option<(Decision, Millis)>,
     terminals: Option<Terminals>,
     gauge: Option<Gauge>,
-    /// Since when the bank has been unseen, and the discharge limit of the grace.
-    blind: Option<(Millis, Milliamps)>,
+    failsafe: Failsafe,
     drifted: bool,
     cycle: Cycle,
     learner: Learner,
@@ -76,7 +74,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             decided: None,
             terminals: None,
             gauge: None,
-            blind: None,
+            failsafe: Failsafe::default(),
             drifted: false,
             cycle: Cycle::default(),
             learner: Learner::default(),
@@ -142,7 +140,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             return None;
         }
         self.terminals = Some(terminals);
-        self.gauge = totals::gauge(&self.packs, topology).or(self.gauge);
+        let gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {
             if self.learner.observe(&mut self.packs, now) {
                 self.know_better(now);
@@ -154,7 +152,6 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
         let situation = Situation { packs: &self.packs, settings: &self.settings, terminals, now };
         let elapsed = self.decided.map_or(Millis::ZERO, |decided| now - decided.1);
-        self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);
 
         let mut current = Both::from_fn(|direction| {
             let mut limit =
@@ -167,10 +164,11 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             }
             limit
         });
-        let last_discharge = self
-            .decided
-            .map_or(current.discharge.value, |decided| decided.0.current.discharge.value);
-        allow_for_unseen(situation, &mut self.blind, last_discharge, &mut current);
+        if self.failsafe.apply(situation, gauge, &mut current) {
+            self.ramps.discharge.release();
+        }
+        self.gauge = self.failsafe.held_gauge().or(gauge);
+        self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);
         for direction in Direction::BOTH {
             let limit = &mut current[direction];
             self.cycle.restrict(direction, limit);
@@ -268,38 +266,4 @@ fn rise_to(target: Milliamps) -> Rise {
 fn has_answered(pack: &Pack) -> bool {
     pack.presence() == Presence::Lost
         || pack.readings().flow().is_some() && pack.readings().status().is_some()
-}
-
-/// The fail-safes for cells that nobody sees.
-fn allow_for_unseen(
-    situation: Situation<'_>,
-    blind: &mut Option<(Millis, Milliamps)>,
-    last_discharge: Milliamps,
-    current: &mut Both<Limit<Milliamps>>,
-) {
-    let Situation { packs, settings, now, .. } = situation;
-    let mut unseen = packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen());
-    let any_seen = packs.iter().any(Pack::is_seen);
-    let Some((first, _)) =
-        unseen.clone().next().filter(|_| settings.topology == Topology::Series || !any_seen)
-    else {
-        *blind = None;
-        // Going silent does not warm a frozen pack, or empty a full one.
-        let forbade = |pack: &Pack| {
-            pack.last_seen.is_some_and(|(at, forbade)| forbade && now - at < settings.grace)
-        };
-        if let Some((index, _)) = unseen.find(|(_, pack)| forbade(pack)) {
-            current.charge.lower(Milliamps::ZERO, Rule::Unseen.in_pack(index));
-        }
-        return;
-    };
-    let (since, reduced) = *blind.get_or_insert((now, last_discharge.percent(GRACE_PERCENT)));
-    let grace = match now - since < settings.grace {
-        true => Limit::new(reduced, Rule::Unseen.in_pack(first)),
-        false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(first)),
-    };
-    current.charge = Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(first));
-    if !any_seen || grace.value <= current.discharge.value {
-        current.discharge = grace;
-    }
 }

@@ -9,6 +9,7 @@ mod announce;
 mod bank;
 mod chemistry;
 mod cycle;
+mod failsafe;
 mod limits;
 mod notice;
 mod pack;

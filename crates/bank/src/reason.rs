@@ -88,6 +88,7 @@ rules! {
     PackSetting "pack_setting" "is at its own current setting";
     CautiousDefault "cautious_default" "is held to a cautious default";
     CellRate "cell_rate" "is at the rate that its cells allow";
+    Circulating "circulating" "is so far from the other packs that the current between them fills its allowance";
     Cold(temperature: DeciCelsius) "cold" "is cold, at {}";
     Hot(temperature: DeciCelsius) "hot" "is hot, at {}";
     BoardTemperature(temperature: DeciCelsius) "board_temperature" "is near a temperature protection of its board, at {}";

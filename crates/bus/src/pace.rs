@@ -8,8 +8,10 @@ const BITS_PER_BYTE: u64 = 10;
 const MIN_PATIENCE: Millis = Millis(90);
 const DEFAULT_PATIENCE: Millis = Millis(300);
 const MAX_PATIENCE: Millis = Millis::seconds(2);
+/// What the boards that need a pause at all need.
+pub const USUAL_PAUSE: Millis = Millis(210);
 const PAUSES: [Millis; 6] =
-    [Millis(0), Millis(10), Millis(50), Millis(110), Millis(210), Millis(400)];
+    [Millis(0), Millis(10), Millis(50), Millis(110), USUAL_PAUSE, Millis(400)];
 /// Chance loses a request now and then; a board that needs a pause loses this many in a row.
 const PROOF: u8 = 5;
 const TRY_SHORTER_AFTER: Millis = Millis::minutes(10);

@@ -6,7 +6,7 @@ use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use crate::health::{Counters, Health, Symptoms};
-use crate::pace::Pace;
+use crate::pace::{Pace, USUAL_PAUSE};
 use crate::protocol::{Answer, Framer, Message, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
 use crate::station::{MAX_MISSES, Station};
@@ -97,6 +97,9 @@ pub struct Poller {
     ready_at: Millis,
     doze_until: Millis,
     events: VecDeque<Event>,
+    /// Losses wait for another pack's reply, so that a pulled cable is one loss and not a dwindling bank.
+    unconfirmed_losses: Vec<Event>,
+    last_reply_at: Millis,
     counters: Counters,
     symptoms: Symptoms,
 }
@@ -117,6 +120,8 @@ impl Poller {
             ready_at: Millis::ZERO,
             doze_until: Millis::ZERO,
             events: VecDeque::new(),
+            unconfirmed_losses: Vec::new(),
+            last_reply_at: Millis::ZERO,
             counters: Counters::default(),
             symptoms: Symptoms::default(),
         }
@@ -200,6 +205,12 @@ impl Poller {
             .map(|retry| retry.task)
             .or_else(|| self.schedule.next(&self.stations, now))?;
         let station = &mut self.stations[task.station];
+        let is_last_try = station.misses + 1 == MAX_MISSES;
+        // A pack that has never been heard may only need a pause.
+        if is_last_try && !station.alive && now - self.last_reply_at < USUAL_PAUSE {
+            self.retry = Some(Retry { task, silent: true });
+            return None;
+        }
         let Some(request) = self.protocol.request(station.address, task.query) else {
             station.rule_out(task.query, now);
             station.misses += u32::from(!station.alive);
@@ -208,7 +219,9 @@ impl Poller {
         };
         let deadline = now
             + self.pace.wire_time(request.len())
-            + self.pace.patience(!station.alive || station.misses + 1 < MAX_MISSES);
+            + self
+                .pace
+                .patience(!(is_last_try && station.alive && self.unconfirmed_losses.is_empty()));
         let last_deadline = deadline + self.pace.wire_time(LONGEST_EXCHANGE) + GAP;
         self.counters.requests += 1;
         self.last_request.clone_from(&request);
@@ -279,13 +292,20 @@ impl Poller {
         let Exchange { task, sent_at, .. } = exchange;
         let wire_time = self.pace.wire_time(exchange.request.len() + reply_length);
         self.counters.replies += 1;
+        self.last_reply_at = now;
+        self.events.extend(self.unconfirmed_losses.drain(..));
         self.pace.note_turnaround(now - sent_at - wire_time);
         // No real line is faster than its baud rate; a virtual one must not make us spin.
         self.ready_at = now.max(sent_at + wire_time) + self.pace.pause();
         let station = &mut self.stations[task.station];
         match answer {
             Answer::Report(report) => {
+                let is_back = station.given_up;
                 station.answered(task.query, &report, self.ready_at - sent_at, now);
+                if is_back {
+                    // Packs that were lost together are usually back together.
+                    self.stations.iter_mut().for_each(|station| station.probe_at = now);
+                }
                 self.events.push_back(Event::Report { pack: task.station, report });
                 let retry = self.retry.take();
                 let telling = self.follows_reply && retry.is_none_or(|retry| retry.silent);
@@ -348,6 +368,9 @@ impl Poller {
 
     fn give_up(&mut self, pack: usize, loss: Loss, now: Millis) {
         self.stations[pack].give_up(now);
-        self.events.push_back(Event::Lost { pack, loss });
+        self.unconfirmed_losses.push(Event::Lost { pack, loss });
+        if !self.stations.iter().any(|station| station.alive) {
+            self.events.extend(self.unconfirmed_losses.drain(..));
+        }
     }
 }

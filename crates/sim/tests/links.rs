@@ -66,6 +66,16 @@ fn a_start_gives_usable_limits_within_3_s_and_the_packs_own_within_10() {
 }
 
 #[test]
+fn a_12_volt_profile_does_not_give_48_volt_packs_12_volt_limits() {
+    let mut rig = bank_of(1, |stage| {
+        stage.pack(1).set_cell_count(16);
+        stage.pack(1).quirks.refuses = vec![Command::Parameters];
+    });
+    rig.run(Millis::seconds(5));
+    assert_eq!(rig.told().unwrap().charge_voltage.0, 56_000);
+}
+
+#[test]
 fn a_restart_never_announces_an_empty_or_stopped_battery() {
     let mut rig = after(20, "steady").restart();
     rig.run_until(Millis::seconds(15), |rig| {
@@ -247,6 +257,7 @@ fn a_port_that_needs_a_pause_gets_one() {
     let before = rig.poller.health(rig.now());
     rig.run(Millis::minutes(5));
     assert_eq!((before.pause, online(&rig)), (Millis(210), 4));
+    assert_eq!(rig.losses, [const { None }; 4]);
     assert_eq!(rig.poller.health(rig.now()).counters.timeouts, before.counters.timeouts);
     assert!(rig.bank.packs().iter().all(|pack| pack.readings().status().is_some()));
 }
@@ -279,6 +290,24 @@ fn a_pulled_adapter_stops_the_charge_but_not_the_house() {
     assert!(rig.site().amps() < -35.0);
     rig.run(Millis::seconds(7));
     assert_eq!(online(&rig), 4);
+}
+
+#[test]
+fn a_pulled_data_cable_leaves_half_the_discharge_limit_and_gives_it_all_back() {
+    let mut rig = after(60, "steady");
+    let discharge = |rig: &Rig| rig.told().unwrap().current.discharge;
+    let whole = discharge(&rig);
+    for silent in [true, false] {
+        rig.stage().site.packs.iter_mut().for_each(|pack| pack.quirks.silent = silent);
+        rig.run_until(Millis::seconds(5), |rig| {
+            assert!(!silent || discharge(rig) >= whole.percent(49));
+            false
+        });
+        assert_eq!(
+            (online(&rig), discharge(&rig) > whole.percent(90)),
+            if silent { (0, false) } else { (8, true) }
+        );
+    }
 }
 
 #[test]

@@ -89,7 +89,12 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
             total = total.min(flowing.scale(allowance.value.0, carried.0));
         }
         let share = Some(share).filter(|&share| !alone && share > Permille::ZERO);
-        Limit::new(total, Reason { share, ..allowance.reason.in_pack(index) })
+        let reason = if total < allowance.value / 2 {
+            Rule::Circulating.into()
+        } else {
+            Reason { share, ..allowance.reason }
+        };
+        Limit::new(total, reason.in_pack(index))
     });
     let closed = each.min_by_key(|limit| limit.value);
     let mut limit = with_limiters(

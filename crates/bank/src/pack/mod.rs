@@ -43,11 +43,20 @@ pub struct Pack {
     memory: Memory,
     /// Absent while the pack is silent or its cells cannot be believed.
     pub(crate) view: Option<View>,
-    /// When it was last seen, and whether it forbade charging then.
-    pub(crate) last_seen: Option<(Millis, bool)>,
+    pub(crate) last_seen: Option<LastWord>,
+    /// Its view's latch, which must outlast a silence.
+    empty: bool,
     pub(crate) share: Share,
     /// Far emptier than the others, and left to open its own switch.
     pub(crate) left_to_open: bool,
+}
+
+/// How a pack stood when its cells were last seen.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LastWord {
+    pub at: Millis,
+    pub forbade_charge: bool,
+    pub could_discharge: bool,
 }
 
 /// How current can flow in one direction.
@@ -176,7 +185,10 @@ impl Pack {
         if let Some(view) = &self.view {
             let forbids =
                 view.path.charge != Path::Open && view.allowance.charge.value == Milliamps::ZERO;
-            self.last_seen = Some((view.at, forbids));
+            let could_discharge = view.path.discharge == Path::Closed && !view.empty;
+            self.last_seen =
+                Some(LastWord { at: view.at, forbade_charge: forbids, could_discharge });
+            self.empty = view.empty;
         }
     }
 
@@ -201,6 +213,14 @@ impl Pack {
                 own.map_or(chemistry.survives.lowest, |own| own.max(chemistry.survives.lowest));
             settings.discharge_voltage.max(trip + chemistry.margin)
         };
+        // A profile, or what was stored, may be of a pack with another count of cells.
+        let whole = if self.source == Source::Own
+            || own.cell_count.is_none_or(|count| count == cell_count)
+        {
+            own.pack
+        } else {
+            Default::default()
+        };
         let capacity = memory.gauge().map(|gauge| gauge.full).or(memory.wear().rated);
         let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
         Some(View {
@@ -216,12 +236,12 @@ impl Pack {
             alarms,
             path: Both::from_fn(path),
             cell_trip: trip(own.cell.over),
-            mean_trip: trip(own.pack.over.map(|pack| pack / cell_count)),
+            mean_trip: trip(whole.over.map(|pack| pack / cell_count)),
             cell_floor: floor(own.cell.under),
-            mean_floor: floor(own.pack.under.map(|pack| pack / cell_count)),
+            mean_floor: floor(whole.under.map(|pack| pack / cell_count)),
             allowance: Both { charge: nothing, discharge: nothing },
             untapered: nothing,
-            empty: self.view.as_ref().is_some_and(|before| before.empty),
+            empty: self.empty,
         })
     }
 

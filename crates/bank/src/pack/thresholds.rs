@@ -48,6 +48,8 @@ pub struct Trips<T> {
 pub struct Thresholds {
     pub cell: Trips<Millivolts>,
     pub pack: Trips<Millivolts>,
+    /// That `pack` is meant for.
+    pub cell_count: Option<i32>,
     pub temperature: Both<Trips<DeciCelsius>>,
     pub ambient: Trips<DeciCelsius>,
     pub power_stage: Trips<DeciCelsius>,
@@ -73,6 +75,7 @@ impl From<&Parameters> for Thresholds {
                 under: volts(CellUnderVoltage, CellUnderVoltageEnabled),
                 over: volts(CellOverVoltage, CellOverVoltageEnabled),
             },
+            cell_count: parameters.get(CellCount),
             pack: Trips {
                 under: volts(PackUnderVoltage, PackUnderVoltageEnabled),
                 over: volts(PackOverVoltage, PackOverVoltageEnabled),

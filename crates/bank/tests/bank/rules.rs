@@ -254,3 +254,46 @@ fn one_cell_apart_does_not_change_the_count_of_a_pack_that_tells_only_its_extrem
         assert!(bank.decision().unwrap().charge_voltage.value <= Millivolts(3500) * 16);
     }
 }
+
+fn set_heard(site: &mut Site, pack: usize, heard: bool, seconds: u64) {
+    (site.packs[pack].heard, site.packs[pack].reported_lost) = (heard, true);
+    site.seconds(seconds);
+}
+
+#[test]
+fn a_flapping_cable_neither_whittles_a_strings_limit_down_nor_moves_its_soc() {
+    let mut site = two_packs(Topology::Series);
+    site.seconds(40);
+    for heard in [false, true].repeat(5) {
+        set_heard(&mut site, 1, heard, 2);
+        assert_eq!(
+            site.limit(Direction::Discharge),
+            Milliamps::whole(if heard { 100 } else { 50 })
+        );
+        assert_eq!(site.bank().battery().unwrap().soc, Permille(667));
+    }
+}
+
+#[test]
+fn the_grace_holds_when_the_only_pack_that_serves_goes_silent() {
+    let mut site = two_packs(Topology::Parallel);
+    site.packs[1].enabled.discharge = false;
+    site.seconds(3);
+    set_heard(&mut site, 0, false, 3);
+    assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(50));
+    assert!(
+        site.limit(Direction::Charge) > Milliamps::ZERO
+            && site.bank().battery().unwrap().protections.is_empty()
+    );
+}
+
+#[test]
+fn an_empty_pack_is_still_empty_after_a_silence() {
+    let mut site = lone_pack();
+    site.packs[0].cells = [2905; 4];
+    site.seconds(2);
+    site.packs[0].cells = [3020; 4];
+    set_heard(&mut site, 0, false, 2);
+    set_heard(&mut site, 0, true, 20);
+    assert_eq!(site.limit(Direction::Discharge), Milliamps::ZERO);
+}
