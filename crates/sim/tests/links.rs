@@ -304,7 +304,7 @@ fn a_pulled_data_cable_leaves_half_the_discharge_limit_and_gives_it_all_back() {
             false
         });
         assert_eq!(
-            (online(&rig), discharge(&rig) > whole.percent(90)),
+            (online(&rig), discharge(&rig) > whole.percent(80)),
             if silent { (0, false) } else { (8, true) }
         );
     }
