@@ -48,7 +48,8 @@ pub async fn run(
     let started =
         format!("packgate {} has started: {}", env!("CARGO_PKG_VERSION"), config.summary());
     history.record(Event::note(Subject::named("started"), started));
-    tokio::spawn(history::keep_state(snapshots.clone(), inbox.clone()));
+    let state = Arc::new(history::StateDatabase::of(&config));
+    tokio::spawn(history::keep_state(state.clone(), snapshots.clone(), inbox.clone()));
     tokio::spawn(api::serve(listener, snapshots, history.clone(), inbox.clone()));
 
     // A daemon that has lost a thread ends, so that its supervisor starts a whole one.

@@ -11,4 +11,4 @@ mod state;
 pub use journal::Event;
 pub use queries::{EventFilter, Range, StoredEvent, Timed};
 pub use recorder::{History, start};
-pub use state::keep_state;
+pub use state::{StateDatabase, keep_state};

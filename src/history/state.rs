@@ -8,6 +8,7 @@ use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
 use sqlx::migrate::Migrator;
+use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
 use super::database::{self, RETRY_EVERY};
@@ -20,9 +21,26 @@ const LOOK_EVERY: Duration = Duration::from_secs(2);
 /// A restart sets the time since the last full charge back by this much at most.
 const CYCLE_PRECISION: Millis = Millis::minutes(30);
 
-/// `packgate.db` has `packgate.state.db` beside it.
-fn path_beside(history: &Path) -> PathBuf {
-    history.with_extension("state.db")
+/// The small database of all that must outlive a restart. It is opened when first needed, and again
+/// after a failure.
+pub struct StateDatabase {
+    path: PathBuf,
+    pool: OnceCell<SqlitePool>,
+}
+
+impl StateDatabase {
+    /// `packgate.db` has `packgate.state.db` beside it.
+    pub fn of(config: &Config) -> Self {
+        Self { path: config.history.path.with_extension("state.db"), pool: OnceCell::new() }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub async fn pool(&self) -> anyhow::Result<&SqlitePool> {
+        self.pool.get_or_try_init(|| database::open(&self.path, &MIGRATIONS, 1)).await
+    }
 }
 
 struct Store {
@@ -32,17 +50,17 @@ struct Store {
 }
 
 /// Hands control what was stored, then keeps the store up to date.
-pub async fn keep_state(snapshots: Snapshots, inbox: Inbox) {
+pub async fn keep_state(state: Arc<StateDatabase>, snapshots: Snapshots, inbox: Inbox) {
     let config = snapshots.borrow().config.clone();
-    let (path, mut store) = (path_beside(&config.history.path), None::<Store>);
+    let mut store = None::<Store>;
     loop {
         let snapshot = snapshots.borrow().clone();
         let result = match &mut store {
             Some(store) => store.save(&snapshot).await,
-            None => Store::load(&path, &config, &inbox).await.map(|loaded| store = Some(loaded)),
+            None => Store::load(&state, &config, &inbox).await.map(|loaded| store = Some(loaded)),
         };
         let trouble = result.err().map(|error| {
-            database::trouble(&path, &error, "a restart will begin with cautious limits")
+            database::trouble(&state.path, &error, "a restart will begin with cautious limits")
         });
         let pause = if trouble.is_some() { RETRY_EVERY } else { LOOK_EVERY };
         inbox.send(Input::Service { service: Service::State, trouble });
@@ -51,8 +69,8 @@ pub async fn keep_state(snapshots: Snapshots, inbox: Inbox) {
 }
 
 impl Store {
-    async fn load(path: &Path, config: &Config, inbox: &Inbox) -> anyhow::Result<Self> {
-        let pool = database::open(path, &MIGRATIONS, 1).await?;
+    async fn load(state: &StateDatabase, config: &Config, inbox: &Inbox) -> anyhow::Result<Self> {
+        let pool = state.pool().await?.clone();
         let mut parameters = Vec::new();
         for (index, seat) in config.packs.iter().enumerate() {
             let rows: Vec<(String, i32)> =
