@@ -54,15 +54,31 @@ fn constant(name: &str, profile: &Table) -> Result<String> {
         text("protocol")?
     );
     for (key, value) in section("board")? {
+        if let Value::Boolean(has) = value {
+            write!(code, "{key}: {has}, ")?;
+            continue;
+        }
         let field = key.strip_suffix("_a").ok_or(format!("`{key}` is not a current"))?;
         write!(code, "{field}: Milliamps({}), ", steps(key, value, Unit::Amps)?)?;
     }
-    code += "factory: &[";
+    code += "ranges: &[";
+    for (key, ends) in section("ranges")? {
+        let parameter = parameter(key)?;
+        let end = |index: usize| {
+            steps(key, ends.get(index).ok_or(format!("`{key}` needs two ends"))?, parameter.unit())
+        };
+        write!(code, "(Parameter::{parameter:?}, {}..={}), ", end(0)?, end(1)?)?;
+    }
+    code += "], factory: &[";
     for (key, value) in section("parameters")? {
-        let parameter = Parameter::named(key).ok_or(format!("`{key}` is not a parameter"))?;
+        let parameter = parameter(key)?;
         write!(code, "(Parameter::{parameter:?}, {}), ", steps(key, value, parameter.unit())?)?;
     }
     Ok(code + "] },\n")
+}
+
+fn parameter(key: &str) -> Result<Parameter> {
+    Ok(Parameter::named(key).ok_or(format!("`{key}` is not a parameter"))?)
 }
 
 fn steps(key: &str, value: &Value, unit: Unit) -> Result<i32> {

@@ -11,6 +11,7 @@ mod control;
 mod daemon;
 mod history;
 mod inverter;
+mod operations;
 mod serial;
 mod simulation;
 mod view;

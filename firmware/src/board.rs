@@ -1,6 +1,6 @@
 //! One board: ties the protections, the gauge and the balancer to the switches.
 
-use packgate_wire::pack::{Alarm, Alarms, Cells, Parameter, Parameters, Place, Sensors};
+use packgate_wire::pack::{Alarm, Alarms, Capacity, Cells, Parameter, Parameters, Place, Sensors};
 use packgate_wire::units::{
     Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
 };
@@ -8,6 +8,7 @@ use packgate_wire::units::{
 use crate::Profile;
 use crate::balancer::Balancer;
 use crate::gauge::Counter;
+use crate::power::{Power, State, Terminals};
 use crate::protection::{Moment, Protections, duration};
 
 /// What an open sensor reads.
@@ -60,6 +61,7 @@ pub struct Board {
     pub(crate) counter: Counter,
     /// Absent in standby.
     pub(crate) mode: Option<Direction>,
+    pub(crate) power: Power,
     protections: Protections,
     balancer: Balancer,
     outputs: Outputs,
@@ -78,6 +80,7 @@ impl Board {
             parameters,
             measured: Measurement::default(),
             mode: None,
+            power: Power::default(),
             protections: Protections::default(),
             balancer: Balancer::default(),
             outputs: Outputs::default(),
@@ -106,6 +109,21 @@ impl Board {
     pub fn restore_gauge(&mut self, full: MilliampHours, soc: Permille) {
         self.counter = Counter::new(full);
         self.counter.set(soc);
+    }
+
+    /// False if more would then remain than the pack holds.
+    pub fn set_capacity(&mut self, which: Capacity, capacity: MilliampHours) -> bool {
+        self.counter.set_capacity(which, capacity)
+    }
+
+    /// False once it has cut its own supply.
+    pub fn is_awake(&self) -> bool {
+        self.power.state != State::Asleep
+    }
+
+    /// A short press of its button.
+    pub fn press_button(&mut self) {
+        self.power.enter(State::On);
     }
 
     #[inline]
@@ -157,6 +175,20 @@ impl Board {
 
         let charger = self.mode == Some(Direction::Charge)
             || measured.terminal_voltage >= voltage + CHARGER_LIFT;
+        let terminals = match measured.terminal_voltage {
+            _ if charger => Terminals::Charger,
+            high if self
+                .parameters
+                .get(Parameter::PackOverVoltageRecovery)
+                .is_some_and(|recovery| high.0 > recovery) =>
+            {
+                Terminals::High
+            }
+            live if live > voltage / 2 => Terminals::Live,
+            _ => Terminals::Dead,
+        };
+        self.power.step(current, terminals, elapsed);
+        self.notes.set(Alarm::SwitchedOff, self.power.state != State::On);
         self.switch(charger, temperatures.map(|span| span.lowest));
         let open_sensor = measured.sensors.iter().any(|sensor| sensor.temperature <= OPEN_SENSOR);
         self.notes.set(
@@ -213,10 +245,13 @@ impl Board {
         });
         self.outputs = Outputs {
             closed: Both {
-                charge: !limited && alarms.stopping(Direction::Charge).is_none(),
-                discharge: alarms.stopping(Direction::Discharge).is_none(),
+                charge: self.is_awake() && !limited && alarms.stopping(Direction::Charge).is_none(),
+                discharge: self.power.state == State::On
+                    && alarms.stopping(Direction::Discharge).is_none(),
             },
-            limiter: limited && beyond_current.stopping(Direction::Charge).is_none(),
+            limiter: self.is_awake()
+                && limited
+                && beyond_current.stopping(Direction::Charge).is_none(),
             heater: charger
                 && parameters.is_on(Parameter::HeaterEnabled)
                 && coldest

@@ -1,6 +1,6 @@
 //! State of charge: counted, and corrected at the two ends.
 
-use packgate_wire::pack::{Gauge, Wear};
+use packgate_wire::pack::{Capacity, Gauge, Wear};
 use packgate_wire::units::{
     Both, MilliampHours, Milliamps, Millis, Millivolts, Permille, Rate, WattHours, interpolate,
     saturate,
@@ -44,6 +44,22 @@ impl Counter {
 
     pub fn set(&mut self, soc: Permille) {
         self.charge = Some(self.at(soc));
+    }
+
+    /// False if more would then remain than the pack holds.
+    pub fn set_capacity(&mut self, which: Capacity, capacity: MilliampHours) -> bool {
+        let fits = match which {
+            Capacity::Full => self.gauge().remaining.0 / 10 <= capacity.0 / 10,
+            Capacity::Remaining => capacity <= self.full,
+        };
+        match which {
+            Capacity::Full if fits => self.full = capacity,
+            Capacity::Remaining if fits => {
+                self.charge = Some(i64::from(capacity.0) * MILLIS_PER_HOUR)
+            }
+            _ => {}
+        }
+        fits
     }
 
     /// `cycle` is the part of the capacity whose discharge counts as one.

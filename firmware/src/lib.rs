@@ -7,6 +7,7 @@
 mod balancer;
 mod board;
 mod gauge;
+mod power;
 mod profile;
 mod protection;
 mod replies;

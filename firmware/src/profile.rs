@@ -1,5 +1,7 @@
 //! What tells one model of board from another. The data is in `config/profiles`.
 
+use core::ops::RangeInclusive;
+
 use packgate_wire::pack::{Parameter, Parameters, Unit};
 use packgate_wire::units::Milliamps;
 
@@ -11,6 +13,10 @@ pub struct Profile {
     pub protocol: &'static str,
     pub charge_rating: Milliamps,
     pub discharge_rating: Milliamps,
+    /// Whether RS485 traffic wakes it once it has cut its own supply.
+    pub wakes_on_traffic: bool,
+    /// Where it allows less than a parameter's own range.
+    pub ranges: &'static [(Parameter, RangeInclusive<i32>)],
     pub(crate) charging_from: Milliamps,
     pub(crate) charging_until: Milliamps,
     pub(crate) discharging_from: Milliamps,

@@ -1,22 +1,34 @@
 //! The board's side of the `emu` protocol.
 
-use packgate_wire::emu::{self, Block, CellStatus, Command, ReturnCode, Summary, Telemetry};
-use packgate_wire::pack::{
-    CellFlags, Flow, Identity, Parameter, Place, Status, Version, printable,
-};
+use packgate_wire::emu::{self, Block, CellStatus, Command, Order, ReturnCode, Summary, Telemetry};
+use packgate_wire::pack::{CellFlags, Flow, Identity, Place, Status, Version, printable};
 use packgate_wire::units::{DeciCelsius, Milliamps, Millivolts, Span};
 use packgate_wire::ydt::{Frame, Info};
 
 use crate::Board;
 use crate::board::rated;
+use crate::power::State;
 
 const VERSION: Version = Version(0, 1);
 
 impl Board {
     /// The reply to a frame from the line; `None` if it is not a request to this board.
-    pub fn answer(&self, request: &Frame) -> Option<Frame> {
-        let command = emu::command_of(request).filter(|_| request.address == self.address)?;
-        let reply = |code: u8, info| Some(emu::frame(self.address, code, info));
+    pub fn answer(&mut self, request: &Frame) -> Option<Frame> {
+        if !self.is_awake() {
+            // The traffic that wakes it is over before it has started.
+            if self.profile.wakes_on_traffic {
+                self.power.enter(State::On);
+            }
+            return None;
+        }
+        if let (emu::BROADCAST, Some(Order::Power { on })) =
+            (request.address, Order::parse(request))
+        {
+            self.power.order(on);
+        }
+        let (address, command) =
+            (self.address, emu::command_of(request).filter(|_| request.address == self.address)?);
+        let reply = |code: u8, info| Some(emu::frame(address, code, info));
         if let Some(refusal) = emu::mismatch(request) {
             return reply(refusal.into(), Info::new());
         }
@@ -29,11 +41,32 @@ impl Board {
             Command::Parameters => self.block().to_info(),
             Command::Identity => emu::identity_info(&self.identity()),
             Command::Version => Info::new(),
-            Command::WriteParameters | Command::Unknown(_) => {
-                return reply(ReturnCode::UnknownCommand.into(), Info::new());
-            }
+            _ => return reply(self.obey(request).into(), Info::new()),
         };
         reply(ReturnCode::Done.into(), info)
+    }
+
+    fn obey(&mut self, request: &Frame) -> ReturnCode {
+        let accepted = match (Command::from(request.code), Order::parse(request)) {
+            (Command::WriteParameters, _) => {
+                let Ok(Block { parameters, .. }) = Block::parse(&request.info) else {
+                    return ReturnCode::WrongFormat;
+                };
+                let in_order =
+                    packgate_bank::disorder(&self.parameters, &parameters).next().is_none();
+                if in_order {
+                    self.parameters = parameters;
+                }
+                in_order
+            }
+            (_, Some(Order::Power { on })) => {
+                self.power.order(on);
+                true
+            }
+            (_, Some(Order::SetCapacity(which, capacity))) => self.set_capacity(which, capacity),
+            _ => return ReturnCode::UnknownCommand,
+        };
+        if accepted { ReturnCode::Done } else { ReturnCode::ValueRefused }
     }
 
     #[inline]
@@ -89,9 +122,7 @@ impl Board {
     }
 
     fn block(&self) -> Block {
-        let mut parameters = self.parameters.clone();
-        parameters.set(Parameter::Remaining, self.counter.gauge().remaining.0);
-        Block::new(self.address, parameters, self.profile.model)
+        Block::new(self.address, self.parameters.clone(), self.profile.model)
     }
 
     fn identity(&self) -> Identity {

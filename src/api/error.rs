@@ -18,6 +18,10 @@ pub struct ApiError {
     status: u16,
     /// The cause, and what to do.
     detail: String,
+    /// Each thing that is wrong with a push.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    reasons: Vec<String>,
 }
 
 impl ApiError {
@@ -27,7 +31,12 @@ impl ApiError {
             title: status.canonical_reason().unwrap_or_default(),
             status: status.as_u16(),
             detail: detail.into(),
+            reasons: Vec::new(),
         }
+    }
+
+    pub fn with_reasons(self, reasons: Vec<String>) -> Self {
+        Self { reasons, ..self }
     }
 
     pub fn bad_request(detail: impl Into<String>) -> Self {

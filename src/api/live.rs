@@ -7,7 +7,7 @@ use axum::extract::{Path, State};
 use super::error::PROBLEM;
 use super::{ApiError, App};
 use crate::config::Config;
-use crate::view::{self, Bank, Links, Pack, Status};
+use crate::view::{self, Bank, Links, Pack, ParameterRow, Status};
 
 type Answer<T> = Result<Json<T>, ApiError>;
 
@@ -77,4 +77,10 @@ pub async fn parameters(
 #[utoipa::path(get, path = "/api/v1/links", responses((status = OK, description = "The links", body = Links)))]
 pub async fn links(State(app): State<App>) -> Answer<Links> {
     Ok(Json(Links::from(&*app.snapshot()?)))
+}
+
+/// Every setting with its unit and range, each pack's value, and whether the packs disagree.
+#[utoipa::path(get, path = "/api/v1/parameters", responses((status = OK, description = "Empty until a pack has told its parameters", body = [ParameterRow])))]
+pub async fn parameter_table(State(app): State<App>) -> Answer<Vec<ParameterRow>> {
+    Ok(Json(view::parameter_table(&*app.snapshot()?)))
 }

@@ -109,6 +109,7 @@ impl Page {
                 "1 while some pack's own parameters are not known.",
                 flag(bank.provisional),
             ),
+            ("bank_shut_down", "1 while an operator has stopped the bank.", flag(bank.shut_down)),
             (
                 "bank_drift_ratio",
                 "How far a string's emptiest pack lags its fullest.",
@@ -156,6 +157,11 @@ impl Page {
         let (reading, id) = (&pack.reading, ("pack", pack.id.as_str()));
         for (name, help, value) in [
             ("pack_online", "1 while the pack answers.", flag(pack.online)),
+            (
+                "pack_out_for_service",
+                "1 while the pack is marked as out for service.",
+                flag(pack.out_for_service),
+            ),
             ("pack_age_seconds", "Since the pack's last reply.", pack.age_s),
             ("pack_voltage_volts", "The pack's voltage.", reading.voltage_v),
             (

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use axum::Json;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, RawQuery, State};
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query, RawQuery, State};
 use axum::http::StatusCode;
 use axum::http::header::LINK;
 use axum::response::{IntoResponse, Response};
@@ -17,8 +17,8 @@ use utoipa::{IntoParams, ToSchema};
 use super::error::PROBLEM;
 use super::export::{self, Format};
 use super::{ApiError, App, live};
-use crate::history::{EventFilter, Range, StoredEvent, Timed};
-use crate::view::{BankReading, PackReading};
+use crate::history::{EventFilter, Range, StoredEvent, Timed, pack_records};
+use crate::view::{BankReading, PackReading, PackRecord};
 
 const DEFAULT_EVENTS: u32 = 100;
 const MAX_EVENTS: u32 = 1000;
@@ -211,4 +211,19 @@ pub async fn history(
     };
     let rendered = tokio::task::spawn_blocking(move || (export::render(&readings, format), turn).0);
     rendered.await.map_err(ApiError::internal)?.map_err(ApiError::internal)
+}
+
+/// What has been downloaded of a pack's own history, oldest first.
+#[utoipa::path(get, path = "/api/v1/packs/{id}/records", params(("id" = String, Path, example = "rack-1")), responses(
+    (status = OK, description = "The latest 10000 at most", body = [PackRecord]),
+    (status = NOT_FOUND, description = "No such pack", content_type = PROBLEM, body = ApiError),
+))]
+pub async fn records(
+    State(app): State<App>,
+    id: Result<Path<String>, PathRejection>,
+) -> Result<Json<Vec<PackRecord>>, ApiError> {
+    let Path(id) = id?;
+    live::pack_index(&app.snapshots.borrow().config, &id)?;
+    let (pool, _turn) = app.database().await?;
+    Ok(Json(pack_records(&pool, &id).await?))
 }

@@ -2,16 +2,24 @@
 //!
 //! A thread of its own, because opening or closing a port can block for seconds.
 
+mod wires;
+
+use std::collections::HashMap;
 use std::io;
+use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
 
-use packgate_bus::{Action, Event, Health, Poller};
+use packgate_bus::{Action, Event, Health, Job, Poller};
 use packgate_wire::units::Millis;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
 use tokio_serial::{ClearBuffer, SerialPort, SerialPortBuilderExt, SerialStream};
+
+use tokio::sync::oneshot;
+use wires::{Answer, Command};
+pub use wires::{Wires, unexpected};
 
 use crate::config::{Bus, Config};
 use crate::control::{Inbox, Input};
@@ -50,13 +58,26 @@ pub struct Port {
     first_pack: usize,
     poller: Poller,
     inbox: Inbox,
+    commands: Receiver<Command>,
+    /// Who waits for each job, and the last job's id.
+    waiting: HashMap<u64, oneshot::Sender<Answer>>,
+    last_job: u64,
 }
 
 impl Port {
-    pub fn new(config: &Config, index: usize, inbox: Inbox) -> Self {
+    pub fn new(config: &Config, index: usize, inbox: Inbox, commands: Receiver<Command>) -> Self {
         let bus = config.buses[index].clone();
-        let first_pack = config.packs.iter().take_while(|seat| seat.bus < index).count();
-        Self { poller: Poller::new(&bus.line), bus, index, first_pack, inbox }
+        let first_pack = config.first_pack(index);
+        Self {
+            poller: Poller::new(&bus.line),
+            bus,
+            index,
+            first_pack,
+            inbox,
+            commands,
+            waiting: HashMap::new(),
+            last_job: 0,
+        }
     }
 
     /// Polls until control stops listening. `runtime` must be this thread's alone.
@@ -78,6 +99,7 @@ impl Port {
                 },
                 Err(trouble) => trouble,
             };
+            self.take_commands();
             self.poller.disconnect(clock::now());
             self.report(Some(trouble));
             self.forward_events();
@@ -90,6 +112,7 @@ impl Port {
         stream.clear(ClearBuffer::Input)?;
         let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
         while self.inbox.is_open() {
+            self.take_commands();
             let action = self.poller.action(clock::now());
             if let Action::Send(request) = &action {
                 timeout(WRITE_TIMEOUT, stream.write_all(request)).await??;
@@ -138,11 +161,28 @@ impl Port {
         Ok(())
     }
 
+    fn take_commands(&mut self) {
+        for command in self.commands.try_iter() {
+            match command {
+                Command::Quiet(quiet) => self.poller.set_quiet(quiet),
+                Command::Order { pack, order, answer } => {
+                    self.last_job += 1;
+                    self.waiting.insert(self.last_job, answer);
+                    self.poller.submit(Job { id: self.last_job, pack, order });
+                }
+            }
+        }
+    }
+
     fn forward_events(&mut self) {
         while let Some(event) = self.poller.take_event() {
             self.inbox.send(match event {
                 Event::Report { pack, report } => {
                     Input::Report { pack: self.first_pack + pack, report, at: clock::now() }
+                }
+                Event::Done { id, result } => {
+                    _ = self.waiting.remove(&id).map(|answer| answer.send(result));
+                    continue;
                 }
                 Event::Lost { pack, loss } => Input::Lost { pack: self.first_pack + pack, loss },
             });

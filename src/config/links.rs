@@ -11,8 +11,17 @@ use packgate_wire::units::{Millis, Millivolts};
 use super::Mistake;
 use super::section::{Field, Section};
 
-pub const BUS_KEYS: &[&str] =
-    &["name", "port", "protocol", "baud", "addresses", "profile", "pause_ms", "reply_timeout_ms"];
+pub const BUS_KEYS: &[&str] = &[
+    "name",
+    "port",
+    "protocol",
+    "baud",
+    "addresses",
+    "profile",
+    "pause_ms",
+    "reply_timeout_ms",
+    "broadcast",
+];
 pub const INVERTER_KEYS: &[&str] = &["protocol", "link", "baud", "maker", "voltage_offset_v"];
 
 const MAX_NAME: usize = 32;
@@ -26,6 +35,8 @@ pub struct Bus {
     pub port: PathBuf,
     pub line: Line,
     pub profile: Option<&'static Profile>,
+    /// Every pack on it belongs to the bank, so all may be switched with one frame.
+    pub broadcast: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -88,6 +99,7 @@ pub fn read_bus(section: &Section<'_>, folder: &Path, earlier: &[Bus]) -> Result
     Ok(Bus {
         name: name.to_owned(),
         port,
+        broadcast: section.optional("broadcast", Field::flag)?.unwrap_or(false),
         line: Line {
             protocol,
             baud: baud(section)?.unwrap_or(protocol.default_baud()),
@@ -97,6 +109,7 @@ pub fn read_bus(section: &Section<'_>, folder: &Path, earlier: &[Bus]) -> Result
             )?,
             pause: millis("pause_ms", 0..=500)?,
             reply_timeout: millis("reply_timeout_ms", 20..=2000)?,
+            read_only: false,
         },
         profile: section.optional("profile", |field| {
             field.choice(profiles.map(|profile| (profile.name, profile)))

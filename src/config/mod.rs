@@ -2,6 +2,7 @@
 
 mod bank;
 mod links;
+mod operations;
 mod section;
 #[cfg(test)]
 mod tests;
@@ -13,8 +14,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use links::{Bus, Inverter, Link};
+pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
+pub use section::nearest;
 use section::{Field, Section, line_of};
 pub use text::decode as decode_text;
 use toml::de::DeTable;
@@ -24,7 +27,7 @@ pub const DEFAULT_LISTEN: SocketAddr =
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
-const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history"];
+const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history", "operations"];
 const HTTP_KEYS: &[&str] = &["listen", "public_read"];
 const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
 
@@ -35,6 +38,7 @@ pub struct Config {
     pub inverters: Vec<Inverter>,
     pub http: Http,
     pub history: History,
+    pub operations: operations::Operations,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
 }
@@ -144,6 +148,13 @@ impl Config {
             file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
             folder,
         )?;
+        let operations = operations::read(
+            &file
+                .optional("operations", |field| field.section(operations::KEYS))?
+                .unwrap_or_default(),
+            folder,
+        )?;
+        buses.iter_mut().for_each(|bus| bus.line.read_only = operations.read_only);
         let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
             let seat = move |&address| Seat {
                 id: format!("{}-{address}", bus.name),
@@ -153,7 +164,7 @@ impl Config {
             };
             bus.line.addresses.iter().map(seat)
         });
-        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history })
+        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history, operations })
     }
 
     /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
@@ -176,6 +187,11 @@ impl Config {
 
     pub fn pack_id(&self, pack: usize) -> &str {
         &self.packs[pack].id
+    }
+
+    /// The index of the first pack of this bus.
+    pub fn first_pack(&self, bus: usize) -> usize {
+        self.packs.iter().take_while(|seat| seat.bus < bus).count()
     }
 
     pub fn pack_index(&self, id: &str) -> Option<usize> {

@@ -14,7 +14,7 @@ pub fn line_of(text: &str, offset: usize) -> usize {
 }
 
 /// The nearest of `known` to a mistyped `word`.
-fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     let likeness = |known: &&str| strsim::jaro_winkler(word, known);
     known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }

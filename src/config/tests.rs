@@ -111,7 +111,15 @@ fn deep_nesting_is_refused() {
 #[test]
 fn the_manual_lists_every_key() {
     let manual = include_str!("../../docs/configuration.md");
-    for key in [bank::KEYS, links::BUS_KEYS, links::INVERTER_KEYS, HTTP_KEYS, HISTORY_KEYS].concat()
+    for key in [
+        bank::KEYS,
+        links::BUS_KEYS,
+        links::INVERTER_KEYS,
+        HTTP_KEYS,
+        HISTORY_KEYS,
+        operations::KEYS,
+    ]
+    .concat()
     {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
     }

@@ -8,6 +8,7 @@ use packgate_bus::Loss;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
+use super::Power;
 use super::snapshot::Service;
 use crate::bus::BusState;
 use crate::inverter::InverterState;
@@ -38,6 +39,7 @@ pub enum Input {
         parameters: Vec<(usize, Parameters)>,
         since_full_charge: Millis,
     },
+    Power(Arc<Power>),
     Service {
         service: Service,
         trouble: Option<String>,

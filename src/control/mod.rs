@@ -3,6 +3,7 @@
 //! It does no I/O, not even logging, and waits for nobody. The rest of the daemon sees its snapshots.
 
 mod inbox;
+mod power;
 mod snapshot;
 
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use packgate_bank::Source;
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
+pub use power::{Power, Stage};
 pub use snapshot::{Service, Snapshot, Snapshots};
 use tokio::sync::watch;
 
@@ -86,6 +88,7 @@ fn apply(state: &mut Snapshot, input: Input) {
                 state.bank.set_parameters(pack, &parameters, Source::Stored, clock::now());
             }
         }
+        Input::Power(power) => state.set_power(power),
         Input::Service { service, trouble } => state.service_troubles[service as usize] = trouble,
     }
 }

@@ -8,6 +8,7 @@ use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
 
+use super::{Power, Stage};
 use crate::bus::BusState;
 use crate::clock;
 use crate::config::{Config, Seat};
@@ -24,6 +25,7 @@ pub struct Snapshot {
     /// When control last decided.
     pub at: Millis,
     pub bank: Bank<Vec<Pack>>,
+    pub power: Arc<Power>,
     /// These three are in the configuration's order.
     pub details: Vec<Details>,
     pub buses: Vec<BusState>,
@@ -46,16 +48,22 @@ pub enum Service {
     History,
     State,
     Http,
+    Button,
+    /// Packs wait to be put back.
+    Journal,
 }
 
 impl Service {
-    pub const ALL: [Self; 3] = [Self::History, Self::State, Self::Http];
+    pub const ALL: [Self; 5] =
+        [Self::History, Self::State, Self::Http, Self::Button, Self::Journal];
 
     pub const fn trouble_name(self) -> &'static str {
         match self {
             Self::History => "history_unwritable",
             Self::State => "state_unwritable",
             Self::Http => "http_unavailable",
+            Self::Button => "button_unreadable",
+            Self::Journal => "push_unfinished",
         }
     }
 }
@@ -81,12 +89,29 @@ impl Snapshot {
         Self {
             at,
             bank,
+            power: Arc::default(),
             details: vec![Details::default(); config.packs.len()],
             buses: vec![BusState::default(); config.buses.len()],
             inverters: vec![InverterState::default(); config.inverters.len()],
             service_troubles: Default::default(),
             config,
         }
+    }
+
+    pub fn set_power(&mut self, power: Arc<Power>) {
+        let stopped = power.stage != Stage::Running;
+        self.bank.set_stopped(stopped, clock::now());
+        power
+            .last_seen
+            .filter(|_| stopped)
+            .into_iter()
+            .for_each(|last_seen| self.bank.remember(last_seen.into()));
+        self.config
+            .packs
+            .iter()
+            .enumerate()
+            .for_each(|(pack, seat)| self.bank.assign(pack, power.duty(&seat.id)));
+        self.power = power;
     }
 
     pub fn is_live(&self) -> bool {

@@ -28,6 +28,8 @@ pub enum Kind {
     Cleared,
     /// Another rule governs a limit.
     Limit,
+    /// An operation has started or ended.
+    Action,
     /// A start, a stop, a pack found, a phase of the charge.
     Note,
 }

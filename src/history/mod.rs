@@ -8,7 +8,7 @@ mod queries;
 mod recorder;
 mod state;
 
-pub use journal::Event;
-pub use queries::{EventFilter, Range, StoredEvent, Timed};
+pub use journal::{Event, Kind};
+pub use queries::{EventFilter, Range, StoredEvent, Timed, pack_records};
 pub use recorder::{History, start};
 pub use state::{StateDatabase, keep_state};

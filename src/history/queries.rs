@@ -8,7 +8,7 @@ use sqlx::{FromRow, SqliteConnection, SqlitePool};
 use utoipa::ToSchema;
 
 use super::Event;
-use crate::view::{BankReading, PackReading};
+use crate::view::{BankReading, PackReading, PackRecord};
 
 /// The most readings in one answer.
 const MAX_READINGS: i64 = 10_000;
@@ -136,6 +136,33 @@ pub async fn prune(
         sqlx::query(statement).bind(last).execute(&mut *database).await?;
     }
     Ok(())
+}
+
+/// Returns how many were new.
+pub async fn merge_records(
+    pool: &SqlitePool,
+    pack: &str,
+    records: &[PackRecord],
+) -> sqlx::Result<u64> {
+    let (mut transaction, mut new) = (pool.begin().await?, 0);
+    for record in records {
+        let insert = sqlx::query("INSERT OR IGNORE INTO pack_records VALUES (?, ?, ?)")
+            .bind(pack)
+            .bind(&record.pack_time)
+            .bind(Json(record));
+        new += insert.execute(&mut *transaction).await?.rows_affected();
+    }
+    transaction.commit().await.map(|()| new)
+}
+
+/// The latest that were downloaded, in the order in which the pack wrote them.
+pub async fn pack_records(pool: &SqlitePool, pack: &str) -> sqlx::Result<Vec<PackRecord>> {
+    let query = sqlx::query_scalar(
+        "SELECT document FROM pack_records WHERE pack = ? ORDER BY rowid DESC LIMIT ?",
+    );
+    let newest_first: Vec<Json<PackRecord>> =
+        query.bind(pack).bind(MAX_READINGS).fetch_all(pool).await?;
+    Ok(newest_first.into_iter().rev().map(|record| record.0).collect())
 }
 
 pub struct EventFilter {

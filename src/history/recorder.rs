@@ -170,6 +170,18 @@ impl History {
         self.pool.lock().await.clone().ok_or_else(|| committed.err().unwrap_or_default())
     }
 
+    /// Returns how many of a pack's own records were new.
+    pub async fn merge_records(
+        self: &Arc<Self>,
+        pack: &str,
+        records: &[view::PackRecord],
+    ) -> Result<u64, String> {
+        let merged = queries::merge_records(&self.readable().await?, pack, records).await;
+        merged.map_err(|error| {
+            database::trouble(&self.config.path, &error.into(), "the records are not kept")
+        })
+    }
+
     pub async fn close(&self) {
         if self.commit().await.is_ok()
             && let Some(pool) = &*self.pool.lock().await

@@ -76,7 +76,7 @@ impl World {
         self.serial.set_plugged(!stage.serial_unplugged)?;
         self.can.set_plugged(!stage.can_unplugged)?;
 
-        self.serial.write(&stage.line.advance(&stage.site.packs, now));
+        self.serial.write(&stage.line.advance(&mut stage.site.packs, now));
         if !stage.line.is_backed_up() {
             stage.line.send(self.serial.read(&mut buffer), now);
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::config::Config;
-use crate::control::Snapshot;
+use crate::control::{Snapshot, Stage};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Bank {
@@ -19,6 +19,8 @@ pub struct Bank {
     pub charge_phase: Option<String>,
     /// Whether the limits rest on parameters that some pack has not told yet.
     pub provisional: bool,
+    /// Whether an operator has stopped it.
+    pub shut_down: bool,
     /// In a string: how far the emptiest pack lags the fullest.
     pub drift: Option<Drift>,
 }
@@ -174,6 +176,7 @@ impl From<&Snapshot> for Bank {
         Self {
             provisional: reading.reasons.charge_current_limit_a.provisional.is_some(),
             reading,
+            shut_down: snapshot.power.stage != Stage::Running,
             topology: config.bank.topology.name().into(),
             chemistry: config.bank.chemistry.name.into(),
             charge_phase: decision.map(|decision| decision.phase.name().into()),

@@ -6,14 +6,16 @@
 mod bank;
 mod links;
 mod pack;
+mod parameters;
 mod problems;
-
-use std::collections::BTreeMap;
+mod record;
 
 pub use bank::{Bank, BankReading};
 pub use links::Links;
-pub use pack::{Pack, PackReading, parameters};
+pub use pack::{Pack, PackReading};
+pub use parameters::{ParameterRow, Parameters, parameter_table, parameters, value};
 pub use problems::{Level, Problem, Subject, problems};
+pub use record::PackRecord;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -54,6 +56,3 @@ pub fn packs(snapshot: &Snapshot) -> Vec<Pack> {
 pub fn wall_time() -> jiff::Timestamp {
     jiff::Timestamp::from_millisecond(jiff::Timestamp::now().as_millisecond()).unwrap_or_default()
 }
-
-/// A pack's parameters by name: numbers in the unit that the name ends in, and switches.
-pub type Parameters = BTreeMap<String, serde_json::Value>;

@@ -1,10 +1,9 @@
 //! One pack.
 
 use packgate_bank::Presence;
-use packgate_wire::pack::{Alarm, Severity, Unit};
+use packgate_wire::pack::{Alarm, Severity};
 use packgate_wire::units::{DeciCelsius, MilliampHours, Millivolts, Permille};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::control::Snapshot;
@@ -17,6 +16,9 @@ pub struct Pack {
     pub bus: String,
     pub address: u8,
     pub online: bool,
+    /// Whether an operator has switched it off. `discharge_enabled` says whether it has stayed so.
+    pub switched_off: bool,
+    pub out_for_service: bool,
     /// Since its last reply.
     pub age_s: Option<f64>,
     #[serde(flatten)]
@@ -91,6 +93,8 @@ impl Pack {
             bus: snapshot.config.buses[seat.bus].name.clone(),
             address: seat.address,
             online: pack.presence() == Presence::Online,
+            switched_off: snapshot.power.off.contains_key(&seat.id),
+            out_for_service: snapshot.power.out_for_service.contains(&seat.id),
             age_s: pack.heard_at().map(age),
             reading: PackReading {
                 voltage_v: said.voltage().map(Millivolts::to_f64),
@@ -140,16 +144,4 @@ impl Pack {
                 .map(|identity| identity.version.to_string()),
         }
     }
-}
-
-pub fn parameters(parameters: &packgate_wire::pack::Parameters) -> super::Parameters {
-    let shown = |unit: Unit, value: i32| match unit.steps() {
-        _ if unit == Unit::Switch => Value::from(value != 0),
-        1 => Value::from(value),
-        steps => Value::from(f64::from(value) / f64::from(steps)),
-    };
-    parameters
-        .iter()
-        .map(|(parameter, value)| (parameter.name().into(), shown(parameter.unit(), value)))
-        .collect()
 }

@@ -2,11 +2,11 @@
 
 use packgate_bank::{Notice, Presence};
 use packgate_bus::Loss;
-use packgate_wire::pack::Severity;
+use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::control::{Service, Snapshot};
+use crate::control::{Service, Snapshot, Stage};
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, sqlx::Type,
@@ -73,6 +73,13 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     let config = &snapshot.config;
     let mut found = Vec::new();
     let mut add = |level, subject, message| found.push(Problem { subject, level, message });
+    if snapshot.power.stage != Stage::Running {
+        add(
+            Level::Warning,
+            Subject::named("shut_down"),
+            "an operator has stopped the bank: its limits stay at 0 A until it is woken".into(),
+        );
+    }
     for (bus, state) in config.buses.iter().zip(&snapshot.buses) {
         if let Some((name, text)) = state.trouble() {
             let works = config.packs.iter().zip(snapshot.bank.packs()).any(|(seat, pack)| {
@@ -100,7 +107,37 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
         config.packs.iter().zip(snapshot.bank.packs()).zip(&snapshot.details)
     {
         let (id, subject) = (&seat.id, |name| Subject::named(name).in_pack(Some(&seat.id)));
-        if pack.presence() == Presence::Lost {
+        let is_on = pack
+            .readings()
+            .status()
+            .is_some_and(|status| !status.alarms.contains(Alarm::SwitchedOff));
+        let power = &snapshot.power;
+        if power.out_for_service.contains(id) {
+            match pack.presence() {
+                Presence::Online => add(
+                    Level::Warning,
+                    subject("serviced_pack_connected"),
+                    format!("{id} is marked as out for service, but carries current"),
+                ),
+                _ => {
+                    add(Level::Info, subject("out_for_service"), format!("{id} is out for service"))
+                }
+            }
+        } else if power.off.contains_key(id) && !power.is_quiet() && !power.is_turning(id) {
+            match is_on {
+                true => add(
+                    Level::Warning,
+                    subject("pack_came_back_on"),
+                    format!(
+                        "{id} was switched off, and has come back on: a charge current or the data line can do that"
+                    ),
+                ),
+                false => {
+                    add(Level::Info, subject("pack_switched_off"), format!("{id} is switched off"))
+                }
+            }
+        }
+        if pack.presence() == Presence::Lost && !power.excuses(id) {
             add(
                 Level::Error,
                 subject(Problem::PACK_LOST),

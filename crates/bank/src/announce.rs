@@ -39,7 +39,7 @@ pub fn battery(
         .filter_map(|pack| pack.readings().status())
         .flat_map(|status| status.alarms.iter());
     let mut warnings: Concerns = alarms.clone().filter_map(Alarm::concern).collect();
-    warnings.extend(packs.iter().any(|pack| !pack.is_seen()).then_some(Concern::Internal));
+    warnings.extend(packs.iter().any(Pack::is_missing).then_some(Concern::Internal));
     // Inverters turn the house off on a protection, so one is passed on only when it is dark anyway.
     let none_can_serve = blocking.discharge > 0
         && (topology == Topology::Series || blocking.discharge == views.count());

@@ -4,7 +4,9 @@ use core::ops::DerefMut;
 
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::{Gauge, Parameters, Reading};
-use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
+use packgate_wire::units::{
+    Both, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille,
+};
 
 use crate::cycle::Cycle;
 use crate::limits::{
@@ -13,7 +15,7 @@ use crate::limits::{
 };
 use crate::pack::seen;
 use crate::{
-    Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
+    Duty, Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
     announce, totals,
 };
 
@@ -45,6 +47,15 @@ impl Decision {
     }
 }
 
+/// Enough of a bank to go on speaking for it while it is shut down, and cannot be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LastSeen {
+    pub voltage: Millivolts,
+    pub cell_count: i32,
+    pub capacity: MilliampHours,
+    pub soc: Option<Permille>,
+}
+
 /// `P` holds the packs: a `Vec` in the gateway, a slice on a microcontroller. Packs are known by their
 /// index in it. All times are from one monotonic clock.
 #[derive(Clone, Debug)]
@@ -58,6 +69,7 @@ pub struct Bank<P> {
     /// Since when the bank has been unseen, and the discharge limit of the grace.
     blind: Option<(Millis, Milliamps)>,
     drifted: bool,
+    stopped: bool,
     cycle: Cycle,
     learner: Learner,
     heater: Heater,
@@ -78,6 +90,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             gauge: None,
             blind: None,
             drifted: false,
+            stopped: false,
             cycle: Cycle::default(),
             learner: Learner::default(),
             heater: Heater::default(),
@@ -121,6 +134,40 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         self.cycle.since_full = self.cycle.since_full + since_full;
     }
 
+    pub fn assign(&mut self, pack: usize, duty: Duty) {
+        self.packs[pack].assign(duty, &self.settings);
+    }
+
+    /// A stopped bank allows no current. The end of a stop is a new start: its limits are usable at once.
+    pub fn set_stopped(&mut self, stopped: bool, now: Millis) {
+        if core::mem::replace(&mut self.stopped, stopped) && !stopped {
+            self.started_at = now;
+            self.know_better(now);
+        }
+    }
+
+    pub fn last_seen(&self) -> Option<LastSeen> {
+        let Terminals { voltage, cell_count, capacity, .. } = self.terminals?;
+        Some(LastSeen { voltage, cell_count, capacity, soc: self.gauge.map(|gauge| gauge.soc) })
+    }
+
+    /// For a bank that was shut down before this start.
+    pub fn remember(&mut self, LastSeen { voltage, cell_count, capacity, soc }: LastSeen) {
+        let terminals = Terminals {
+            voltage,
+            current: Milliamps::ZERO,
+            cell_count,
+            capacity,
+            at: self.started_at,
+        };
+        self.terminals = self.terminals.or(Some(terminals));
+        self.gauge = self.gauge.or(soc.map(|soc| Gauge {
+            soc,
+            remaining: capacity.scale(soc.0, 1000),
+            full: capacity,
+        }));
+    }
+
     fn know_better(&mut self, now: Millis) {
         if now - self.started_at < STARTING {
             Direction::BOTH.into_iter().for_each(|direction| self.ramps[direction].release());
@@ -136,6 +183,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         let terminals = present
             .or(self.terminals.map(|last| Terminals { current: Milliamps::ZERO, ..last }))?;
         if self.decided.is_none()
+            && !self.stopped
             && now - self.started_at < FIRST_DECISION_BY
             && !self.packs.iter().all(has_answered)
         {
@@ -174,6 +222,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         for direction in Direction::BOTH {
             let limit = &mut current[direction];
             self.cycle.restrict(direction, limit);
+            if self.stopped {
+                *limit = Limit::new(Milliamps::ZERO, Rule::ShutDown);
+            }
             let (target, rise) = (limit.value, rise_to(limit.value));
             limit.value = Milliamps(self.ramps[direction].follow(target.0, rise, now));
             limit.reason.rising = (target - limit.value).0 > rise.dead_band;
@@ -278,7 +329,7 @@ fn allow_for_unseen(
     current: &mut Both<Limit<Milliamps>>,
 ) {
     let Situation { packs, settings, now, .. } = situation;
-    let mut unseen = packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen());
+    let mut unseen = packs.iter().enumerate().filter(|(_, pack)| pack.is_missing());
     let any_seen = packs.iter().any(Pack::is_seen);
     let Some((first, _)) =
         unseen.clone().next().filter(|_| settings.topology == Topology::Series || !any_seen)

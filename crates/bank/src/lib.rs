@@ -13,14 +13,16 @@ mod limits;
 mod notice;
 mod pack;
 mod reason;
+mod review;
 mod settings;
 mod totals;
 
-pub use bank::{Bank, Decision};
+pub use bank::{Bank, Decision, LastSeen};
 pub use chemistry::Chemistry;
 pub use cycle::Phase;
 pub use notice::Notice;
-pub use pack::{Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
+pub use pack::{Duty, Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
 pub use reason::{Limit, Reason, Rule};
+pub use review::{Objection, Review, disorder};
 pub use settings::{Settings, Topology};
 pub use totals::{Drift, Totals};

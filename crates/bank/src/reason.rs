@@ -105,6 +105,7 @@ rules! {
     SocCeiling "soc_ceiling" "the bank is at its SOC ceiling";
     SocReserve "soc_reserve" "the bank is down to its reserve";
     Resting "resting" "the bank is full, and rests";
+    ShutDown "shut_down" "an operator has stopped the bank";
     Unseen "unseen" "is silent or cannot be trusted, so its cells are unseen";
     GraceOver "grace_over" "has been unseen for longer than the grace";
     ChargeTarget "charge_target" "the target of a charge";

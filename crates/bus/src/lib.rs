@@ -3,6 +3,7 @@
 //! A [`Poller`] asks the packs on one serial line; a [`Speaker`] paces the frames to one inverter.
 
 mod health;
+mod jobs;
 mod pace;
 mod poller;
 mod protocol;
@@ -11,6 +12,7 @@ mod speaker;
 mod station;
 
 pub use health::{Counters, Health, Trouble};
+pub use jobs::Job;
 pub use poller::{Action, Event, Line, Loss, Poller};
-pub use protocol::{Explanation, PROTOCOLS, Protocol, Query, protocol_named};
+pub use protocol::{Explanation, Order, Outcome, PROTOCOLS, Protocol, Query, protocol_named};
 pub use speaker::{Speaker, Speech, Voice};

@@ -6,8 +6,9 @@ use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use crate::health::{Counters, Health, Symptoms};
+use crate::jobs::{Job, Jobs};
 use crate::pace::Pace;
-use crate::protocol::{Answer, Framer, Message, Piece, Protocol, Query};
+use crate::protocol::{Answer, Framer, Message, Order, Outcome, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
 use crate::station::{MAX_MISSES, Station};
 
@@ -15,6 +16,8 @@ use crate::station::{MAX_MISSES, Station};
 const GAP: Millis = Millis(60);
 /// However the line babbles, an exchange ends this many bytes' time after its patience.
 const LONGEST_EXCHANGE: usize = 1024;
+/// A pack may write its flash before it answers.
+const WRITE_PATIENCE: Millis = Millis(1200);
 const IDLE: Millis = Millis(50);
 
 /// A line and the packs on it.
@@ -27,6 +30,8 @@ pub struct Line {
     pub pause: Option<Millis>,
     /// From a request to the start of its reply; found by trial if absent.
     pub reply_timeout: Option<Millis>,
+    /// No order that changes a pack gets onto the line.
+    pub read_only: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -45,8 +50,19 @@ pub enum Action {
 /// `pack` is an index into the line's addresses.
 #[derive(Debug)]
 pub enum Event {
-    Report { pack: usize, report: Box<Report> },
-    Lost { pack: usize, loss: Loss },
+    Report {
+        pack: usize,
+        report: Box<Report>,
+    },
+    Lost {
+        pack: usize,
+        loss: Loss,
+    },
+    /// A job has had its one try.
+    Done {
+        id: u64,
+        result: Result<Outcome, Loss>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,11 +77,24 @@ pub enum Loss {
     Refusing(String),
     #[error("cannot be asked, since its port is not open")]
     PortClosed,
+    #[error("has refused: {0}")]
+    Refused(String),
+    #[error("cannot be asked: {0}")]
+    Impossible(String),
+}
+
+#[derive(Clone, Copy)]
+enum Purpose {
+    Poll(Task),
+    Job { id: u64 },
 }
 
 struct Exchange {
-    task: Task,
-    request: Vec<u8>,
+    purpose: Purpose,
+    /// Absent for a broadcast, which nobody answers.
+    station: Option<usize>,
+    order: Order,
+    request_length: usize,
     sent_at: Millis,
     deadline: Millis,
     last_deadline: Millis,
@@ -86,6 +115,8 @@ pub struct Poller {
     framer: Box<dyn Framer>,
     stations: Vec<Station>,
     schedule: Schedule,
+    jobs: Jobs,
+    read_only: bool,
     pace: Pace,
     open: Option<Exchange>,
     retry: Option<Retry>,
@@ -108,6 +139,8 @@ impl Poller {
             framer: line.protocol.framer(),
             stations: line.addresses.iter().copied().map(Station::new).collect(),
             schedule: Schedule::default(),
+            jobs: Jobs::default(),
+            read_only: line.read_only,
             pace: Pace::new(line.baud, line.pause, line.reply_timeout),
             open: None,
             retry: None,
@@ -166,13 +199,33 @@ impl Poller {
         self.counters.noise_bytes - noise_before < bytes.len() as u64
     }
 
+    /// Its result comes as an [`Event::Done`].
+    pub fn submit(&mut self, job: Job) {
+        self.jobs.push(job);
+    }
+
+    /// A quiet line carries nothing but jobs. When the quiet ends, every pack is looked for anew.
+    pub fn set_quiet(&mut self, quiet: bool) {
+        if std::mem::replace(&mut self.jobs.quiet, quiet) && !quiet {
+            self.stations.iter_mut().for_each(|station| *station = Station::new(station.address));
+            (self.schedule, self.retry) = (Schedule::default(), None);
+        }
+    }
+
     pub fn take_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
 
     /// The port has gone: every pack is lost at once, and probed as soon as it is back.
     pub fn disconnect(&mut self, now: Millis) {
-        (self.open, self.retry) = (None, None);
+        let open = self.open.take().and_then(|exchange| match exchange.purpose {
+            Purpose::Job { id } => Some(id),
+            Purpose::Poll(_) => None,
+        });
+        for id in open.into_iter().chain(self.jobs.take_all().into_iter().map(|job| job.id)) {
+            self.finish_job(id, Err(Loss::PortClosed), now);
+        }
+        self.retry = None;
         self.framer.abandon();
         for pack in 0..self.stations.len() {
             self.give_up(pack, Loss::PortClosed, now);
@@ -185,7 +238,8 @@ impl Poller {
             self.stations.iter().all(|station| station.given_up && station.misses >= MAX_MISSES);
         // Until some pack answers or all are lost, it is too soon to say what the noise means.
         let can_tell = all_lost || self.stations.iter().any(|station| station.alive);
-        let trouble = self.symptoms.diagnose(all_lost, now).filter(|_| can_tell);
+        let trouble =
+            self.symptoms.diagnose(all_lost, now).filter(|_| can_tell && !self.jobs.quiet);
         Health {
             counters: self.counters,
             sweep: self.schedule.sweep,
@@ -195,32 +249,77 @@ impl Poller {
     }
 
     fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
+        if let Some(job) = self.jobs.next(now) {
+            return self.begin_job(job, now);
+        }
+        if self.jobs.quiet {
+            return None;
+        }
         let task = self
             .retry
             .map(|retry| retry.task)
             .or_else(|| self.schedule.next(&self.stations, now))?;
-        let station = &mut self.stations[task.station];
-        let Some(request) = self.protocol.request(station.address, task.query) else {
+        let (station, order) = (&mut self.stations[task.station], Order::Read(task.query));
+        let Ok(request) = self.protocol.request(Some(station.address), &order) else {
             station.rule_out(task.query, now);
             station.misses += u32::from(!station.alive);
             self.schedule.repeat_turn(task);
             return None;
         };
-        let deadline = now
-            + self.pace.wire_time(request.len())
-            + self.pace.patience(!station.alive || station.misses + 1 < MAX_MISSES);
+        let patience = self.pace.patience(!station.alive || station.misses + 1 < MAX_MISSES);
+        Some(self.send(
+            Purpose::Poll(task),
+            Some(task.station),
+            order,
+            request,
+            now + patience,
+            now,
+        ))
+    }
+
+    fn begin_job(&mut self, Job { id, pack, order }: Job, now: Millis) -> Option<Vec<u8>> {
+        let request = match self.read_only && order.changes_the_pack() {
+            true => Err("the gateway is set to read only".into()),
+            false => self.protocol.request(pack.map(|pack| self.stations[pack].address), &order),
+        };
+        let request =
+            request.map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now)).ok()?;
+        let patience = match order {
+            _ if pack.is_none() => GAP,
+            Order::Write { .. } => self.pace.patience(false).max(WRITE_PATIENCE),
+            // One pack's silence must not hold up the switching of the others.
+            Order::Power { .. } => self.pace.patience(true),
+            _ => self.pace.patience(false),
+        };
+        Some(self.send(Purpose::Job { id }, pack, order, request, now + patience, now))
+    }
+
+    /// `patient_until` leaves out the time that the request itself takes.
+    fn send(
+        &mut self,
+        purpose: Purpose,
+        station: Option<usize>,
+        order: Order,
+        request: Vec<u8>,
+        patient_until: Millis,
+        now: Millis,
+    ) -> Vec<u8> {
+        let deadline = patient_until + self.pace.wire_time(request.len());
         let last_deadline = deadline + self.pace.wire_time(LONGEST_EXCHANGE) + GAP;
         self.counters.requests += 1;
         self.last_request.clone_from(&request);
+        let request_length = request.len();
         self.open = Some(Exchange {
-            task,
-            request: request.clone(),
+            purpose,
+            station,
+            order,
+            request_length,
             sent_at: now,
             deadline,
             last_deadline,
             mishap: None,
         });
-        Some(request)
+        request
     }
 
     fn read(&mut self, frame: &[u8], now: Millis) {
@@ -228,16 +327,16 @@ impl Poller {
             self.counters.echoes += 1;
             return self.symptoms.echoes.add(now);
         }
-        let asked = self.open.as_ref().map(|exchange| exchange.task);
-        let (address, answer) =
-            match self.protocol.interpret(frame, asked.map_or(Query::Summary, |task| task.query)) {
-                Message::Request => return self.symptoms.foreign_requests.add(now),
-                Message::Damaged(cause) => return self.note_damage(cause, now),
-                Message::Reply { address, answer } => (address, answer),
-            };
+        let asked =
+            self.open.as_ref().map_or(&Order::Read(Query::Summary), |exchange| &exchange.order);
+        let (address, answer) = match self.protocol.interpret(frame, asked) {
+            Message::Request => return self.symptoms.foreign_requests.add(now),
+            Message::Damaged(cause) => return self.note_damage(cause, now),
+            Message::Reply { address, answer } => (address, answer),
+        };
         let from = self.stations.iter().position(|station| station.address == address);
         let is_awaited = |exchange: &mut Exchange| {
-            Some(exchange.task.station) == from && !matches!(answer, Answer::Misplaced)
+            from.is_some() && exchange.station == from && !matches!(answer, Answer::Misplaced)
         };
         match (self.open.take_if(is_awaited), from) {
             (Some(exchange), _) => self.conclude(exchange, answer, frame.len(), now),
@@ -260,7 +359,7 @@ impl Poller {
         self.counters.stray += 1;
         let fits = |query| {
             !matches!(
-                self.protocol.interpret(frame, query),
+                self.protocol.interpret(frame, &Order::Read(query)),
                 Message::Reply { answer: Answer::Misplaced, .. }
             )
         };
@@ -269,22 +368,27 @@ impl Poller {
             self.pace.note_late(now - asked_at - self.pace.wire_time(frame.len()));
             self.stations[pack].forgive();
         } else if let Some(exchange) =
-            self.open.as_mut().filter(|exchange| exchange.task.station == pack)
+            self.open.as_mut().filter(|exchange| exchange.station == Some(pack))
         {
             exchange.mishap = Some(Loss::Refusing("its reply has an unknown layout".into()));
         }
     }
 
     fn conclude(&mut self, exchange: Exchange, answer: Answer, reply_length: usize, now: Millis) {
-        let Exchange { task, sent_at, .. } = exchange;
-        let wire_time = self.pace.wire_time(exchange.request.len() + reply_length);
+        let sent_at = exchange.sent_at;
+        let wire_time = self.pace.wire_time(exchange.request_length + reply_length);
         self.counters.replies += 1;
-        self.pace.note_turnaround(now - sent_at - wire_time);
+
         // No real line is faster than its baud rate; a virtual one must not make us spin.
         self.ready_at = now.max(sent_at + wire_time) + self.pace.pause();
+        let task = match exchange.purpose {
+            Purpose::Poll(task) => task,
+            Purpose::Job { id } => return self.conclude_job(id, exchange.station, answer, now),
+        };
+        self.pace.note_turnaround(now - sent_at - wire_time);
         let station = &mut self.stations[task.station];
         match answer {
-            Answer::Report(report) => {
+            Answer::Given(Outcome::Report { report, .. }) => {
                 station.answered(task.query, &report, self.ready_at - sent_at, now);
                 self.events.push_back(Event::Report { pack: task.station, report });
                 let retry = self.retry.take();
@@ -298,11 +402,31 @@ impl Poller {
                 self.schedule.repeat_turn(task);
             }
             Answer::Failed(cause) => self.miss(task, Loss::Refusing(cause), now),
-            Answer::Unsupported | Answer::Misplaced => {
+            Answer::Unsupported | Answer::Misplaced | Answer::Given(_) => {
                 self.miss(task, Loss::Refusing("it does not know the command".into()), now)
             }
         }
         self.follows_reply = true;
+    }
+
+    fn conclude_job(&mut self, id: u64, station: Option<usize>, answer: Answer, now: Millis) {
+        // What a job reads is news to control too.
+        if let (Some(pack), Answer::Given(Outcome::Report { report, .. })) = (station, &answer) {
+            self.events.push_back(Event::Report { pack, report: report.clone() });
+        }
+        let result = match answer {
+            Answer::Given(outcome) => Ok(outcome),
+            Answer::Failed(cause) => Err(Loss::Refused(cause)),
+            Answer::Unsupported | Answer::Misplaced => {
+                Err(Loss::Impossible("it does not know the command".into()))
+            }
+        };
+        self.finish_job(id, result, now);
+    }
+
+    fn finish_job(&mut self, id: u64, result: Result<Outcome, Loss>, now: Millis) {
+        self.jobs.note_ended(now);
+        self.events.push_back(Event::Done { id, result });
     }
 
     fn time_out(&mut self, mut exchange: Exchange, now: Millis) {
@@ -312,11 +436,19 @@ impl Poller {
             self.note_damage(cause.clone(), now);
             exchange.mishap = Some(Loss::Garbled(cause));
         }
-        let task = exchange.task;
+        let task = match exchange.purpose {
+            Purpose::Poll(task) => task,
+            Purpose::Job { id } if exchange.station.is_none() => {
+                return self.finish_job(id, Ok(Outcome::Heard), now);
+            }
+            Purpose::Job { id } => {
+                return self.finish_job(id, Err(exchange.mishap.unwrap_or(Loss::Silent)), now);
+            }
+        };
         if exchange.mishap.is_none() {
             self.counters.timeouts += 1;
             self.unanswered[task.station] =
-                Some((task.query, exchange.sent_at + self.pace.wire_time(exchange.request.len())));
+                Some((task.query, exchange.sent_at + self.pace.wire_time(exchange.request_length)));
         }
         self.miss(task, exchange.mishap.unwrap_or(Loss::Silent), now);
         self.follows_reply &= self.retry.is_some();

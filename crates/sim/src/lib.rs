@@ -10,14 +10,16 @@ mod pack;
 mod rig;
 mod scenario;
 mod site;
+mod stock;
 mod weather;
 mod wiring;
 
 pub use cell::Cell;
 pub use inverter::Inverter;
-pub use line::{Faults, Micros, Quirks, SerialLine};
+pub use line::{Fate, Faults, Micros, Quirks, SerialLine};
 pub use pack::Pack;
 pub use rig::Rig;
 pub use scenario::{Play, Scenario, Stage};
 pub use site::{Conditions, Site};
+pub use stock::Stock;
 pub use weather::Weather;

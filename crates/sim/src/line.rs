@@ -58,8 +58,22 @@ pub struct Faults {
     pub cut: f64,
 }
 
-#[derive(Debug)]
+/// What becomes of one request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Answered,
+    Unheard,
+    /// The pack acts on it, but its reply is lost.
+    Unacknowledged,
+    /// The pack turns it down with "value refused".
+    Refused,
+}
+
+pub type Meddler = Box<dyn FnMut(&Frame) -> Fate + Send>;
+
 pub struct SerialLine {
+    /// Sees every request, and decides its fate.
+    pub meddler: Option<Meddler>,
     pub faults: Faults,
     byte_time: f64,
     random: Rng,
@@ -74,6 +88,7 @@ pub struct SerialLine {
 impl SerialLine {
     pub fn new(baud: u32) -> Self {
         Self {
+            meddler: None,
             faults: Faults::default(),
             byte_time: 10e6 / f64::from(baud),
             random: Rng::with_seed(485),
@@ -122,7 +137,7 @@ impl SerialLine {
     }
 
     /// Lets the packs answer what has reached them, and returns what has reached the host.
-    pub fn advance(&mut self, packs: &[Pack], now: Micros) -> Vec<u8> {
+    pub fn advance(&mut self, packs: &mut [Pack], now: Micros) -> Vec<u8> {
         while let Some((at, byte)) = self.to_packs.pop_front_if(|next| next.0 <= now) {
             if let Framed::Whole(text) = self.packs_hear.push(byte)
                 && let Ok(request) = Frame::parse(text)
@@ -147,27 +162,34 @@ impl SerialLine {
         to_host.into_iter().chain(request_ends.map(|end| end.0)).min()
     }
 
-    fn answer(&mut self, packs: &[Pack], request: &Frame, started_at: Micros, now: Micros) {
+    fn answer(&mut self, packs: &mut [Pack], request: &Frame, started_at: Micros, now: Micros) {
         let command = Command::from(request.code);
         let quiet = started_at.saturating_sub(self.reply_ends_at);
-        let hearing = packs.iter().filter(|pack| {
+        let fate = self.meddler.as_mut().map_or(Fate::Answered, |meddler| meddler(request));
+        if fate == Fate::Unheard || self.faults.reversed {
+            return;
+        }
+        let hearing = packs.iter_mut().filter(|pack| {
             !pack.quirks.silent
                 && quiet >= pack.quirks.needs_pause
                 && !pack.quirks.ignores.contains(&command)
         });
-        let mut replies = hearing.filter_map(|pack| {
-            let reply = pack.board.answer(request)?;
-            let refusal =
-                || emu::frame(reply.address, ReturnCode::UnknownCommand, Default::default());
-            let reply = if pack.quirks.refuses.contains(&command) { refusal() } else { reply };
+        let replies = hearing.filter_map(|pack| {
+            let reply = match pack.quirks.refuses.contains(&command)
+                && request.address == pack.board.address()
+            {
+                true => emu::frame(request.address, ReturnCode::UnknownCommand, Default::default()),
+                false => pack.stock.answer(&mut pack.board, request, fate == Fate::Refused)?,
+            };
             Some((pack.quirks.turnaround, reply.to_bytes().to_vec()))
         });
+        let mut replies = replies.collect::<Vec<_>>().into_iter();
         let Some((turnaround, mut bytes)) = replies.next() else { return };
         // Two packs on one address pull the line both ways.
         for (_, other) in replies {
             bytes.iter_mut().zip(other).for_each(|(byte, other)| *byte &= other);
         }
-        if self.faults.reversed || self.random.f64() < self.faults.loss {
+        if fate == Fate::Unacknowledged || self.random.f64() < self.faults.loss {
             return;
         }
         if self.faults.wrong_baud {

@@ -6,7 +6,7 @@ use packgate_wire::pack::{Parameter, Place, Sensor};
 use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millis, Millivolts, Permille};
 
 use crate::wiring::Branch;
-use crate::{Cell, Quirks};
+use crate::{Cell, Quirks, Stock};
 
 /// The switches and the shunt.
 const BOARD_OHMS: f64 = 0.0008;
@@ -21,6 +21,7 @@ const PLACES: [Place; 4] = [Place::Cell, Place::Cell, Place::Ambient, Place::Pow
 #[derive(Clone, Debug)]
 pub struct Pack {
     pub board: Board,
+    pub stock: Stock,
     pub cells: Vec<Cell>,
     pub cable_ohms: f64,
     /// Its fuse or its cable is open.
@@ -55,6 +56,7 @@ impl Pack {
             .collect();
         let mut pack = Self {
             board,
+            stock: Stock::default(),
             cells: vec![Cell::new(capacity, soc); count as usize],
             cable_ohms: 0.001,
             disconnected: false,
@@ -97,6 +99,12 @@ impl Pack {
             self.board.set_parameter(parameter, value * count as i32 / before);
         }
         self.board.set_parameter(Parameter::CellCount, count as i32);
+    }
+
+    /// Fills its history with `count` records of the hours before now.
+    pub fn invent_past(&mut self, count: usize) {
+        self.step(0.0, self.branch().emf, self.temperature, Millis::ZERO);
+        self.stock.invent_past(&self.board, count);
     }
 
     /// Of the cells.
@@ -179,5 +187,6 @@ impl Pack {
             defect(&mut self.measured);
         }
         self.board.step(&self.measured, elapsed);
+        self.stock.step(&self.board, elapsed);
     }
 }

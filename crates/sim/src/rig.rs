@@ -49,6 +49,7 @@ impl Rig {
                 addresses,
                 pause: None,
                 reply_timeout: None,
+                read_only: true,
             }),
             speaker: Speaker::new(Voice {
                 voltage_offset: *voltage_offset,
@@ -127,6 +128,7 @@ impl Rig {
                     }
                     Report::Identity(_) => {}
                 },
+                Event::Done { .. } => {}
                 Event::Lost { pack, loss } => {
                     self.bank.lose(pack);
                     self.losses[pack] = Some(loss);
@@ -154,7 +156,7 @@ impl Rig {
     /// Returns when the poller next needs the time.
     fn poll(&mut self, now: Millis) -> Micros {
         let stage = &mut self.play.stage;
-        let bytes = stage.line.advance(&stage.site.packs, self.now);
+        let bytes = stage.line.advance(&mut stage.site.packs, self.now);
         if stage.serial_unplugged {
             self.poller.disconnect(now);
             return self.now + TICK;

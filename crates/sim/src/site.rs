@@ -112,6 +112,13 @@ impl Site {
             }
         };
         self.volts = self.inverter.drive(&self.branches, heaters, &self.conditions, self.now);
+        // With every discharge path open, only a charger can put a voltage on the bus.
+        let lowest_emf =
+            self.branches.iter().map(|branch| branch.emf).fold(f64::INFINITY, f64::min);
+        if self.volts <= lowest_emf + 1e-3 && self.branches.iter().all(|branch| branch.least == 0.0)
+        {
+            self.volts = 0.0;
+        }
         self.amps = crate::wiring::current_at(&self.branches, self.volts) + heaters;
         self.now = self.now + elapsed;
         for (index, pack) in self.packs.iter_mut().enumerate() {
@@ -119,7 +126,14 @@ impl Site {
                 Topology::Parallel => (self.branches[index].current_at(self.volts), self.volts),
                 Topology::Series => {
                     let (own, current) = (pack.branch(), self.amps - heaters);
-                    (current, own.emf + own.ohms * current)
+                    (
+                        current,
+                        if own.least == 0.0 && self.volts == 0.0 {
+                            0.0
+                        } else {
+                            own.emf + own.ohms * current
+                        },
+                    )
                 }
             };
             pack.step(current, volts, self.conditions.celsius, elapsed);

@@ -186,7 +186,7 @@ fn each_kind_of_damage_is_named() {
 fn a_refusal_names_its_code() {
     let refusal = emu::frame(1, ReturnCode::UnknownCommand, Default::default());
     let error = emu::decode(Command::Summary, &refusal).unwrap_err();
-    assert_eq!(error.to_string(), "the pack refused with code 04 (unknown command)");
+    assert_eq!(error.to_string(), "code 04 (unknown command)");
 }
 
 #[test]

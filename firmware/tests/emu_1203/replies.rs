@@ -8,7 +8,7 @@ use packgate_wire::ydt::Frame;
 use crate::bench::{Bench, Input};
 
 fn ask(bench: &Bench, command: Command) -> Option<Report> {
-    emu::decode(command, &bench.board.answer(&emu::request(1, command)).unwrap()).unwrap()
+    emu::decode(command, &bench.board.clone().answer(&emu::request(1, command)).unwrap()).unwrap()
 }
 
 fn read(bench: &Bench, command: Command) -> Reading {
@@ -20,18 +20,18 @@ fn read(bench: &Bench, command: Command) -> Reading {
 
 #[test]
 fn another_address_and_another_packs_reply_get_silence() {
-    let board = Bench::new().board;
+    let mut board = Bench::new().board;
     for address in [0, 2, 0xFF] {
         assert_eq!(board.answer(&emu::request(address, Command::Telemetry)), None);
     }
     for command in [Command::Telemetry, Command::Summary] {
-        assert_eq!(board.answer(&board.answer(&emu::request(1, command)).unwrap()), None);
+        assert_eq!(board.clone().answer(&board.answer(&emu::request(1, command)).unwrap()), None);
     }
 }
 
 #[test]
 fn what_the_board_does_not_know_is_refused_with_its_code() {
-    let (board, good) = (Bench::new().board, emu::request(1, Command::Telemetry));
+    let (mut board, good) = (Bench::new().board, emu::request(1, Command::Telemetry));
     for (request, code) in [
         (Frame { code: 0x92, ..good.clone() }, 0x04),
         (Frame { version: 0x25, ..good.clone() }, 0x01),

@@ -35,7 +35,7 @@ impl Device for Rack {
         if behind >= PHYSICS_STEP {
             self.site.step(behind.min(LONGEST_STEP));
         }
-        let said = self.line.advance(&self.site.packs, now);
+        let said = self.line.advance(&mut self.site.packs, now);
         self.line.send(received, now);
         said
     }

@@ -174,7 +174,7 @@ fn guard_cells(situation: Situation<'_>, limit: &mut Limit<Millivolts>) {
             limit.lower(for_pack, Rule::HighPack(view.voltage).in_pack(index));
         }
     }
-    if let Some(unseen) = packs.iter().position(|pack| !pack.is_seen()) {
+    if let Some(unseen) = packs.iter().position(crate::Pack::is_missing) {
         limit.lower(settings.unseen_voltage * terminals.cell_count, Rule::Unseen.in_pack(unseen));
     }
 }

@@ -21,6 +21,8 @@ use crate::{Limit, Rule, Settings};
 const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
 /// A taper that has left this little of the current has reached the end.
 const EMPTY_PERCENT: i32 = 10;
+/// A pack that is out for service and carries more than this is connected after all.
+const CONNECTED: Milliamps = Milliamps::whole(1);
 /// Past the top of the taper, by this much, an empty pack counts as charged again.
 const REFILLED: Millivolts = Millivolts(50);
 
@@ -33,8 +35,20 @@ pub enum Presence {
     Lost,
 }
 
+/// What an operator has made of a pack.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Duty {
+    #[default]
+    Normal,
+    /// About to be switched off, so the others must be able to carry its load.
+    Leaving,
+    /// Taken for disconnected, unless it is heard to carry current.
+    OutForService,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Pack {
+    duty: Duty,
     ratings: Ratings,
     pub(crate) thresholds: Thresholds,
     source: Source,
@@ -123,12 +137,27 @@ impl Pack {
         self.view.is_some()
     }
 
+    /// Whether it may be connected with cells that nobody sees.
+    pub fn is_missing(&self) -> bool {
+        !self.is_seen() && self.duty != Duty::OutForService
+    }
+
+    pub(crate) fn assign(&mut self, duty: Duty, settings: &Settings) {
+        self.duty = duty;
+        self.assess(settings);
+    }
+
     /// What this pack alone can take and give.
     pub fn allowance(&self) -> Option<Both<Milliamps>> {
         self.view.as_ref().map(|view| Both::from_fn(|direction| view.allowance[direction].value))
     }
 
     pub(crate) fn record(&mut self, reading: Reading, now: Millis, settings: &Settings) {
+        let current = reading.flow.or(self.memory.flow()).map(|flow| flow.current.abs());
+        if self.duty == Duty::OutForService && current.is_none_or(|current| current <= CONNECTED) {
+            (self.presence, self.memory, self.view) = (Presence::Lost, Memory::default(), None);
+            return;
+        }
         if reading.flow.is_some() {
             self.share.mark_heard();
         }
@@ -186,6 +215,7 @@ impl Pack {
         let (flow, status, cell_count) = (memory.flow()?, memory.status(), memory.cell_count()?);
         let alarms = status.map_or(Alarms::NONE, |status| status.alarms);
         let path = |direction| match status {
+            _ if self.duty == Duty::Leaving && direction == Direction::Discharge => Path::Open,
             Some(status) if !status.enabled[direction] => status
                 .limiter
                 .filter(|_| direction == Direction::Charge)

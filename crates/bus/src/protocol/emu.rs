@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use packgate_wire::emu::{self, Block, Command, DecodeError, ReturnCode};
-use packgate_wire::pack::Report;
+use packgate_wire::pack::{Parameter, Report};
 use packgate_wire::ydt::{Deframer, Frame, Framed};
 
-use super::{Answer, Explanation, Framer, Message, Piece, Protocol, Query};
+use super::{Answer, Explanation, Framer, Message, Order, Outcome, Piece, Protocol, Query};
 
 #[derive(Debug)]
 pub struct Emu;
@@ -18,6 +18,18 @@ const fn command(query: Query) -> Command {
         Query::Status => Command::Status,
         Query::Parameters => Command::Parameters,
         Query::Identity => Command::Identity,
+    }
+}
+
+const fn command_for(order: &Order) -> Command {
+    match *order {
+        Order::Read(query) => command(query),
+        Order::Power { .. } => Command::Control,
+        Order::Write { .. } => Command::WriteParameters,
+        Order::SetCapacity(..) => Command::SetCapacity,
+        Order::Record { .. } => Command::History,
+        Order::ReadClock => Command::ReadClock,
+        Order::SetClock(_) => Command::SetClock,
     }
 }
 
@@ -34,23 +46,69 @@ impl Protocol for Emu {
         9600
     }
 
-    fn request(&self, address: u8, query: Query) -> Option<Vec<u8>> {
-        Some(emu::request(address, command(query)).to_bytes().to_vec())
+    fn request(&self, address: Option<u8>, order: &Order) -> Result<Vec<u8>, String> {
+        let address = match (address, order) {
+            (Some(address), _) => address,
+            (None, Order::Power { .. }) => emu::BROADCAST,
+            (None, _) => return Err("every pack would answer at once".into()),
+        };
+        let frame = match *order {
+            Order::Read(_) | Order::ReadClock => emu::request(address, command_for(order)),
+            Order::Power { on } => emu::Order::Power { on }.to_frame(address),
+            Order::SetCapacity(which, capacity) => {
+                emu::Order::SetCapacity(which, capacity).to_frame(address)
+            }
+            Order::Record { oldest } => emu::Order::Record { oldest }.to_frame(address),
+            Order::SetClock(time) => emu::Order::SetClock(time).to_frame(address),
+            Order::Write { ref original, ref changes } => {
+                let read = Frame::parse(original).map_err(|error| error.to_string())?.info;
+                let block = Block::parse(&read).ok().filter(|block| block.to_info() == read);
+                let block = block.ok_or(
+                    "its parameter block has a layout that cannot be written back unchanged",
+                )?;
+                emu::frame(
+                    address,
+                    Command::WriteParameters,
+                    Block { parameters: block.parameters.with(changes), ..block }.to_info(),
+                )
+            }
+        };
+        Ok(frame.to_bytes().to_vec())
+    }
+
+    fn nearest(&self, parameter: Parameter, value: i32) -> i32 {
+        let block = Block::new(0, [(parameter, value)].into_iter().collect(), "");
+        Block::parse(&block.to_info())
+            .ok()
+            .and_then(|block| block.parameters.get(parameter))
+            .unwrap_or(value)
     }
 
     fn framer(&self) -> Box<dyn Framer> {
         Box::new(Deframer::default())
     }
 
-    fn interpret(&self, frame: &[u8], query: Query) -> Message {
-        let frame = match Frame::parse(frame) {
+    fn interpret(&self, bytes: &[u8], order: &Order) -> Message {
+        let frame = match Frame::parse(bytes) {
             Ok(frame) if emu::command_of(&frame).is_some() => return Message::Request,
             Ok(frame) => frame,
             Err(error) => return Message::Damaged(error.to_string()),
         };
-        let answer = match emu::decode(command(query), &frame) {
-            Ok(Some(report)) => Answer::Report(Box::new(report)),
-            Ok(None) | Err(DecodeError::Layout) => Answer::Misplaced,
+        let decoded =
+            emu::decode(command_for(order), &frame).and_then(|report| match (report, order) {
+                (Some(report), _) => {
+                    Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
+                }
+                (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
+                (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
+                (None, Order::Record { .. }) => {
+                    emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))
+                }
+                (None, _) => Err(DecodeError::Layout),
+            });
+        let answer = match decoded {
+            Ok(outcome) => Answer::Given(outcome),
+            Err(DecodeError::Layout) => Answer::Misplaced,
             Err(DecodeError::Refused(ReturnCode::UnknownCommand | ReturnCode::NotPermitted)) => {
                 Answer::Unsupported
             }

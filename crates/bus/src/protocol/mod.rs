@@ -1,10 +1,12 @@
 //! The seam between the poller and the makers' protocols.
 
 mod emu;
+mod order;
 
 use std::ops::RangeInclusive;
 
-use packgate_wire::pack::Report;
+pub use order::{Order, Outcome};
+use packgate_wire::pack::{Parameter, Report};
 
 /// Every pack protocol. A new one is a module and an entry here.
 pub const PROTOCOLS: &[&dyn Protocol] = &[&emu::Emu];
@@ -38,13 +40,16 @@ pub trait Protocol: Sync + std::fmt::Debug {
 
     fn default_baud(&self) -> u32;
 
-    /// `None` declares that the protocol has no such query.
-    fn request(&self, address: u8, query: Query) -> Option<Vec<u8>>;
+    /// With no `address`, for every pack at once. The error declares what the protocol cannot do.
+    fn request(&self, address: Option<u8>, order: &Order) -> Result<Vec<u8>, String>;
+
+    /// The nearest to `value` that a pack can hold.
+    fn nearest(&self, parameter: Parameter, value: i32) -> i32;
 
     fn framer(&self) -> Box<dyn Framer>;
 
-    /// Reads a whole frame that came while `query` was open.
-    fn interpret(&self, frame: &[u8], query: Query) -> Message;
+    /// Reads a whole frame that came while `order` was open.
+    fn interpret(&self, frame: &[u8], order: &Order) -> Message;
 
     /// For people: what `frame` is, given the last request before it.
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String>;
@@ -74,7 +79,7 @@ pub enum Message {
 }
 
 pub enum Answer {
-    Report(Box<Report>),
+    Given(Outcome),
     /// The pack does not know the command.
     Unsupported,
     /// The pack could not do it this time.

@@ -10,7 +10,6 @@ use packgate_wire::units::{Millis, Millivolts};
 use crate::{Pack, SerialLine, Site, Weather};
 
 /// A site, its data links, and how its gateway is set.
-#[derive(Debug)]
 pub struct Stage {
     pub site: Site,
     pub line: SerialLine,
@@ -57,10 +56,12 @@ impl Stage {
     }
 }
 
+/// Enough to see a download's progress, without the minutes that all 500 take.
+const PAST_RECORDS: usize = 40;
+
 /// At this second, this happens.
 type Cue = (u64, fn(&mut Stage));
 
-#[derive(Debug)]
 pub struct Scenario {
     pub name: &'static str,
     /// What to watch for.
@@ -101,7 +102,8 @@ impl Scenario {
     }
 
     pub fn play_on(&'static self, topology: Topology, packs: usize) -> Play {
-        let stage = Stage::new(Site::typical(topology, packs, self.soc));
+        let mut stage = Stage::new(Site::typical(topology, packs, self.soc));
+        stage.every_pack(|pack| pack.invent_past(PAST_RECORDS));
         let mut play = Play { script: self.script, repeat: self.repeat, ..stage.into() };
         play.step(Millis::ZERO);
         play
@@ -109,7 +111,6 @@ impl Scenario {
 }
 
 /// A scenario under way.
-#[derive(Debug)]
 pub struct Play {
     pub stage: Stage,
     script: &'static [Cue],

@@ -13,11 +13,16 @@ pub const SCENARIOS: &[Scenario] = &[
         script: &[
             (0, |stage| {
                 stage.every_pack(|pack| pack.set_soc(0.85));
-                stage.power(0.0, 0.15);
+                stage.power(0.0, 0.08);
             }),
             (12, |stage| stage.power(0.75, 0.05)),
-            (30, |stage| stage.pack(3).cells[1].soc = 0.982),
-            (50, |stage| stage.pack(5).quirks.silent = true),
+            // A bank that has been stopped is left in peace.
+            (30, |stage| {
+                if stage.site.amps() > 1.0 {
+                    stage.pack(3).cells[1].soc = 0.982
+                }
+            }),
+            (50, |stage| stage.pack(5).quirks.silent = stage.site.amps() > 1.0),
             (65, |stage| stage.pack(5).quirks.silent = false),
             (110, |stage| stage.power(0.1, 0.45)),
             (150, |stage| stage.power(0.0, 0.15)),

@@ -5,11 +5,13 @@
 
 mod block;
 mod events;
+mod orders;
 mod replies;
 mod scale;
 
 pub use block::Block;
 pub use events::LIMITER_CURRENT;
+pub use orders::{BROADCAST, Order, clock_info, parse_clock, parse_record, record_info};
 pub use replies::{CellStatus, Summary, Telemetry, identity_info};
 
 use crate::cursor::{Cursor, TooShort};
@@ -65,7 +67,12 @@ codes! {
     Command {
         Telemetry = 0x42 "telemetry",
         Status = 0x44 "status",
+        Control = 0x45 "control",
         Parameters = 0x47 "parameters",
+        SetCapacity = 0x49 "set_capacity",
+        History = 0x4B "history",
+        ReadClock = 0x4D "read_clock",
+        SetClock = 0x4E "set_clock",
         Version = 0x4F "version",
         Identity = 0x51 "identity",
         Summary = 0x5A "summary",
@@ -94,7 +101,7 @@ codes! {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
-    #[error("the pack refused with code {:02X} ({})", u8::from(*.0), .0.name())]
+    #[error("code {:02X} ({})", u8::from(*.0), .0.name())]
     Refused(ReturnCode),
     #[error("the frame is not laid out as the reply to this request")]
     Layout,
@@ -137,7 +144,7 @@ pub fn mismatch(frame: &Frame) -> Option<ReturnCode> {
     }
 }
 
-/// Decodes `reply` as the answer to `command`. `None` is a bare acknowledgement.
+/// Decodes `reply` as the answer to `command`. `None` is a good reply that is no report.
 pub fn decode(command: Command, reply: &Frame) -> Result<Option<Report>, DecodeError> {
     if mismatch(reply).is_some() {
         return Err(DecodeError::OtherProtocol { version: reply.version, device: reply.device });
@@ -156,7 +163,7 @@ pub fn decode(command: Command, reply: &Frame) -> Result<Option<Report>, DecodeE
         Command::Summary => Report::Reading(Summary::parse(info)?.into()),
         Command::Parameters => Report::Parameters(Block::parse(info)?.parameters),
         Command::Identity => Report::Identity(replies::parse_identity(info)?),
-        Command::Version | Command::WriteParameters | Command::Unknown(_) => return Ok(None),
+        _ => return Ok(None),
     }))
 }
 

@@ -7,7 +7,7 @@ mod parameter;
 
 pub use alarm::{Alarm, Alarms, Severity};
 use heapless::{String, Vec};
-pub use parameter::{Parameter, Parameters, Unit};
+pub use parameter::{Parameter, Parameters, Quantity, Unit};
 
 use crate::units::{
     Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
@@ -132,6 +132,48 @@ pub fn printable(field: &[u8]) -> Text {
         field.iter().rposition(|byte| !matches!(byte, b' ' | 0 | 0xFF)).map_or(0, |last| last + 1);
     let shown = |&byte: &u8| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '?' };
     field[..end].iter().take(Text::new().capacity()).map(shown).collect()
+}
+
+/// The two capacities that a pack has learned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Capacity {
+    Full,
+    Remaining,
+}
+
+/// What a pack's clock reads. It knows no time zone, and need not be a real date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DateTime {
+    pub year: u16,
+    pub month: u8,
+    pub day: u8,
+    pub hour: u8,
+    pub minute: u8,
+    pub second: u8,
+}
+
+impl core::fmt::Display for DateTime {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        let Self { year, month, day, hour, minute, second } = self;
+        write!(f, "{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}")
+    }
+}
+
+/// One entry of a pack's own history.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record {
+    pub time: DateTime,
+    pub is_last: bool,
+    /// In a record that a change has caused, those from before the change.
+    pub alarms: Alarms,
+    pub cells: Cells,
+    pub temperatures: Vec<DeciCelsius, MAX_SENSORS>,
+    pub current: Milliamps,
+    pub voltage: Millivolts,
+    pub remaining: MilliampHours,
+    pub full: MilliampHours,
+    pub soc: Permille,
+    pub cycles: u16,
 }
 
 /// A decoded reply.

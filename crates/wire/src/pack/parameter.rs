@@ -2,6 +2,9 @@
 //!
 //! "High" and "low" are warnings, "over" and "under" are protections. Discharge currents are negative.
 
+use core::fmt;
+use core::ops::RangeInclusive;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
     Volts,
@@ -20,6 +23,22 @@ pub enum Unit {
 }
 
 impl Unit {
+    pub const fn symbol(self) -> &'static str {
+        match self {
+            Self::Volts => "V",
+            Self::Amps => "A",
+            Self::AmpHours => "Ah",
+            Self::Celsius => "°C",
+            Self::Milliohms => "mΩ",
+            Self::Percent => "%",
+            Self::Milliseconds => "ms",
+            Self::Seconds => "s",
+            Self::Minutes => "min",
+            Self::Hours => "h",
+            Self::Count | Self::Switch => "",
+        }
+    }
+
     /// Values are integers: this many of their steps make one unit.
     pub const fn steps(self) -> i32 {
         match self {
@@ -31,7 +50,9 @@ impl Unit {
 }
 
 macro_rules! parameters {
-    ($($parameter:ident $name:literal $unit:ident;)+) => {
+    (@scaled $range:expr; $scale:ident) => { $range };
+    (@scaled $range:expr, per_cell; $scale:ident) => { $scale($range) };
+    ($($parameter:ident $name:literal $unit:ident ($range:expr) $($per_cell:ident)?;)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Parameter {
             $($parameter),+
@@ -47,167 +68,198 @@ macro_rules! parameters {
             pub const fn unit(self) -> Unit {
                 match self { $(Self::$parameter => Unit::$unit),+ }
             }
+
+            /// The widest that any board allows, in the unit's steps, on a pack of `cells` cells.
+            pub fn range(self, cells: i32) -> RangeInclusive<i32> {
+                let per_cell = |range: RangeInclusive<i32>| range.start().saturating_mul(cells)..=range.end().saturating_mul(cells);
+                match self { $(Self::$parameter => parameters!(@scaled $range $(, $per_cell)?; per_cell)),+ }
+            }
         }
     };
 }
 
 parameters! {
-    CellHighVoltage "cell_high_voltage_v" Volts;
-    CellHighVoltageRecovery "cell_high_voltage_recovery_v" Volts;
-    CellLowVoltage "cell_low_voltage_v" Volts;
-    CellLowVoltageRecovery "cell_low_voltage_recovery_v" Volts;
-    CellOverVoltage "cell_over_voltage_v" Volts;
-    CellOverVoltageRecovery "cell_over_voltage_recovery_v" Volts;
-    CellUnderVoltage "cell_under_voltage_v" Volts;
-    CellUnderVoltageRecovery "cell_under_voltage_recovery_v" Volts;
-    BalanceStart "balance_start_v" Volts;
-    TooLowToCharge "too_low_to_charge_v" Volts;
-    PackHighVoltage "pack_high_voltage_v" Volts;
-    PackHighVoltageRecovery "pack_high_voltage_recovery_v" Volts;
-    PackLowVoltage "pack_low_voltage_v" Volts;
-    PackLowVoltageRecovery "pack_low_voltage_recovery_v" Volts;
-    PackOverVoltage "pack_over_voltage_v" Volts;
-    PackOverVoltageRecovery "pack_over_voltage_recovery_v" Volts;
-    PackUnderVoltage "pack_under_voltage_v" Volts;
-    PackUnderVoltageRecovery "pack_under_voltage_recovery_v" Volts;
-    ChargerOverVoltage "charger_over_voltage_v" Volts;
-    ChargerOverVoltageRecovery "charger_over_voltage_recovery_v" Volts;
-    ChargeHighTemperature "charge_high_temperature_c" Celsius;
-    ChargeHighTemperatureRecovery "charge_high_temperature_recovery_c" Celsius;
-    ChargeLowTemperature "charge_low_temperature_c" Celsius;
-    ChargeLowTemperatureRecovery "charge_low_temperature_recovery_c" Celsius;
-    ChargeOverTemperature "charge_over_temperature_c" Celsius;
-    ChargeOverTemperatureRecovery "charge_over_temperature_recovery_c" Celsius;
-    ChargeUnderTemperature "charge_under_temperature_c" Celsius;
-    ChargeUnderTemperatureRecovery "charge_under_temperature_recovery_c" Celsius;
-    DischargeHighTemperature "discharge_high_temperature_c" Celsius;
-    DischargeHighTemperatureRecovery "discharge_high_temperature_recovery_c" Celsius;
-    DischargeLowTemperature "discharge_low_temperature_c" Celsius;
-    DischargeLowTemperatureRecovery "discharge_low_temperature_recovery_c" Celsius;
-    DischargeOverTemperature "discharge_over_temperature_c" Celsius;
-    DischargeOverTemperatureRecovery "discharge_over_temperature_recovery_c" Celsius;
-    DischargeUnderTemperature "discharge_under_temperature_c" Celsius;
-    DischargeUnderTemperatureRecovery "discharge_under_temperature_recovery_c" Celsius;
-    HeaterOn "heater_on_c" Celsius;
-    HeaterOff "heater_off_c" Celsius;
-    AmbientHighTemperature "ambient_high_temperature_c" Celsius;
-    AmbientHighTemperatureRecovery "ambient_high_temperature_recovery_c" Celsius;
-    AmbientLowTemperature "ambient_low_temperature_c" Celsius;
-    AmbientLowTemperatureRecovery "ambient_low_temperature_recovery_c" Celsius;
-    AmbientOverTemperature "ambient_over_temperature_c" Celsius;
-    AmbientOverTemperatureRecovery "ambient_over_temperature_recovery_c" Celsius;
-    AmbientUnderTemperature "ambient_under_temperature_c" Celsius;
-    AmbientUnderTemperatureRecovery "ambient_under_temperature_recovery_c" Celsius;
-    PowerStageHighTemperature "power_stage_high_temperature_c" Celsius;
-    PowerStageHighTemperatureRecovery "power_stage_high_temperature_recovery_c" Celsius;
-    PowerStageOverTemperature "power_stage_over_temperature_c" Celsius;
-    PowerStageOverTemperatureRecovery "power_stage_over_temperature_recovery_c" Celsius;
-    ChargeHighCurrent "charge_high_current_a" Amps;
-    ChargeHighCurrentRecovery "charge_high_current_recovery_a" Amps;
-    DischargeHighCurrent "discharge_high_current_a" Amps;
-    DischargeHighCurrentRecovery "discharge_high_current_recovery_a" Amps;
-    ChargeOverCurrent "charge_over_current_a" Amps;
-    DischargeOverCurrent "discharge_over_current_a" Amps;
-    TransientOverCurrent "transient_over_current_a" Amps;
-    Precharge "precharge_ms" Milliseconds;
-    Rated "rated_ah" AmpHours;
-    Remaining "remaining_ah" AmpHours;
-    CellSpread "cell_spread_v" Volts;
-    CellSpreadRecovery "cell_spread_recovery_v" Volts;
-    BalanceStartSpread "balance_start_spread_v" Volts;
-    BalanceStopSpread "balance_stop_spread_v" Volts;
-    StandbyBalance "standby_balance_h" Hours;
-    CellCount "cell_count" Count;
-    ChargeOverCurrentDelay "charge_over_current_delay_s" Seconds;
-    DischargeOverCurrentDelay "discharge_over_current_delay_s" Seconds;
-    TransientOverCurrentDelay "transient_over_current_delay_ms" Milliseconds;
-    OverCurrentRecovery "over_current_recovery_s" Seconds;
-    LockoutCount "lockout_count" Count;
-    LimiterDelay "limiter_delay_min" Minutes;
-    ActivationDuration "activation_duration_min" Minutes;
-    ActivationInterval "activation_interval_h" Hours;
-    ActivationCount "activation_count" Count;
-    WorkRecordInterval "work_record_interval_min" Minutes;
-    StandbyRecordInterval "standby_record_interval_min" Minutes;
-    StandbyShutdown "standby_shutdown_h" Hours;
-    LowCapacity "low_capacity_percent" Percent;
-    CapacityExhausted "capacity_exhausted_percent" Percent;
-    RechargeBelow "recharge_below_percent" Percent;
-    CycleDischarge "cycle_discharge_percent" Percent;
-    ConnectionFault "connection_fault_mohm" Milliohms;
-    FirstCompensatedCell "first_compensated_cell" Count;
-    FirstCompensation "first_compensation_mohm" Milliohms;
-    SecondCompensatedCell "second_compensated_cell" Count;
-    SecondCompensation "second_compensation_mohm" Milliohms;
-    VoltageSensorFaultEnabled "voltage_sensor_fault_enabled" Switch;
-    TemperatureSensorFaultEnabled "temperature_sensor_fault_enabled" Switch;
-    CurrentSensorFaultEnabled "current_sensor_fault_enabled" Switch;
-    ButtonFaultEnabled "button_fault_enabled" Switch;
-    CellSpreadEnabled "cell_spread_enabled" Switch;
-    ChargeSwitchFaultEnabled "charge_switch_fault_enabled" Switch;
-    DischargeSwitchFaultEnabled "discharge_switch_fault_enabled" Switch;
-    LimiterFaultEnabled "limiter_fault_enabled" Switch;
-    CellHighVoltageEnabled "cell_high_voltage_enabled" Switch;
-    CellOverVoltageEnabled "cell_over_voltage_enabled" Switch;
-    CellLowVoltageEnabled "cell_low_voltage_enabled" Switch;
-    CellUnderVoltageEnabled "cell_under_voltage_enabled" Switch;
-    PackHighVoltageEnabled "pack_high_voltage_enabled" Switch;
-    PackOverVoltageEnabled "pack_over_voltage_enabled" Switch;
-    PackLowVoltageEnabled "pack_low_voltage_enabled" Switch;
-    PackUnderVoltageEnabled "pack_under_voltage_enabled" Switch;
-    ChargeHighTemperatureEnabled "charge_high_temperature_enabled" Switch;
-    ChargeOverTemperatureEnabled "charge_over_temperature_enabled" Switch;
-    ChargeLowTemperatureEnabled "charge_low_temperature_enabled" Switch;
-    ChargeUnderTemperatureEnabled "charge_under_temperature_enabled" Switch;
-    DischargeHighTemperatureEnabled "discharge_high_temperature_enabled" Switch;
-    DischargeOverTemperatureEnabled "discharge_over_temperature_enabled" Switch;
-    DischargeLowTemperatureEnabled "discharge_low_temperature_enabled" Switch;
-    DischargeUnderTemperatureEnabled "discharge_under_temperature_enabled" Switch;
-    AmbientHighTemperatureEnabled "ambient_high_temperature_enabled" Switch;
-    AmbientOverTemperatureEnabled "ambient_over_temperature_enabled" Switch;
-    AmbientLowTemperatureEnabled "ambient_low_temperature_enabled" Switch;
-    AmbientUnderTemperatureEnabled "ambient_under_temperature_enabled" Switch;
-    PowerStageOverTemperatureEnabled "power_stage_over_temperature_enabled" Switch;
-    PowerStageHighTemperatureEnabled "power_stage_high_temperature_enabled" Switch;
-    HeaterEnabled "heater_enabled" Switch;
-    SevereFaultEnabled "severe_fault_enabled" Switch;
-    ChargeHighCurrentEnabled "charge_high_current_enabled" Switch;
-    ChargeOverCurrentEnabled "charge_over_current_enabled" Switch;
-    DischargeHighCurrentEnabled "discharge_high_current_enabled" Switch;
-    DischargeOverCurrentEnabled "discharge_over_current_enabled" Switch;
-    TransientOverCurrentEnabled "transient_over_current_enabled" Switch;
-    ShortCircuitEnabled "short_circuit_enabled" Switch;
-    TransientLockoutEnabled "transient_lockout_enabled" Switch;
-    ShortCircuitLockoutEnabled "short_circuit_lockout_enabled" Switch;
-    ChargerOverVoltageEnabled "charger_over_voltage_enabled" Switch;
-    RechargeWaitEnabled "recharge_wait_enabled" Switch;
-    LowCapacityEnabled "low_capacity_enabled" Switch;
-    CapacityExhaustedEnabled "capacity_exhausted_enabled" Switch;
-    TooLowToChargeEnabled "too_low_to_charge_enabled" Switch;
-    ReversedPolarityEnabled "reversed_polarity_enabled" Switch;
-    OutputFaultEnabled "output_fault_enabled" Switch;
-    PrechargeEnabled "precharge_enabled" Switch;
-    ChargeBalanceEnabled "charge_balance_enabled" Switch;
-    StandbyBalanceEnabled "standby_balance_enabled" Switch;
-    BalanceTimeoutEnabled "balance_timeout_enabled" Switch;
-    BalanceTemperatureLimitEnabled "balance_temperature_limit_enabled" Switch;
-    AutomaticActivationEnabled "automatic_activation_enabled" Switch;
-    ManualActivationEnabled "manual_activation_enabled" Switch;
-    ActiveLimiterEnabled "active_limiter_enabled" Switch;
-    PassiveLimiterEnabled "passive_limiter_enabled" Switch;
-    ExternalSwitchEnabled "external_switch_enabled" Switch;
-    StandbyShutdownEnabled "standby_shutdown_enabled" Switch;
-    HistoryEnabled "history_enabled" Switch;
-    DisplayEnabled "display_enabled" Switch;
-    BluetoothEnabled "bluetooth_enabled" Switch;
-    AutomaticAddressingEnabled "automatic_addressing_enabled" Switch;
-    ExternalPollingEnabled "external_polling_enabled" Switch;
-    FullRateChargeEnabled "full_rate_charge_enabled" Switch;
+    CellHighVoltage "cell_high_voltage_v" Volts (3000..=4500);
+    CellHighVoltageRecovery "cell_high_voltage_recovery_v" Volts (3000..=4500);
+    CellLowVoltage "cell_low_voltage_v" Volts (1500..=3300);
+    CellLowVoltageRecovery "cell_low_voltage_recovery_v" Volts (1500..=3300);
+    CellOverVoltage "cell_over_voltage_v" Volts (3000..=4500);
+    CellOverVoltageRecovery "cell_over_voltage_recovery_v" Volts (3000..=4500);
+    CellUnderVoltage "cell_under_voltage_v" Volts (1500..=3300);
+    CellUnderVoltageRecovery "cell_under_voltage_recovery_v" Volts (1500..=3300);
+    BalanceStart "balance_start_v" Volts (3000..=4500);
+    TooLowToCharge "too_low_to_charge_v" Volts (500..=2500);
+    PackHighVoltage "pack_high_voltage_v" Volts (3000..=4500) per_cell;
+    PackHighVoltageRecovery "pack_high_voltage_recovery_v" Volts (3000..=4500) per_cell;
+    PackLowVoltage "pack_low_voltage_v" Volts (1000..=3300) per_cell;
+    PackLowVoltageRecovery "pack_low_voltage_recovery_v" Volts (1000..=3300) per_cell;
+    PackOverVoltage "pack_over_voltage_v" Volts (3000..=4500) per_cell;
+    PackOverVoltageRecovery "pack_over_voltage_recovery_v" Volts (3000..=4500) per_cell;
+    PackUnderVoltage "pack_under_voltage_v" Volts (1000..=3300) per_cell;
+    PackUnderVoltageRecovery "pack_under_voltage_recovery_v" Volts (1000..=3300) per_cell;
+    ChargerOverVoltage "charger_over_voltage_v" Volts (3000..=5000) per_cell;
+    ChargerOverVoltageRecovery "charger_over_voltage_recovery_v" Volts (3000..=5000) per_cell;
+    ChargeHighTemperature "charge_high_temperature_c" Celsius (350..=800);
+    ChargeHighTemperatureRecovery "charge_high_temperature_recovery_c" Celsius (350..=800);
+    ChargeLowTemperature "charge_low_temperature_c" Celsius (-200..=100);
+    ChargeLowTemperatureRecovery "charge_low_temperature_recovery_c" Celsius (-200..=100);
+    ChargeOverTemperature "charge_over_temperature_c" Celsius (350..=800);
+    ChargeOverTemperatureRecovery "charge_over_temperature_recovery_c" Celsius (350..=800);
+    ChargeUnderTemperature "charge_under_temperature_c" Celsius (-200..=100);
+    ChargeUnderTemperatureRecovery "charge_under_temperature_recovery_c" Celsius (-200..=100);
+    DischargeHighTemperature "discharge_high_temperature_c" Celsius (350..=800);
+    DischargeHighTemperatureRecovery "discharge_high_temperature_recovery_c" Celsius (350..=800);
+    DischargeLowTemperature "discharge_low_temperature_c" Celsius (-300..=100);
+    DischargeLowTemperatureRecovery "discharge_low_temperature_recovery_c" Celsius (-300..=100);
+    DischargeOverTemperature "discharge_over_temperature_c" Celsius (350..=800);
+    DischargeOverTemperatureRecovery "discharge_over_temperature_recovery_c" Celsius (350..=800);
+    DischargeUnderTemperature "discharge_under_temperature_c" Celsius (-300..=100);
+    DischargeUnderTemperatureRecovery "discharge_under_temperature_recovery_c" Celsius (-300..=100);
+    HeaterOn "heater_on_c" Celsius (-200..=200);
+    HeaterOff "heater_off_c" Celsius (-200..=200);
+    AmbientHighTemperature "ambient_high_temperature_c" Celsius (350..=800);
+    AmbientHighTemperatureRecovery "ambient_high_temperature_recovery_c" Celsius (350..=800);
+    AmbientLowTemperature "ambient_low_temperature_c" Celsius (-300..=100);
+    AmbientLowTemperatureRecovery "ambient_low_temperature_recovery_c" Celsius (-300..=100);
+    AmbientOverTemperature "ambient_over_temperature_c" Celsius (350..=800);
+    AmbientOverTemperatureRecovery "ambient_over_temperature_recovery_c" Celsius (350..=800);
+    AmbientUnderTemperature "ambient_under_temperature_c" Celsius (-300..=100);
+    AmbientUnderTemperatureRecovery "ambient_under_temperature_recovery_c" Celsius (-300..=100);
+    PowerStageHighTemperature "power_stage_high_temperature_c" Celsius (600..=1200);
+    PowerStageHighTemperatureRecovery "power_stage_high_temperature_recovery_c" Celsius (600..=1200);
+    PowerStageOverTemperature "power_stage_over_temperature_c" Celsius (600..=1200);
+    PowerStageOverTemperatureRecovery "power_stage_over_temperature_recovery_c" Celsius (600..=1200);
+    ChargeHighCurrent "charge_high_current_a" Amps (1000..=300_000);
+    ChargeHighCurrentRecovery "charge_high_current_recovery_a" Amps (1000..=300_000);
+    DischargeHighCurrent "discharge_high_current_a" Amps (-300_000..=-1000);
+    DischargeHighCurrentRecovery "discharge_high_current_recovery_a" Amps (-300_000..=-1000);
+    ChargeOverCurrent "charge_over_current_a" Amps (1000..=300_000);
+    DischargeOverCurrent "discharge_over_current_a" Amps (-300_000..=-1000);
+    TransientOverCurrent "transient_over_current_a" Amps (-300_000..=-1000);
+    Precharge "precharge_ms" Milliseconds (0..=5000);
+    Rated "rated_ah" AmpHours (5000..=650_000);
+    Remaining "remaining_ah" AmpHours (0..=650_000);
+    CellSpread "cell_spread_v" Volts (50..=2500);
+    CellSpreadRecovery "cell_spread_recovery_v" Volts (50..=2500);
+    BalanceStartSpread "balance_start_spread_v" Volts (5..=250);
+    BalanceStopSpread "balance_stop_spread_v" Volts (5..=250);
+    StandbyBalance "standby_balance_h" Hours (0..=250);
+    CellCount "cell_count" Count (1..=24);
+    ChargeOverCurrentDelay "charge_over_current_delay_s" Seconds (0..=180);
+    DischargeOverCurrentDelay "discharge_over_current_delay_s" Seconds (0..=180);
+    TransientOverCurrentDelay "transient_over_current_delay_ms" Milliseconds (0..=250);
+    OverCurrentRecovery "over_current_recovery_s" Seconds (0..=250);
+    LockoutCount "lockout_count" Count (0..=250);
+    LimiterDelay "limiter_delay_min" Minutes (0..=250);
+    ActivationDuration "activation_duration_min" Minutes (0..=250);
+    ActivationInterval "activation_interval_h" Hours (0..=250);
+    ActivationCount "activation_count" Count (0..=250);
+    WorkRecordInterval "work_record_interval_min" Minutes (0..=250);
+    StandbyRecordInterval "standby_record_interval_min" Minutes (0..=250);
+    StandbyShutdown "standby_shutdown_h" Hours (0..=250);
+    LowCapacity "low_capacity_percent" Percent (0..=50);
+    CapacityExhausted "capacity_exhausted_percent" Percent (0..=50);
+    RechargeBelow "recharge_below_percent" Percent (50..=100);
+    CycleDischarge "cycle_discharge_percent" Percent (10..=150);
+    ConnectionFault "connection_fault_mohm" Milliohms (0..=250);
+    FirstCompensatedCell "first_compensated_cell" Count (0..=24);
+    FirstCompensation "first_compensation_mohm" Milliohms (0..=250);
+    SecondCompensatedCell "second_compensated_cell" Count (0..=24);
+    SecondCompensation "second_compensation_mohm" Milliohms (0..=250);
+    VoltageSensorFaultEnabled "voltage_sensor_fault_enabled" Switch (0..=1);
+    TemperatureSensorFaultEnabled "temperature_sensor_fault_enabled" Switch (0..=1);
+    CurrentSensorFaultEnabled "current_sensor_fault_enabled" Switch (0..=1);
+    ButtonFaultEnabled "button_fault_enabled" Switch (0..=1);
+    CellSpreadEnabled "cell_spread_enabled" Switch (0..=1);
+    ChargeSwitchFaultEnabled "charge_switch_fault_enabled" Switch (0..=1);
+    DischargeSwitchFaultEnabled "discharge_switch_fault_enabled" Switch (0..=1);
+    LimiterFaultEnabled "limiter_fault_enabled" Switch (0..=1);
+    CellHighVoltageEnabled "cell_high_voltage_enabled" Switch (0..=1);
+    CellOverVoltageEnabled "cell_over_voltage_enabled" Switch (0..=1);
+    CellLowVoltageEnabled "cell_low_voltage_enabled" Switch (0..=1);
+    CellUnderVoltageEnabled "cell_under_voltage_enabled" Switch (0..=1);
+    PackHighVoltageEnabled "pack_high_voltage_enabled" Switch (0..=1);
+    PackOverVoltageEnabled "pack_over_voltage_enabled" Switch (0..=1);
+    PackLowVoltageEnabled "pack_low_voltage_enabled" Switch (0..=1);
+    PackUnderVoltageEnabled "pack_under_voltage_enabled" Switch (0..=1);
+    ChargeHighTemperatureEnabled "charge_high_temperature_enabled" Switch (0..=1);
+    ChargeOverTemperatureEnabled "charge_over_temperature_enabled" Switch (0..=1);
+    ChargeLowTemperatureEnabled "charge_low_temperature_enabled" Switch (0..=1);
+    ChargeUnderTemperatureEnabled "charge_under_temperature_enabled" Switch (0..=1);
+    DischargeHighTemperatureEnabled "discharge_high_temperature_enabled" Switch (0..=1);
+    DischargeOverTemperatureEnabled "discharge_over_temperature_enabled" Switch (0..=1);
+    DischargeLowTemperatureEnabled "discharge_low_temperature_enabled" Switch (0..=1);
+    DischargeUnderTemperatureEnabled "discharge_under_temperature_enabled" Switch (0..=1);
+    AmbientHighTemperatureEnabled "ambient_high_temperature_enabled" Switch (0..=1);
+    AmbientOverTemperatureEnabled "ambient_over_temperature_enabled" Switch (0..=1);
+    AmbientLowTemperatureEnabled "ambient_low_temperature_enabled" Switch (0..=1);
+    AmbientUnderTemperatureEnabled "ambient_under_temperature_enabled" Switch (0..=1);
+    PowerStageOverTemperatureEnabled "power_stage_over_temperature_enabled" Switch (0..=1);
+    PowerStageHighTemperatureEnabled "power_stage_high_temperature_enabled" Switch (0..=1);
+    HeaterEnabled "heater_enabled" Switch (0..=1);
+    SevereFaultEnabled "severe_fault_enabled" Switch (0..=1);
+    ChargeHighCurrentEnabled "charge_high_current_enabled" Switch (0..=1);
+    ChargeOverCurrentEnabled "charge_over_current_enabled" Switch (0..=1);
+    DischargeHighCurrentEnabled "discharge_high_current_enabled" Switch (0..=1);
+    DischargeOverCurrentEnabled "discharge_over_current_enabled" Switch (0..=1);
+    TransientOverCurrentEnabled "transient_over_current_enabled" Switch (0..=1);
+    ShortCircuitEnabled "short_circuit_enabled" Switch (0..=1);
+    TransientLockoutEnabled "transient_lockout_enabled" Switch (0..=1);
+    ShortCircuitLockoutEnabled "short_circuit_lockout_enabled" Switch (0..=1);
+    ChargerOverVoltageEnabled "charger_over_voltage_enabled" Switch (0..=1);
+    RechargeWaitEnabled "recharge_wait_enabled" Switch (0..=1);
+    LowCapacityEnabled "low_capacity_enabled" Switch (0..=1);
+    CapacityExhaustedEnabled "capacity_exhausted_enabled" Switch (0..=1);
+    TooLowToChargeEnabled "too_low_to_charge_enabled" Switch (0..=1);
+    ReversedPolarityEnabled "reversed_polarity_enabled" Switch (0..=1);
+    OutputFaultEnabled "output_fault_enabled" Switch (0..=1);
+    PrechargeEnabled "precharge_enabled" Switch (0..=1);
+    ChargeBalanceEnabled "charge_balance_enabled" Switch (0..=1);
+    StandbyBalanceEnabled "standby_balance_enabled" Switch (0..=1);
+    BalanceTimeoutEnabled "balance_timeout_enabled" Switch (0..=1);
+    BalanceTemperatureLimitEnabled "balance_temperature_limit_enabled" Switch (0..=1);
+    AutomaticActivationEnabled "automatic_activation_enabled" Switch (0..=1);
+    ManualActivationEnabled "manual_activation_enabled" Switch (0..=1);
+    ActiveLimiterEnabled "active_limiter_enabled" Switch (0..=1);
+    PassiveLimiterEnabled "passive_limiter_enabled" Switch (0..=1);
+    ExternalSwitchEnabled "external_switch_enabled" Switch (0..=1);
+    StandbyShutdownEnabled "standby_shutdown_enabled" Switch (0..=1);
+    HistoryEnabled "history_enabled" Switch (0..=1);
+    DisplayEnabled "display_enabled" Switch (0..=1);
+    BluetoothEnabled "bluetooth_enabled" Switch (0..=1);
+    AutomaticAddressingEnabled "automatic_addressing_enabled" Switch (0..=1);
+    ExternalPollingEnabled "external_polling_enabled" Switch (0..=1);
+    FullRateChargeEnabled "full_rate_charge_enabled" Switch (0..=1);
 }
 
 impl Parameter {
+    /// Blocks carry the remaining capacity too, but that is the pack's state, and writing it does nothing.
+    pub fn is_setting(self) -> bool {
+        self != Self::Remaining
+    }
+
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|parameter| parameter.name() == name)
+    }
+}
+
+/// A parameter with a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Quantity {
+    pub parameter: Parameter,
+    pub value: i32,
+}
+
+impl Quantity {
+    /// Another value of the same parameter, in its unit.
+    pub fn at(self, value: i32) -> f64 {
+        f64::from(value) / f64::from(self.parameter.unit().steps())
+    }
+}
+
+impl fmt::Display for Quantity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} = {}", self.parameter.name(), self.at(self.value))
     }
 }
 
@@ -222,6 +274,15 @@ impl Parameters {
     #[inline]
     pub fn get(&self, parameter: Parameter) -> Option<i32> {
         Some(self.0[parameter as usize]).filter(|&value| value != Self::ABSENT)
+    }
+
+    pub fn quantity(&self, parameter: Parameter) -> Option<Quantity> {
+        self.get(parameter).map(|value| Quantity { parameter, value })
+    }
+
+    /// These, with `changes` made.
+    pub fn with(&self, changes: &[(Parameter, i32)]) -> Self {
+        self.iter().chain(changes.iter().copied()).collect()
     }
 
     pub fn set(&mut self, parameter: Parameter, value: i32) {

@@ -1,0 +1,57 @@
+//! What can be asked of a pack besides polling, and what comes of it.
+
+use packgate_wire::pack::{Capacity, DateTime, Parameter, Parameters, Record, Report};
+use packgate_wire::units::MilliampHours;
+
+use super::Query;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// A query, now and not in its turn.
+    Read(Query),
+    Power {
+        on: bool,
+    },
+    /// Changes these parameters and no byte besides. `original` is the frame in which they were read.
+    Write {
+        original: Vec<u8>,
+        changes: Vec<(Parameter, i32)>,
+    },
+    SetCapacity(Capacity, MilliampHours),
+    /// The oldest record of the pack's own history, or else the next.
+    Record {
+        oldest: bool,
+    },
+    ReadClock,
+    SetClock(DateTime),
+}
+
+impl Order {
+    pub fn changes_the_pack(&self) -> bool {
+        !matches!(self, Self::Read(_) | Self::Record { .. } | Self::ReadClock)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// The pack has heard it. Only reading shows what it did.
+    Heard,
+    Report {
+        report: Box<Report>,
+        frame: Vec<u8>,
+    },
+    Record(Box<Record>),
+    Clock(DateTime),
+}
+
+impl Outcome {
+    pub fn parameters(&self) -> Option<(&Parameters, &[u8])> {
+        match self {
+            Self::Report { report, frame } => match &**report {
+                Report::Parameters(parameters) => Some((parameters, frame)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}

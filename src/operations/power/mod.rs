@@ -1,0 +1,205 @@
+//! Shutdown, wake and service: what may be asked, and what is remembered of it.
+
+mod consequences;
+mod shutdown;
+mod switch;
+mod unrest;
+mod wake;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use consequences::Consequences;
+use packgate_bank::Topology;
+
+use super::record::{Change, OperationKind, PackState};
+use super::store::Store;
+use super::{Operation, Operations, Refusal, SELF};
+use crate::config::Config;
+use crate::control::{Input, Power, Stage};
+use crate::history::StateDatabase;
+
+/// The start waits this long to learn whether the buses must stay silent. After that, power comes first.
+const LOAD_WITHIN: Duration = Duration::from_millis(700);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Switching {
+    /// Without one, the bank.
+    pub pack: Option<usize>,
+    /// Go on past a failed check.
+    pub force: bool,
+    pub accept_outage: bool,
+}
+
+/// As the last run left it.
+pub async fn stored_power(config: &Config, state: Arc<StateDatabase>) -> Power {
+    let stored = tokio::time::timeout(LOAD_WITHIN, Store(state).power()).await;
+    let mut power = stored.ok().and_then(Result::ok).unwrap_or_default();
+    // A gateway that may not write could never wake the bank, so it does not hold it down either.
+    if config.operations.read_only {
+        power.off.clear();
+    }
+    if config.operations.read_only || power.stage == Stage::Stopping {
+        power.stage = Stage::Running;
+    }
+    power
+}
+
+fn boot_id() -> String {
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().into()
+}
+
+impl Operations {
+    pub(super) fn power(&self) -> Power {
+        self.memory().power.clone()
+    }
+
+    /// Acts at once; false if it could not be stored too.
+    async fn set_power(&self, change: impl FnOnce(&mut Power)) -> bool {
+        let power = {
+            let power = &mut self.memory().power;
+            change(power);
+            power.clone()
+        };
+        self.wires.set_quiet(power.is_quiet());
+        self.inbox.send(Input::Power(Arc::new(power.clone())));
+        self.store.save_power(&power).await.is_ok()
+    }
+
+    /// Whether the bank goes dark without this pack.
+    fn depends_on(&self, pack: usize) -> bool {
+        let (snapshot, power) = (self.snapshot(), self.power());
+        let serves = |other: usize| {
+            let status = snapshot.bank.packs()[other].readings().status();
+            other != pack
+                && !power.off.contains_key(self.config.pack_id(other))
+                && status.is_some_and(|status| status.enabled.discharge)
+        };
+        self.config.bank.topology == Topology::Series
+            || !self.packs_in_service().into_iter().any(serves)
+    }
+
+    pub async fn shut_down(
+        self: &Arc<Self>,
+        actor: &str,
+        asked: Switching,
+    ) -> Result<Operation, Refusal> {
+        self.may_write()?;
+        let power = self.power();
+        let is_last = |&pack: &usize| {
+            self.packs_in_service()
+                .into_iter()
+                .all(|other| other == pack || power.off.contains_key(self.config.pack_id(other)))
+        };
+        let outage = asked.pack.filter(|&pack| {
+            !power.is_quiet()
+                && !power.off.contains_key(self.config.pack_id(pack))
+                && self.depends_on(pack)
+        });
+        if let Some(pack) = outage.filter(|_| !asked.accept_outage) {
+            let pack = self.config.pack_id(pack);
+            return Err(Refusal::Conflict(format!(
+                "the bank cannot serve without {pack}, so this is an outage: say so with `accept_outage`"
+            )));
+        }
+        let alone = asked.pack.filter(|pack| !is_last(pack) && !power.is_quiet());
+        // Whatever stops the whole bank holds every pack, so that no other operation meets it half way.
+        let held = alone
+            .filter(|_| outage.is_none())
+            .map_or_else(|| self.packs_in_service(), |pack| vec![pack]);
+        let run = self.claim(OperationKind::Shutdown, held).await?;
+        let work = async move |run: Arc<_>| match alone {
+            None => shutdown::bank(&run, asked.force).await,
+            Some(pack) if outage.is_some() => shutdown::needed_pack(&run, pack, asked.force).await,
+            Some(pack) => shutdown::spare_pack(&run, pack, asked.force).await,
+        };
+        run.launch(OperationKind::Shutdown, actor, work).await
+    }
+
+    pub async fn wake(
+        self: &Arc<Self>,
+        actor: &str,
+        asked: Switching,
+    ) -> Result<Operation, Refusal> {
+        self.may_write()?;
+        let packs = match asked.pack {
+            Some(_) if self.power().is_quiet() && self.packs_in_service().len() > 1 => {
+                return Err(Refusal::Conflict("the bank is shut down, and traffic for one pack can wake the others: wake the bank".into()));
+            }
+            Some(pack) => vec![pack],
+            None => self.packs_in_service(),
+        };
+        let run = self.claim(OperationKind::Wake, packs).await?;
+        run.launch(OperationKind::Wake, actor, async move |run: Arc<_>| {
+            wake::packs(&run, asked.force).await
+        })
+        .await
+    }
+
+    pub async fn set_service(
+        self: &Arc<Self>,
+        actor: &str,
+        pack: usize,
+        out: bool,
+    ) -> Result<Operation, Refusal> {
+        let id = self.config.pack_id(pack).to_owned();
+        if out
+            && (self.config.bank.topology == Topology::Series || self.packs_in_service() == [pack])
+        {
+            return Err(Refusal::Conflict(format!(
+                "the bank cannot run without {id}: shut it down instead"
+            )));
+        }
+        let run = self.claim(OperationKind::Service, vec![pack]).await?;
+        let work = async move |run: Arc<super::run::Run>| {
+            let before = run.operations.power().out_for_service.contains(&id);
+            let mark = |power: &mut Power| {
+                _ = if out {
+                    power.out_for_service.insert(id.clone())
+                } else {
+                    power.out_for_service.remove(&id)
+                }
+            };
+            let stored = run.operations.set_power(mark).await;
+            let state = if out { "is out for service" } else { "is in service" };
+            run.set_changes(pack, vec![Change::new("out_for_service", before, out)]);
+            run.report(pack, PackState::Changed, state);
+            Ok(format!("{id} {state}{}", until_a_restart(stored)))
+        };
+        run.launch(OperationKind::Service, actor, work).await
+    }
+
+    /// A gateway that the bank powers is running again, so somebody on site has switched a pack on.
+    fn has_started_cold(&self) -> bool {
+        let power = self.power();
+        self.config.operations.gateway_on_bank
+            && power.stage != Stage::Running
+            && power.boot_id != boot_id()
+    }
+
+    pub(super) fn verdict_on_cut_shutdown(&self) -> Result<String, String> {
+        match self.power().stage {
+            _ if self.has_started_cold() => Ok("the gateway lost its power with the bank, as expected, so the packs were not read".into()),
+            Stage::Running => Err("the gateway was stopped half way, and has restored the limits: see each pack for where it stands".into()),
+            _ => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
+        }
+    }
+
+    /// After a start.
+    pub(super) async fn resume_switching(self: &Arc<Self>) {
+        let forced = Switching { force: true, ..Switching::default() };
+        let resumed = match self.power().stage {
+            _ if self.has_started_cold() => self.wake("cold start", forced).await,
+            Stage::Switching => self.shut_down(SELF, Switching::default()).await,
+            _ => return,
+        };
+        if let Err(refusal) = resumed {
+            tracing::error!("cannot finish switching the bank: {refusal}");
+        }
+    }
+}
+
+/// What follows a result that could not be `stored`.
+fn until_a_restart(stored: bool) -> &'static str {
+    if stored { "" } else { ", but only until the gateway restarts" }
+}

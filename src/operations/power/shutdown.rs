@@ -1,0 +1,260 @@
+//! The one key: 0 A, calm, store, switch, read.
+
+use std::time::Duration;
+
+use packgate_bank::Presence;
+use packgate_wire::units::{Milliamps, Millis};
+use tokio::time::timeout;
+
+use super::unrest::{Sighting, Unrest, unrest};
+use super::{boot_id, switch, until_a_restart};
+use crate::clock;
+use crate::control::{Power, Snapshot, Stage};
+use crate::operations::record::PackState;
+use crate::operations::run::Run;
+
+type Verdict = Result<String, String>;
+
+/// An inverter has this long to stop. Packs that feed each other get longer, since that dies away by itself.
+const STOP_WITHIN: Duration = Duration::from_secs(10);
+const EVEN_OUT_WITHIN: Duration = Duration::from_secs(40);
+/// Every pack must have been read calm this long after the first calm moment.
+const CALM_FOR: Millis = Millis(500);
+/// From a lower limit to the inverter's having acted on it.
+const INVERTER_LAG: Duration = Duration::from_millis(3500);
+const STORE_WITHIN: Duration = Duration::from_secs(2);
+
+pub async fn bank(run: &Run, force: bool) -> Verdict {
+    let (operations, packs, before) = (&run.operations, &run.packs, run.operations.power());
+    match before.stage {
+        Stage::Down => {
+            packs.iter().for_each(|&pack| {
+                run.report(
+                    pack,
+                    PackState::Unchanged,
+                    "was not asked again, since traffic could wake it",
+                )
+            });
+            return Ok("the bank is already shut down".into());
+        }
+        Stage::Switching => {}
+        _ => {
+            let unheard: Vec<_> = packs
+                .iter()
+                .copied()
+                .filter(|&pack| !before.off.contains_key(run.pack_id(pack)))
+                .collect();
+            stop(run, &unheard, force, &before).await?;
+            store(run, packs, Stage::Switching).await;
+        }
+    }
+    // A pack that was off already and has cut its supply cannot be read, and need not be.
+    let was_off = |pack: usize| {
+        before.stage != Stage::Switching && before.off.contains_key(run.pack_id(pack))
+    };
+    let asleep: Vec<_> = packs
+        .iter()
+        .copied()
+        .filter(|&pack| was_off(pack) && !is_online(&run.snapshot(), pack))
+        .collect();
+    asleep.iter().for_each(|&pack| run.report(pack, PackState::Off, "was off already"));
+    let awake: Vec<_> = packs.iter().copied().filter(|pack| !asleep.contains(pack)).collect();
+
+    let stuck = switch::turn(run, &awake, false).await;
+    let reasons = switch::reasons(run, &stuck);
+    if !stuck.is_empty() && !force {
+        let were_on: Vec<_> = awake.into_iter().filter(|&pack| !was_off(pack)).collect();
+        return Err(turn_back(run, &were_on, &before, reasons).await);
+    }
+    let stored = operations.set_power(|power| power.stage = Stage::Down).await;
+    match stuck.is_empty() {
+        true => Ok(format!(
+            "every pack has been read as off, and the bank is shut down{}",
+            until_a_restart(stored)
+        )),
+        false => {
+            Err(format!("{reasons}. As this was forced, the others stay off and the limits at 0 A"))
+        }
+    }
+}
+
+/// A pack of a string, or the last that serves: the bank stops, and the other packs stay on.
+pub async fn needed_pack(run: &Run, pack: usize, force: bool) -> Verdict {
+    let before = run.operations.power();
+    run.step(format!("the bank cannot serve without {}, so this is an outage", run.pack_id(pack)))
+        .await;
+    stop(run, &[pack], force, &before).await?;
+    let stored = store(run, &[pack], Stage::Outage).await;
+    turn_one_off(run, pack, &before).await.map(|off| {
+        format!("{off}, and the bank is stopped until it is woken{}", until_a_restart(stored))
+    })
+}
+
+/// A parallel pack that the others can stand in for.
+pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
+    let (operations, id, before) = (&run.operations, run.pack_id(pack), run.operations.power());
+    let snapshot = run.snapshot();
+    if before.off.contains_key(id)
+        && snapshot.bank.packs()[pack]
+            .readings()
+            .status()
+            .is_none_or(|status| !status.enabled.discharge)
+    {
+        run.report(pack, PackState::Off, "was off already");
+        return Ok(format!("{id} was off already"));
+    }
+    let others = snapshot.bank.packs().iter().enumerate().filter(|(other, readings)| {
+        *other != pack
+            && readings.readings().status().is_some_and(|status| status.enabled.discharge)
+    });
+    let can_give: Milliamps =
+        others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
+    let load = -snapshot.bank.totals().current.unwrap_or_default();
+    if load > can_give && !force {
+        return Err(format!(
+            "the other packs can give {can_give}, and the load is {load}. Nothing was switched"
+        ));
+    }
+    run.step("lowering the limits to what the other packs can carry").await;
+    operations.set_power(|power| power.leaving = Some(id.into())).await;
+    tokio::time::sleep(INVERTER_LAG).await;
+    let charged = |snapshot: &Snapshot| {
+        snapshot.bank.packs()[pack]
+            .readings()
+            .flow()
+            .map(|flow| flow.current)
+            .filter(|&current| current > super::unrest::WAKING)
+    };
+    if let Some(current) = charged(&run.snapshot()).filter(|_| !force) {
+        operations.set_power(|power| power.leaving = None).await;
+        run.report(
+            pack,
+            PackState::On,
+            format_args!("is being charged at {current}, which would turn it on again"),
+        );
+        return Err(format!("{}. Nothing was switched", switch::reasons(run, &[pack])));
+    }
+    let stored = store(run, &[pack], before.stage).await;
+    turn_one_off(run, pack, &before)
+        .await
+        .map(|off| format!("{off}, and is watched{}", until_a_restart(stored)))
+}
+
+async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
+    let result = match switch::turn(run, &[pack], false).await.is_empty() {
+        true => Ok(format!("{} has been read as off", run.pack_id(pack))),
+        false => Err(turn_back(run, &[pack], before, switch::reasons(run, &[pack])).await),
+    };
+    run.operations.set_power(|power| power.leaving = None).await;
+    result
+}
+
+fn is_online(snapshot: &Snapshot, pack: usize) -> bool {
+    snapshot.bank.packs()[pack].presence() == Presence::Online
+}
+
+/// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
+async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
+    let is_heard = |snapshot: &Snapshot, pack: usize| {
+        snapshot.bank.packs()[pack].presence() != Presence::Awaited
+    };
+    run.wait_until(STOP_WITHIN, |snapshot| needed.iter().all(|&pack| is_heard(snapshot, pack)))
+        .await;
+    let unheard: Vec<_> =
+        needed.iter().copied().filter(|&pack| !is_online(&run.snapshot(), pack)).collect();
+    unheard.iter().for_each(|&pack| {
+        run.report(pack, PackState::Unknown, "does not answer, so it cannot be switched")
+    });
+    if !unheard.is_empty() && !force {
+        return Err(format!(
+            "{}. Nothing was switched: force the shutdown, or mark the pack as out for service",
+            switch::reasons(run, &unheard)
+        ));
+    }
+    run.operations
+        .set_power(|power| {
+            power.stage = if power.stage == Stage::Running { Stage::Stopping } else { power.stage }
+        })
+        .await;
+    run.step("the inverter is told 0 A; waiting for the current to stop").await;
+
+    let mut unrest = wait_for_calm(run, STOP_WITHIN).await;
+    if !force
+        && !unrest.is_empty()
+        && unrest.iter().all(|(_, unrest)| matches!(unrest, Unrest::Fed(_)))
+    {
+        run.step("waiting for the packs to stop feeding each other").await;
+        unrest = wait_for_calm(run, EVEN_OUT_WITHIN).await;
+    }
+    unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
+    let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
+    match (unrest.is_empty(), force) {
+        (true, _) => {
+            run.step("no current flows, no pack feeds another, and no charger is present").await
+        }
+        (false, true) => run.step(format!("going on by force, though {reasons}")).await,
+        (false, false) => {
+            run.operations.set_power(|power| power.stage = before.stage).await;
+            return Err(format!("{reasons}. Nothing was switched, and the limits are restored"));
+        }
+    }
+    Ok(())
+}
+
+/// What is still astir after that time; nothing if the bank has come to rest.
+async fn wait_for_calm(run: &Run, within: Duration) -> Vec<(usize, Unrest)> {
+    let (mut astir, mut calm_from) = (Vec::new(), clock::now() + CALM_FOR);
+    let calm = run.wait_until(within, |snapshot| {
+        let packs = snapshot.bank.packs();
+        let sightings: Vec<_> = packs
+            .iter()
+            .enumerate()
+            .filter_map(|(index, pack)| Sighting::of(index, pack.readings()))
+            .collect();
+        let found = unrest(&sightings, snapshot.config.bank.topology);
+        if !found.is_empty() {
+            (astir, calm_from) = (found, clock::now() + CALM_FOR);
+        }
+        sightings.iter().all(|sighting| packs[sighting.pack].heard_at() >= Some(calm_from))
+    });
+    if calm.await { Vec::new() } else { astir }
+}
+
+/// Puts on the disk all that a gateway about to lose its power will need. False if that failed.
+async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
+    let snapshot = run.snapshot();
+    run.step("storing the history and the state").await;
+    _ = timeout(STORE_WITHIN, run.operations.history.readable()).await;
+    let voltage =
+        |pack: usize| snapshot.bank.packs()[pack].readings().voltage().map(|voltage| voltage.0);
+    let note = |power: &mut Power| {
+        for &pack in packs {
+            let stored = power.off.entry(run.pack_id(pack).into()).or_default();
+            *stored = voltage(pack).or(*stored);
+        }
+        power.leaving = packs
+            .first()
+            .filter(|_| stage != Stage::Switching)
+            .map(|&pack| run.pack_id(pack).into());
+        (power.stage, power.boot_id, power.last_seen) =
+            (stage, boot_id(), snapshot.bank.last_seen().map(Into::into));
+    };
+    run.operations.set_power(note).await
+}
+
+/// Half a bank off would leave the rest with all the load. Returns the operation's last word.
+async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
+    run.step(format!("{reasons}; switching back on")).await;
+    let still_off = switch::turn(run, packs, true).await;
+    let restore = |power: &mut Power| {
+        packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        power.stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
+    };
+    run.operations.set_power(restore).await;
+    match still_off.is_empty() {
+        true => format!("{reasons}. Everything is on again, and the limits are restored"),
+        false => {
+            format!("{reasons}. The limits are restored, but {}", switch::reasons(run, &still_off))
+        }
+    }
+}

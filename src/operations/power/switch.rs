@@ -1,0 +1,115 @@
+//! Switches packs, and reads until they are so. An acknowledgement says only that the order was heard.
+
+use std::time::Duration;
+
+use packgate_bus::{Loss, Order};
+use packgate_wire::pack::{Alarm, Status};
+use packgate_wire::units::Direction;
+use tokio::time::sleep;
+
+use crate::operations::record::{Change, PackState};
+use crate::operations::run::Run;
+
+/// The switches move within about a second.
+const SETTLE: Duration = Duration::from_millis(1100);
+const ROUNDS: usize = 3;
+
+/// Where a pack stands, and the rest of a sentence about it.
+fn describe(read: &Result<Status, Loss>, wanted_on: bool) -> (PackState, String) {
+    let status = match read {
+        Ok(status) => status,
+        Err(Loss::Silent) if wanted_on => {
+            return (
+                PackState::Unknown,
+                "does not answer: somebody must press its button on site".into(),
+            );
+        }
+        Err(loss) => return (PackState::Unknown, loss.to_string()),
+    };
+    let held_open = status
+        .alarms
+        .stopping(Direction::Discharge)
+        .map_or("something".into(), |alarm| alarm.name().replace('_', " "));
+    match (status.alarms.contains(Alarm::SwitchedOff), status.enabled.discharge, wanted_on) {
+        (true, false, false) => (PackState::Off, "is off".into()),
+        (true, false, true) => {
+            (PackState::Off, "stays off: somebody must press its button on site".into())
+        }
+        (false, true, true) => (PackState::On, "is on".into()),
+        (false, false, true) => {
+            (PackState::Off, format!("is on, but {held_open} holds its discharge switch open"))
+        }
+        (true, true, true) => (PackState::Off, "conducts, but still reports that it is off".into()),
+        (_, _, false) => (PackState::On, "does not stay off".into()),
+    }
+}
+
+/// Reads `packs` and reports each. Returns those that are not as wanted.
+pub async fn read(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
+    let mut lagging = Vec::new();
+    for &pack in packs {
+        let (state, message) = describe(&run.operations.wires.status(pack).await, on);
+        run.report(pack, state, message);
+        lagging.extend((state != if on { PackState::On } else { PackState::Off }).then_some(pack));
+    }
+    lagging
+}
+
+/// Returns the packs that would not.
+pub async fn turn(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
+    for &pack in packs {
+        run.set_changes(pack, vec![Change::new("on", !on, on)]);
+        run.report(
+            pack,
+            PackState::Unknown,
+            format_args!("is being switched {}", if on { "on" } else { "off" }),
+        );
+    }
+    run.step(format!("switching {}", if on { "on" } else { "off" })).await;
+    let mut lagging = packs.to_vec();
+    for _ in 0..ROUNDS {
+        order(run, &lagging, on).await;
+        sleep(SETTLE).await;
+        // All of them again: one that was slow may have turned another back on.
+        lagging = read(run, packs, on).await;
+        if lagging.is_empty() {
+            break;
+        }
+    }
+    lagging
+}
+
+/// All orders are queued before any is awaited, so that they follow each other at the speed of the wire.
+async fn order(run: &Run, packs: &[usize], on: bool) {
+    let (config, wires) = (&run.operations.config, &run.operations.wires);
+    let is_all_of = |bus: usize| {
+        config.buses[bus].broadcast
+            && config
+                .packs
+                .iter()
+                .enumerate()
+                .all(|(pack, seat)| seat.bus != bus || packs.contains(&pack))
+    };
+    let broadcasts: Vec<_> = (0..config.buses.len())
+        .filter(|&bus| is_all_of(bus))
+        .map(|bus| wires.broadcast(bus, Order::Power { on }))
+        .collect();
+    let singles: Vec<_> = packs
+        .iter()
+        .filter(|&&pack| !is_all_of(config.packs[pack].bus))
+        .map(|&pack| wires.send(pack, Order::Power { on }))
+        .collect();
+    for sent in broadcasts {
+        _ = sent.await;
+    }
+    for sent in singles {
+        _ = sent.await;
+    }
+}
+
+/// The messages of `packs`, as one sentence.
+pub fn reasons(run: &Run, packs: &[usize]) -> String {
+    let results = run.record().into_iter().flat_map(|operation| operation.packs);
+    let named = results.filter(|result| packs.iter().any(|&pack| run.pack_id(pack) == result.pack));
+    named.map(|result| result.message).collect::<Vec<_>>().join("; ")
+}

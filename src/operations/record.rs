@@ -1,0 +1,140 @@
+//! An operation as the API shows it and the audit trail keeps it.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Operation {
+    pub id: String,
+    pub kind: OperationKind,
+    pub state: OperationState,
+    /// A token's name, `push button`, or `packgate` itself.
+    pub actor: String,
+    #[schema(value_type = String, format = DateTime)]
+    pub started: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub finished: Option<Timestamp>,
+    /// How it ended; while it runs, its latest step.
+    pub message: String,
+    /// False if the database would not take it, so that it is lost at the next restart.
+    pub recorded: bool,
+    pub progress: Option<Progress>,
+    pub steps: Vec<Step>,
+    pub packs: Vec<PackResult>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum OperationKind {
+    Shutdown,
+    Wake,
+    Service,
+    Push,
+    Undo,
+    DryRun,
+    DownloadRecords,
+    SetClock,
+}
+
+impl OperationKind {
+    pub const fn title(self) -> &'static str {
+        match self {
+            Self::Shutdown => "shutdown",
+            Self::Wake => "wake",
+            Self::Service => "change of service",
+            Self::Push => "push",
+            Self::Undo => "undo",
+            Self::DryRun => "dry run",
+            Self::DownloadRecords => "download of records",
+            Self::SetClock => "setting of clocks",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(rename_all = "snake_case")]
+pub enum OperationState {
+    Running,
+    Done,
+    Failed,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Progress {
+    pub done: u32,
+    pub total: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Step {
+    #[schema(value_type = String, format = DateTime)]
+    pub time: Timestamp,
+    pub text: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct PackResult {
+    pub pack: String,
+    pub state: PackState,
+    pub message: String,
+    /// What was asked for. `state` says whether it stands.
+    pub changes: Vec<Change>,
+}
+
+/// Where a pack stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PackState {
+    /// Nothing has been written to it.
+    Unchanged,
+    /// Read back with the new values.
+    Changed,
+    /// Read back with its old values again.
+    Restored,
+    On,
+    Off,
+    /// Read, with nothing to change.
+    Read,
+    /// It has been written to, or should have been read, and has not been read since.
+    Unknown,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Change {
+    pub name: String,
+    pub before: Value,
+    pub after: Value,
+}
+
+impl Change {
+    pub fn new(name: &str, before: impl Into<Value>, after: impl Into<Value>) -> Self {
+        Self { name: name.into(), before: before.into(), after: after.into() }
+    }
+}
+
+impl Operation {
+    pub fn step(&mut self, text: String) {
+        self.message.clone_from(&text);
+        self.steps.push(Step { time: crate::view::wall_time(), text });
+    }
+
+    pub fn end(&mut self, result: Result<String, String>) {
+        self.state = if result.is_ok() { OperationState::Done } else { OperationState::Failed };
+        self.finished = Some(crate::view::wall_time());
+        self.step(result.unwrap_or_else(|message| message));
+    }
+
+    pub fn pack(&mut self, id: &str) -> Option<&mut PackResult> {
+        self.packs.iter_mut().find(|result| result.pack == id)
+    }
+
+    /// `rest` follows the pack's id in its message.
+    pub fn report(&mut self, id: &str, state: PackState, rest: impl std::fmt::Display) {
+        if let Some(result) = self.pack(id) {
+            (result.state, result.message) = (state, format!("{id} {rest}"));
+        }
+    }
+}
