@@ -50,7 +50,7 @@ pub async fn run(
     history.record(Event::note(Subject::named("started"), started));
     let state = Arc::new(history::StateDatabase::of(&config));
     tokio::spawn(history::keep_state(state.clone(), snapshots.clone(), inbox.clone()));
-    tokio::spawn(api::serve(listener, snapshots, history.clone(), inbox.clone()));
+    tokio::spawn(api::serve(listener, snapshots, history.clone(), state, inbox.clone()));
 
     // A daemon that has lost a thread ends, so that its supervisor starts a whole one.
     let broken = async {

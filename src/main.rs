@@ -2,6 +2,7 @@
 //!
 //! The decisions are in `crates/`; `docs/architecture.md` has the map.
 
+mod access;
 mod api;
 mod bus;
 mod cli;

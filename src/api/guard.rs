@@ -1,73 +1,176 @@
-//! What every request must pass, and what every answer carries.
+//! What every request must pass, and what every answer carries. Whatever is not named here needs an operator.
 
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::{Request, State};
-use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, HOST, X_CONTENT_TYPE_OPTIONS};
-use axum::http::uri::Authority;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::header::{
+    AUTHORIZATION, CACHE_CONTROL, CONTENT_SECURITY_POLICY, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
+};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::ApiError;
+use super::limits::{self, LogQuota, RequestRate};
+use super::{ApiError, login, origin};
+use crate::access::{Actor, Digest, Failures, Holder, Keyring, Role, Sessions};
 use crate::clock;
+use crate::config::Http;
 
-const MAX_REQUESTS_PER_SECOND: u32 = 2000;
-const MAX_URL: usize = 2048;
+/// The address at the other end of a request's connection.
+#[derive(Clone, Copy)]
+pub struct Peer(pub IpAddr);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Nothing,
+    /// A viewer, unless reading is open.
+    Reading,
+    Role(Role),
+}
+
+impl Need {
+    pub fn of(method: &Method, path: &str) -> Self {
+        match (method, path) {
+            (&Method::GET | &Method::HEAD, "/" | "/healthz" | login::ROUTE) => Self::Nothing,
+            (&Method::GET | &Method::HEAD, _) if path.starts_with("/web/") => Self::Nothing,
+            (&Method::GET | &Method::HEAD, _) => Self::Reading,
+            (&Method::PUT | &Method::DELETE, login::ROUTE) => Self::Role(Role::Viewer),
+            _ => Self::Role(Role::Operator),
+        }
+    }
+}
 
 pub struct Guard {
-    public: bool,
-    /// A second, and the requests in it so far.
-    window: Mutex<(u64, u32)>,
+    pub http: Http,
+    pub sessions: Sessions,
+    pub logins_log: LogQuota,
+    keyring: Arc<Keyring>,
+    failures: Failures,
+    failures_log: LogQuota,
+    /// Counted apart, so that neither strangers nor viewers can use up an operator's requests.
+    rates: [RequestRate; 3],
 }
 
 impl Guard {
-    pub fn new(public: bool) -> Self {
-        Self { public, window: Mutex::default() }
+    pub fn new(http: Http, keyring: Arc<Keyring>) -> Self {
+        Self {
+            http,
+            sessions: Sessions::default(),
+            logins_log: LogQuota::default(),
+            keyring,
+            failures: Failures::new(),
+            failures_log: LogQuota::default(),
+            rates: Default::default(),
+        }
     }
 
-    fn admit(&self, request: &Request) -> Result<(), ApiError> {
-        let (mut window, second) =
-            (self.window.lock().unwrap_or_else(PoisonError::into_inner), clock::now().0 / 1000);
-        *window = (second, if window.0 == second { window.1.saturating_add(1) } else { 1 });
-        if window.1 > MAX_REQUESTS_PER_SECOND {
-            return Err(ApiError::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                format!("at most {MAX_REQUESTS_PER_SECOND} requests a second"),
-            ));
+    async fn admit(&self, request: Request, peer: IpAddr) -> Result<Request, ApiError> {
+        let (mut head, body) = request.into_parts();
+        limits::check_url(&head.uri)?;
+        origin::refuse_cross_site(&head)?;
+        let holder = self.identify(&head.headers, peer).await?;
+        self.rates[holder.as_ref().map_or(0, |holder| 1 + holder.role as usize)].count()?;
+        self.authorize(&head, holder.as_ref(), peer)?;
+        if let Some(holder) = holder {
+            head.extensions.insert(Actor { name: holder.name.clone() });
+            head.extensions.insert(holder);
         }
-        if request.uri().path_and_query().is_some_and(|url| url.as_str().len() > MAX_URL) {
-            return Err(ApiError::new(
-                StatusCode::URI_TOO_LONG,
-                format!("a URL has at most {MAX_URL} characters"),
-            ));
+        Ok(Request::from_parts(head, limits::whole_body(body).await?))
+    }
+
+    async fn identify(
+        &self,
+        headers: &HeaderMap,
+        peer: IpAddr,
+    ) -> Result<Option<Holder>, ApiError> {
+        let Some(token) = bearer(headers) else {
+            // A cookie that has run out is no attempt at guessing.
+            let mut cookies = login::cookies(headers);
+            return Ok(
+                match cookies.find_map(|cookie| self.sessions.token(cookie, clock::now())) {
+                    Some(token) => self.keyring.holder(token).await,
+                    None => None,
+                },
+            );
+        };
+        let holder = self.keyring.holder(Digest::of(token)).await;
+        if holder.is_none() {
+            if let Some(skipped) = self.failures_log.take() {
+                tracing::warn!("{peer} sent a token that is not valid{skipped}");
+            }
+            if !self.failures.wait_out(peer).await {
+                return Err(ApiError::new(StatusCode::TOO_MANY_REQUESTS, "too many wrong tokens"));
+            }
         }
+        Ok(holder)
+    }
+
+    fn authorize(
+        &self,
+        head: &Parts,
+        holder: Option<&Holder>,
+        peer: IpAddr,
+    ) -> Result<(), ApiError> {
+        let needed = match Need::of(&head.method, head.uri.path()) {
+            Need::Nothing => return Ok(()),
+            Need::Reading if self.is_reading_open(head) => return Ok(()),
+            Need::Reading => Role::Viewer,
+            Need::Role(role) => role,
+        };
+        let role = needed.name();
+        let (status, detail) = match holder {
+            Some(holder) if holder.role >= needed => return Ok(()),
+            Some(Holder { name, .. }) => {
+                if let Some(skipped) = self.failures_log.take() {
+                    tracing::warn!("the viewer {name} at {peer} was refused a write{skipped}");
+                }
+                (StatusCode::FORBIDDEN, format!("{name} is a viewer, and this needs an operator"))
+            }
+            None if bearer(&head.headers).is_some() => (
+                StatusCode::UNAUTHORIZED,
+                "this token is not valid: it is mistyped, revoked, or another gateway's".into(),
+            ),
+            None => (
+                StatusCode::UNAUTHORIZED,
+                format!(
+                    "log in, or send a token as `Authorization: Bearer TOKEN`: on the gateway, `packgate token create --config FILE --role {role}` makes one"
+                ),
+            ),
+        };
+        Err(ApiError::new(status, detail))
+    }
+
+    fn is_reading_open(&self, head: &Parts) -> bool {
         // Any web page could otherwise read a gateway on loopback, by pointing its own name at 127.0.0.1.
-        if !self.public && !request.headers().get(HOST).is_none_or(is_not_a_foreign_name) {
-            let detail = "ask for localhost or an IP address; to serve under another name, set public_read = true in [http]";
-            return Err(ApiError::new(StatusCode::FORBIDDEN, detail));
-        }
-        Ok(())
+        self.http.public_read || (self.http.is_on_loopback() && !origin::has_foreign_name(head))
     }
 }
 
-fn is_not_a_foreign_name(host: &HeaderValue) -> bool {
-    Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
-        authority.host().eq_ignore_ascii_case("localhost")
-            || authority.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
-    })
+/// Other schemes are left to whatever proxy asked for them.
+pub fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
 
-pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
-    let response = match guard.admit(&request) {
-        Ok(()) => next.run(request).await,
+pub async fn check(
+    State(guard): State<Arc<Guard>>,
+    Extension(Peer(peer)): Extension<Peer>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let response = match guard.admit(request, peer).await {
+        Ok(request) => next.run(request).await,
         Err(refusal) => refusal.into_response(),
     };
+    let challenge = matches!(response.status(), StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN)
+        .then_some([(WWW_AUTHENTICATE, r#"Bearer realm="packgate""#)]);
     let headers = [
         (CONTENT_SECURITY_POLICY, "default-src 'self'; frame-ancestors 'none'; base-uri 'none'"),
         (X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (CACHE_CONTROL, "no-store"),
     ];
-    (headers, response).into_response()
+    (headers, challenge, response).into_response()
 }

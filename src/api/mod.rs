@@ -4,8 +4,12 @@ mod dashboard;
 mod error;
 mod export;
 mod guard;
+mod limits;
 mod live;
+mod login;
 mod metrics;
+mod origin;
+mod security;
 mod server;
 mod stored;
 
@@ -13,7 +17,7 @@ use std::sync::Arc;
 
 use axum::http::{Method, StatusCode, Uri};
 use axum::routing::get;
-use axum::{Json, Router, middleware};
+use axum::{Extension, Json, Router, middleware};
 use error::ApiError;
 pub use server::{bind, serve};
 use tokio::sync::Semaphore;
@@ -59,7 +63,7 @@ impl App {
 /// This document.
 #[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = OK, description = "OpenAPI 3.1", body = Object)))]
 async fn openapi() -> Json<utoipa::openapi::OpenApi> {
-    Json(documented().into_openapi())
+    Json(security::described(documented().into_openapi()))
 }
 
 fn documented() -> OpenApiRouter<App> {
@@ -75,11 +79,11 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(live::links))
         .routes(routes!(stored::events))
         .routes(routes!(stored::history))
+        .routes(routes!(login::session, login::log_in, login::log_out))
         .routes(routes!(openapi))
 }
 
-fn router(snapshots: Snapshots, history: Arc<History>) -> Router {
-    let guard = Arc::new(guard::Guard::new(snapshots.borrow().config.http.public_read));
+fn router(snapshots: Snapshots, history: Arc<History>, guard: Arc<guard::Guard>) -> Router {
     Router::from(documented())
         .route("/web/{*file}", get(dashboard::file))
         .fallback(async |uri: Uri| {
@@ -91,6 +95,7 @@ fn router(snapshots: Snapshots, history: Arc<History>) -> Router {
         .method_not_allowed_fallback(async |method: Method| {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
         })
+        .layer(Extension(guard.clone()))
         .layer(middleware::from_fn_with_state(guard, guard::check))
         .with_state(App { snapshots, history, queries: Arc::new(Semaphore::new(QUERIES_AT_ONCE)) })
 }

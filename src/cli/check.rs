@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::print;
-use crate::config::Config;
+use super::{UsageError, print};
+use crate::access::tls;
+use crate::config::{Config, ConfigError};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -19,18 +20,26 @@ pub struct Check {
 
 impl Check {
     pub fn run(self) -> anyhow::Result<()> {
-        let config = match Config::load(&self.config) {
+        let config = match self.load() {
             Ok(config) => config,
             Err(error) => {
                 if self.json {
-                    print(
-                        json!({"valid": false, "line": error.line(), "error": error.to_string()}),
-                    )?;
+                    let line = error.downcast_ref().and_then(ConfigError::line);
+                    print(json!({"valid": false, "line": line, "error": error.to_string()}))?;
                 }
-                return Err(error.into());
+                return Err(error);
             }
         };
         if self.json { print(as_json(&config)) } else { print(as_text(&config)) }
+    }
+
+    fn load(&self) -> anyhow::Result<Config> {
+        let config = Config::load(&self.config)?;
+        if let Some(files) = &config.http.tls {
+            tls::server(files)
+                .map_err(|cause| UsageError(format!("{}: {cause}", self.config.display())))?;
+        }
+        Ok(config)
     }
 }
 
@@ -67,6 +76,7 @@ fn as_json(config: &Config) -> serde_json::Value {
         "buses": buses.collect::<Vec<_>>(),
         "inverters": inverters.collect::<Vec<_>>(),
         "listen": config.http.listen.to_string(),
+        "tls": config.http.tls.is_some(),
         "history": config.history.path.to_string_lossy(),
     })
 }
@@ -95,9 +105,13 @@ fn as_text(config: &Config) -> String {
     lines.extend(config.inverters.iter().map(|inverter| {
         format!("  inverter   {} on {}", inverter.voice.dialect.name, inverter.link)
     }));
-    let readers =
-        if config.http.public_read { ", which anybody who reaches it may read" } else { "" };
-    lines.push(format!("  dashboard  http://{}/{readers}", config.http.listen));
+    let http = &config.http;
+    let readers = match (http.public_read, http.is_on_loopback()) {
+        (true, _) => ", which anybody who reaches it may read",
+        (false, false) => ", where reading needs a token",
+        (false, true) => "",
+    };
+    lines.push(format!("  dashboard  {}://{}/{readers}", http.scheme(), http.listen));
     lines.push(format!("  history    {}", config.history.path.display()));
     lines.join("\n")
 }

@@ -5,6 +5,7 @@ mod check;
 mod decode;
 mod simulated;
 mod status;
+mod token;
 
 use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
@@ -38,6 +39,9 @@ enum Command {
     },
     /// Validate a configuration, without touching a port
     Check(check::Check),
+    /// Create, list and revoke the tokens that give access
+    #[command(subcommand)]
+    Token(token::Token),
     /// Show a running daemon's bank, limits and packs
     Status(status::Status),
     /// Explain frames on standard input, one a line
@@ -60,6 +64,7 @@ pub fn main() -> ExitCode {
             daemon::run(Config::load(&config)?, None, stop).await
         }),
         Command::Check(check) => check.run(),
+        Command::Token(token) => token.run(),
         Command::Status(status) => status.run(),
         Command::Decode(decode) => decode.run(),
         Command::Sim(sim) => sim.run(),

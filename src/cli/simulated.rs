@@ -68,7 +68,7 @@ impl SiteOptions {
 pub struct Demo {
     #[command(flatten)]
     site: SiteOptions,
-    /// Where to serve the dashboard; anybody who reaches it may read [default: 127.0.0.1:9485, or a free port]
+    /// Where to serve the dashboard; beyond loopback, reading needs the token [default: 127.0.0.1:9485, or a free port]
     #[arg(long, value_name = "ADDR", value_parser = config::parse_listen)]
     listen: Option<SocketAddr>,
 }
@@ -94,12 +94,13 @@ impl Demo {
                 &folder.path().join("slcan"),
             )?;
 
+            let token = super::token::create_for_demo(&config).await?;
             let (url, Scenario { name, story, .. }) =
                 (format!("http://{address}/"), self.site.scenario);
             match self.site.json {
-                true => print(json!({"url": url, "scenario": name})),
+                true => print(json!({"url": url, "token": token, "scenario": name})),
                 false => print(format!(
-                    "Dashboard: {url}\nSimulating {}.\n{story}\nCtrl-C ends it.",
+                    "Dashboard: {url}\nOperator token: {token}\nSimulating {}.\n{story}\nCtrl-C ends it.",
                     config.summary()
                 )),
             }?;
@@ -125,13 +126,12 @@ fn configuration(stage: &Stage, listen: SocketAddr) -> String {
         r#"bank = {{ topology = "{}", chemistry = "lfp" }}
 bus = [{{ name = "rack", port = "rs485", protocol = "emu", addresses = {:?}, profile = "{}" }}]
 inverter = [{{ protocol = "{}", link = "slcan:slcan" }}]
-http = {{ listen = "{listen}", public_read = {} }}
+http = {{ listen = "{listen}" }}
 history = {{ interval_s = 2, keep_days = 1 }}"#,
         stage.site.topology.name(),
         stage.addresses,
         Site::PROFILE,
         stage.site.inverter.dialect.name,
-        !listen.ip().is_loopback(),
     )
 }
 

@@ -1,6 +1,7 @@
 //! The configuration file. `docs/configuration.md` is its reference.
 
 mod bank;
+mod http;
 mod links;
 mod section;
 #[cfg(test)]
@@ -8,10 +9,10 @@ mod tests;
 mod text;
 
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use links::{Bus, Inverter, Link};
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
@@ -19,13 +20,10 @@ use section::{Field, Section, line_of};
 pub use text::decode as decode_text;
 use toml::de::DeTable;
 
-pub const DEFAULT_LISTEN: SocketAddr =
-    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9485);
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
 const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history"];
-const HTTP_KEYS: &[&str] = &["listen", "public_read"];
 const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
 
 #[derive(Clone, Debug)]
@@ -37,12 +35,6 @@ pub struct Config {
     pub history: History,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Http {
-    pub listen: SocketAddr,
-    pub public_read: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -137,8 +129,9 @@ impl Config {
                 &inverters,
             )?);
         }
-        let http = read_http(
-            file.optional("http", |field| field.section(HTTP_KEYS))?.unwrap_or_default(),
+        let http = http::read(
+            file.optional("http", |field| field.section(http::KEYS))?.unwrap_or_default(),
+            folder,
         )?;
         let history = read_history(
             file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
@@ -189,28 +182,6 @@ fn at_most(most: usize, field: Field<'_>) -> Result<Vec<Field<'_>>, Mistake> {
         .get(most)
         .map(|extra| extra.mistake(format_args!("may be given at most {most} times")))
         .map_or(Ok(items), Err)
-}
-
-/// An address and a port; `localhost` is the one name allowed.
-pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
-    let numeric = text.to_lowercase().replace("localhost", "127.0.0.1");
-    numeric
-        .parse()
-        .map_err(|_| format!("must be an IP address and a port, such as \"{DEFAULT_LISTEN}\""))
-}
-
-fn read_http(section: Section<'_>) -> Result<Http, Mistake> {
-    let public_read = section.optional("public_read", Field::flag)?.unwrap_or(false);
-    let listen = section.optional("listen", |field| {
-        let listen = parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))?;
-        match public_read || listen.ip().to_canonical().is_loopback() {
-            true => Ok(listen),
-            false => Err(field.mistake(
-                "is beyond loopback, where anybody on the network could read the bank: if that is meant, add `public_read = true` to [http]",
-            )),
-        }
-    })?;
-    Ok(Http { listen: listen.unwrap_or(DEFAULT_LISTEN), public_read })
 }
 
 fn read_history(section: Section<'_>, folder: &Path) -> Result<History, Mistake> {

@@ -94,7 +94,7 @@ fn a_mistake_is_named_with_its_line() {
         ("baud", "NAME = \"x\"\nbaud", 11, "given twice"),
         ("can:can0", "can0", 16, "must name a CAN interface"),
         ("can:can0", "slcan:/dev/ttyUSB0", 16, "already in use"),
-        ("can:can0\"", "can:can0\"\n[http]\nlisten = \"0.0.0.0:80\"", 18, "`public_read = true`"),
+        ("can:can0\"", "can:can0\"\n[http]\ntls_key = \"a.pem\"", 18, "needs `tls_certificate`"),
     ];
     for (old, new, line, cause) in mistakes {
         let mistake = parse(SITE.replace(old, new)).unwrap_err();
@@ -111,7 +111,8 @@ fn deep_nesting_is_refused() {
 #[test]
 fn the_manual_lists_every_key() {
     let manual = include_str!("../../docs/configuration.md");
-    for key in [bank::KEYS, links::BUS_KEYS, links::INVERTER_KEYS, HTTP_KEYS, HISTORY_KEYS].concat()
+    for key in
+        [bank::KEYS, links::BUS_KEYS, links::INVERTER_KEYS, http::KEYS, HISTORY_KEYS].concat()
     {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
     }

@@ -7,7 +7,7 @@ use nix::sys::signal::Signal::SIGTERM;
 use packgate_bank::Topology;
 use serde_json::json;
 
-use crate::harness::{Bench, Process, get, items, packgate, run, wait_for};
+use crate::harness::{Bench, Process, get, items, packgate, run, send, wait_for};
 
 const SITE: &str = r#"[bank]
 topology = "parallel"
@@ -65,16 +65,6 @@ fn a_wrong_configuration_is_refused_with_file_line_and_cause() {
 }
 
 #[test]
-fn listening_beyond_loopback_needs_reading_to_be_public() {
-    let bench = Bench::new(Topology::Parallel);
-    let check = |text: &str| run(&["check", "--config", &write_config(&bench, text)], "");
-    let open = SITE.replace("127.0.0.1:0", "0.0.0.0:9485");
-    let refused = check(&open);
-    assert!(refused.code == Some(2) && refused.stderr.contains("public_read"), "{refused:?}");
-    assert_eq!(check(&format!("{open}public_read = true")).code, Some(0));
-}
-
-#[test]
 fn the_demo_serves_a_bank_that_status_shows_and_leaves_no_files_behind() {
     let folder = tempfile::tempdir().unwrap();
     let mut command = packgate(&["demo", "--json", "--listen", "127.0.0.1:0"]);
@@ -83,6 +73,10 @@ fn the_demo_serves_a_bank_that_status_shows_and_leaves_no_files_behind() {
     let url = started["url"].as_str().unwrap();
     let bank = || get(&format!("{url}api/v1/bank")).json();
     wait_for(bank, |bank| bank["packs_online"] == 8 && bank["charge_voltage_limit_v"].is_number());
+
+    let bearer = format!("Bearer {}", started["token"].as_str().unwrap());
+    let session = send("GET", &format!("{url}api/v1/session"), &[("authorization", &bearer)], "");
+    assert_eq!(session.json(), json!({"name": "demo", "role": "operator"}));
 
     let text = run(&["status", "--url", url], "");
     let shown = ["of 8 packs online", "charge current limit", "rack-8"];

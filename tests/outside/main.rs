@@ -1,5 +1,6 @@
 //! The built binary, driven from outside. One test binary, so that it is linked once.
 
+mod access;
 mod bad_input;
 mod banks;
 mod captures;
@@ -8,3 +9,4 @@ mod harness;
 mod history;
 mod http;
 mod start;
+mod tls;

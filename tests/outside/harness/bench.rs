@@ -10,7 +10,7 @@ use sqlx::{ConnectOptions, Connection};
 use tempfile::TempDir;
 use toml::{Table, Value, toml};
 
-use super::{Daemon, Device, Inverter, Port, Process, Rack, packgate};
+use super::{Daemon, Device, Inverter, Port, Process, Rack, packgate, run};
 
 pub struct Bench {
     folder: TempDir,
@@ -90,12 +90,33 @@ impl Bench {
     /// Writes the configuration, and gives its path.
     pub fn config_file(&self) -> String {
         let file = self.path("site.toml");
-        std::fs::write(&file, self.config.to_string()).unwrap();
+        // A daemon that is starting must not find it half written.
+        std::fs::write(self.path("site.new"), self.config.to_string()).unwrap();
+        std::fs::rename(self.path("site.new"), &file).unwrap();
         file.to_str().unwrap().into()
+    }
+
+    /// A new token for a `viewer` or an `operator`. The first is named `ROLE-1`.
+    #[track_caller]
+    pub fn token(&self, role: &str) -> String {
+        let ended = run(&["token", "create", "--config", &self.config_file(), "--role", role], "");
+        assert_eq!(ended.code, Some(0), "{ended:?}");
+        ended.stdout.trim_end().into()
     }
 
     pub fn start(&self) -> Daemon {
         Daemon::new(Process::start(&mut packgate(&["run", "--config", &self.config_file()])))
+    }
+
+    /// Changes a database file behind the daemon's back.
+    pub fn execute(&self, database: &str, sql: &'static str) {
+        let options = SqliteConnectOptions::new().filename(self.path(database));
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async {
+            let mut connection = options.connect().await.unwrap();
+            sqlx::query(sql).execute(&mut connection).await.unwrap();
+            connection.close().await.unwrap();
+        });
     }
 
     /// The integer that `sql` selects from a database file; absent if that cannot be read yet.

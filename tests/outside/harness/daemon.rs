@@ -3,7 +3,8 @@
 use std::cell::OnceCell;
 
 use serde_json::Value;
-use ureq::http::HeaderMap;
+use ureq::http::{HeaderMap, Request};
+use ureq::tls::TlsConfig;
 
 use super::{DEADLINE, Process, items, wait_for};
 
@@ -30,11 +31,37 @@ impl Answer {
 
 #[track_caller]
 pub fn get(url: &str) -> Answer {
+    send("GET", url, &[], "")
+}
+
+#[track_caller]
+pub fn send(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Answer {
+    send_trusting(TlsConfig::default(), method, url, headers, body)
+}
+
+#[track_caller]
+pub fn send_trusting(
+    tls: TlsConfig,
+    method: &str,
+    url: &str,
+    headers: &[(&str, &str)],
+    body: &str,
+) -> Answer {
     let client = ureq::config::Config::builder()
         .timeout_global(Some(DEADLINE))
         .http_status_as_error(false)
+        .tls_config(tls)
         .proxy(None);
-    let (head, mut body) = client.build().new_agent().get(url).call().unwrap().into_parts();
+    let client = client.build().new_agent();
+    let mut request = Request::builder().method(method).uri(url);
+    for &(name, value) in headers {
+        request = request.header(name, value);
+    }
+    let answer = match method {
+        "POST" | "PUT" | "PATCH" => client.run(request.body(body).unwrap()),
+        _ => client.run(request.body(()).unwrap()),
+    };
+    let (head, mut body) = answer.unwrap().into_parts();
     Answer {
         status: head.status.as_u16(),
         body: body.read_to_vec().unwrap(),
@@ -57,12 +84,30 @@ impl Daemon {
         const ANNOUNCEMENT: &str = "the dashboard is at ";
         self.url.get_or_init(|| {
             let line = self.process.wait_for_log(ANNOUNCEMENT);
-            line.split_once(ANNOUNCEMENT).unwrap().1.trim_end_matches('/').into()
+            line.split_once(ANNOUNCEMENT)
+                .unwrap()
+                .1
+                .trim_end_matches('/')
+                .replace("0.0.0.0", "127.0.0.1")
         })
     }
 
     pub fn get(&self, path: &str) -> Answer {
         get(&format!("{}{path}", self.url()))
+    }
+
+    /// A request with no body.
+    #[track_caller]
+    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)]) -> Answer {
+        send(method, &format!("{}{path}", self.url()), headers, "")
+    }
+
+    /// `route` is what follows `/api/v1/`.
+    #[track_caller]
+    pub fn post(&self, route: &str, token: &str, json: Value) -> Answer {
+        let bearer = format!("Bearer {token}");
+        let headers = [("authorization", &*bearer), ("content-type", "application/json")];
+        send("POST", &format!("{}/api/v1/{route}", self.url()), &headers, &json.to_string())
     }
 
     /// `route` is what follows `/api/v1/`.

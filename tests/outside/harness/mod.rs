@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 pub use bench::Bench;
 pub use command::{Process, packgate, run};
-pub use daemon::{Daemon, get};
+pub use daemon::{Answer, Daemon, get, send, send_trusting};
 pub use inverter::Inverter;
 pub use port::{Device, Port};
 pub use rack::Rack;

@@ -1,0 +1,88 @@
+//! The dashboard's login: a token is traded for a cookie that scripts cannot read.
+
+use std::sync::Arc;
+
+use axum::http::header::{COOKIE, SET_COOKIE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+use axum::{Extension, Json};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::ApiError;
+use super::guard::{Guard, Peer, bearer};
+use crate::access::{Holder, Role, SESSION_LIFE};
+use crate::clock;
+
+pub const ROUTE: &str = "/api/v1/session";
+const COOKIE_NAME: &str = "packgate_session";
+
+/// Who is asking. Both are null for a stranger.
+#[derive(Default, Serialize, ToSchema)]
+pub struct Session {
+    /// The token's.
+    name: Option<String>,
+    role: Option<Role>,
+}
+
+impl From<Holder> for Session {
+    fn from(holder: Holder) -> Self {
+        Self { name: Some(holder.name), role: Some(holder.role) }
+    }
+}
+
+/// The values of the session cookies that a request has.
+pub fn cookies(headers: &HeaderMap) -> impl Iterator<Item = &str> {
+    let lines = headers.get_all(COOKIE).into_iter();
+    // Another program on this host may have set a cookie that is not text.
+    let pairs = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+    pairs.filter_map(|pair| {
+        str::from_utf8(pair).ok()?.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('=')
+    })
+}
+
+fn cookie(guard: &Guard, value: &str, seconds: u64) -> String {
+    let secure = if guard.http.tls.is_some() { "; Secure" } else { "" };
+    format!("{COOKIE_NAME}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}")
+}
+
+fn close_sessions(guard: &Guard, headers: &HeaderMap) {
+    cookies(headers).for_each(|cookie| guard.sessions.close(cookie, clock::now()));
+}
+
+/// Whom the request's token or cookie belongs to.
+#[utoipa::path(get, path = "/api/v1/session", responses((status = OK, description = "Who is asking", body = Session)))]
+pub async fn session(holder: Option<Extension<Holder>>) -> Json<Session> {
+    Json(holder.map(|holder| holder.0.into()).unwrap_or_default())
+}
+
+/// Logs in with the request's bearer token, of either role.
+#[utoipa::path(put, path = "/api/v1/session", responses((status = OK, description = "The session cookie is set", body = Session)))]
+pub async fn log_in(
+    Extension(guard): Extension<Arc<Guard>>,
+    Extension(Peer(peer)): Extension<Peer>,
+    Extension(holder): Extension<Holder>,
+    headers: HeaderMap,
+) -> Result<impl IntoResponse, ApiError> {
+    // A session that could renew itself would never end.
+    if bearer(&headers).is_none() {
+        let detail = "a login needs the token itself, as `Authorization: Bearer TOKEN`";
+        return Err(ApiError::new(StatusCode::UNAUTHORIZED, detail));
+    }
+    close_sessions(&guard, &headers);
+    let value = guard.sessions.open(holder.token, clock::now()).map_err(ApiError::internal)?;
+    if let Some(skipped) = guard.logins_log.take() {
+        tracing::info!("the {} {} logged in from {peer}{skipped}", holder.role.name(), holder.name);
+    }
+    Ok(([(SET_COOKIE, cookie(&guard, &value, SESSION_LIFE.0 / 1000))], Json(Session::from(holder))))
+}
+
+/// Logs out. The token stays valid.
+#[utoipa::path(delete, path = "/api/v1/session", responses((status = NO_CONTENT, description = "The session has ended")))]
+pub async fn log_out(
+    Extension(guard): Extension<Arc<Guard>>,
+    headers: HeaderMap,
+) -> impl IntoResponse {
+    close_sessions(&guard, &headers);
+    (StatusCode::NO_CONTENT, [(SET_COOKIE, cookie(&guard, "", 0))])
+}
