@@ -73,7 +73,9 @@ impl From<Refusal> for ApiError {
             Refusal::NotFound(_) => Self::not_found(detail),
             Refusal::ReadOnly => Self::new(StatusCode::FORBIDDEN, detail),
             Refusal::Conflict(_) => Self::new(StatusCode::CONFLICT, detail),
-            Refusal::Invalid(reasons) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail).with_reasons(reasons),
+            Refusal::Invalid(reasons) => {
+                Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail).with_reasons(reasons)
+            }
             Refusal::Unavailable(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, detail),
         }
     }
@@ -81,17 +83,24 @@ impl From<Refusal> for ApiError {
 
 /// No body is an empty object. A key that is not known is refused: a mistyped `dry_run` must not write.
 fn parse<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
-    let body = body.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
+    let body =
+        body.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
     let text = match body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&body).trim_ascii() {
         b"" | b"null" => b"{}",
         object if object.starts_with(b"{") => object,
         _ => return Err(ApiError::bad_request("the body must be a JSON object")),
     };
-    serde_json::from_slice(text).map_err(|error| ApiError::bad_request(format!("the body is wrong: {error}")))
+    serde_json::from_slice(text)
+        .map_err(|error| ApiError::bad_request(format!("the body is wrong: {error}")))
 }
 
 fn accepted(operation: Operation) -> Started {
-    Ok((StatusCode::ACCEPTED, [(LOCATION, format!("/api/v1/operations/{}", operation.id))], Json(operation)).into_response())
+    Ok((
+        StatusCode::ACCEPTED,
+        [(LOCATION, format!("/api/v1/operations/{}", operation.id))],
+        Json(operation),
+    )
+        .into_response())
 }
 
 impl App {
@@ -112,7 +121,11 @@ struct SwitchRequest {
 }
 
 fn switching(pack: Option<usize>, body: Body) -> Result<Switching, ApiError> {
-    parse(body).map(|SwitchRequest { force, accept_outage }| Switching { pack, force, accept_outage })
+    parse(body).map(|SwitchRequest { force, accept_outage }| Switching {
+        pack,
+        force,
+        accept_outage,
+    })
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -127,32 +140,54 @@ struct PowerQuery {
     (status = OK, description = "To be shown before asking for confirmation", body = Consequences),
     (status = NOT_FOUND, description = "No such pack", content_type = PROBLEM, body = ApiError),
 ))]
-async fn power(State(app): State<App>, query: Result<Query<PowerQuery>, QueryRejection>) -> Result<Json<Consequences>, ApiError> {
-    let pack = query?.0.pack.filter(|id| !id.is_empty()).map(|id| app.pack(Ok(Path(id)))).transpose()?;
+async fn power(
+    State(app): State<App>,
+    query: Result<Query<PowerQuery>, QueryRejection>,
+) -> Result<Json<Consequences>, ApiError> {
+    let pack =
+        query?.0.pack.filter(|id| !id.is_empty()).map(|id| app.pack(Ok(Path(id)))).transpose()?;
     Ok(Json(app.operations.consequences(pack)))
 }
 
 /// The one key: stops the current, switches every pack off, and reads that each is.
 #[utoipa::path(post, path = "/api/v1/bank/shutdown", request_body = Option<SwitchRequest>, responses(Answers))]
-async fn shut_down_bank(State(app): State<App>, Extension(actor): Extension<Actor>, body: Body) -> Started {
+async fn shut_down_bank(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    body: Body,
+) -> Started {
     accepted(app.operations.shut_down(&actor.name, switching(None, body)?).await?)
 }
 
 /// Switches every pack on, and then raises the limits.
 #[utoipa::path(post, path = "/api/v1/bank/wake", request_body = Option<SwitchRequest>, responses(Answers))]
-async fn wake_bank(State(app): State<App>, Extension(actor): Extension<Actor>, body: Body) -> Started {
+async fn wake_bank(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    body: Body,
+) -> Started {
     accepted(app.operations.wake(&actor.name, switching(None, body)?).await?)
 }
 
 /// Switches one pack off, and watches it.
 #[utoipa::path(post, path = "/api/v1/packs/{id}/shutdown", params(("id" = String, Path, example = "rack-1")), request_body = Option<SwitchRequest>, responses(Answers))]
-async fn shut_down_pack(State(app): State<App>, Extension(actor): Extension<Actor>, id: Id, body: Body) -> Started {
+async fn shut_down_pack(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    id: Id,
+    body: Body,
+) -> Started {
     accepted(app.operations.shut_down(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
 }
 
 /// Switches one pack on.
 #[utoipa::path(post, path = "/api/v1/packs/{id}/wake", params(("id" = String, Path, example = "rack-1")), request_body = Option<SwitchRequest>, responses(Answers))]
-async fn wake_pack(State(app): State<App>, Extension(actor): Extension<Actor>, id: Id, body: Body) -> Started {
+async fn wake_pack(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    id: Id,
+    body: Body,
+) -> Started {
     accepted(app.operations.wake(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
 }
 
@@ -164,7 +199,12 @@ struct ServiceRequest {
 
 /// Marks a parallel pack as disconnected for service, or as back.
 #[utoipa::path(post, path = "/api/v1/packs/{id}/service", params(("id" = String, Path, example = "rack-1")), request_body = ServiceRequest, responses(Answers))]
-async fn service(State(app): State<App>, Extension(actor): Extension<Actor>, id: Id, body: Body) -> Started {
+async fn service(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    id: Id,
+    body: Body,
+) -> Started {
     let (pack, request): (_, ServiceRequest) = (app.pack(id)?, parse(body)?);
     accepted(app.operations.set_service(&actor.name, pack, request.out_for_service).await?)
 }
@@ -197,7 +237,12 @@ struct UndoRequest {
 
 /// Gives each pack the values that it had before an earlier push.
 #[utoipa::path(post, path = "/api/v1/operations/{id}/undo", params(("id" = String, Path)), request_body = Option<UndoRequest>, responses(Answers))]
-async fn undo(State(app): State<App>, Extension(actor): Extension<Actor>, id: Id, body: Body) -> Started {
+async fn undo(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    id: Id,
+    body: Body,
+) -> Started {
     let UndoRequest { dry_run } = parse(body)?;
     accepted(app.operations.undo(&actor.name, &id?, dry_run).await?)
 }
@@ -211,14 +256,22 @@ struct ClockRequest {
 
 /// Sets the packs' clocks to the gateway's, in UTC.
 #[utoipa::path(post, path = "/api/v1/clock", request_body = Option<ClockRequest>, responses(Answers))]
-async fn set_clocks(State(app): State<App>, Extension(actor): Extension<Actor>, body: Body) -> Started {
+async fn set_clocks(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    body: Body,
+) -> Started {
     let ClockRequest { packs } = parse(body)?;
     accepted(app.operations.set_clocks(&actor.name, packs.as_deref()).await?)
 }
 
 /// Reads a pack's own history into the database, without duplicates.
 #[utoipa::path(post, path = "/api/v1/packs/{id}/records/download", params(("id" = String, Path, example = "rack-1")), responses(Answers))]
-async fn download_records(State(app): State<App>, Extension(actor): Extension<Actor>, id: Id) -> Started {
+async fn download_records(
+    State(app): State<App>,
+    Extension(actor): Extension<Actor>,
+    id: Id,
+) -> Started {
     accepted(app.operations.download_records(&actor.name, app.pack(id)?).await?)
 }
 
@@ -237,10 +290,15 @@ struct ListQuery {
     (status = OK, description = "One page", body = [Operation]),
     (status = BAD_REQUEST, description = "A parameter is wrong", content_type = PROBLEM, body = ApiError),
 ))]
-async fn operations(State(app): State<App>, query: Result<Query<ListQuery>, QueryRejection>) -> Result<Json<Vec<Operation>>, ApiError> {
+async fn operations(
+    State(app): State<App>,
+    query: Result<Query<ListQuery>, QueryRejection>,
+) -> Result<Json<Vec<Operation>>, ApiError> {
     let Query(ListQuery { before, limit }) = query?;
-    let limit = Some(limit.unwrap_or(DEFAULT_LISTED)).filter(|limit| (1..=MAX_LISTED).contains(limit));
-    let limit = limit.ok_or_else(|| ApiError::bad_request(format!("`limit` must be from 1 to {MAX_LISTED}")))?;
+    let limit =
+        Some(limit.unwrap_or(DEFAULT_LISTED)).filter(|limit| (1..=MAX_LISTED).contains(limit));
+    let limit = limit
+        .ok_or_else(|| ApiError::bad_request(format!("`limit` must be from 1 to {MAX_LISTED}")))?;
     Ok(Json(app.operations.list(before.as_deref(), limit).await))
 }
 
