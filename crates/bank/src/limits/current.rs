@@ -1,11 +1,11 @@
 //! The most current that the packs allow the bank, in one direction.
 
-use packgate_wire::units::{Direction, Milliamps, Permille};
+use packgate_wire::units::{Direction, Milliamps, Permille, Rate};
 
 use super::Situation;
 use super::shares::Division;
 use crate::pack::{Pack, Path, View, seen};
-use crate::{Limit, Reason, Rule, Topology};
+use crate::{Chemistry, Limit, Reason, Rule, Topology};
 
 /// `allowed_lately` is the highest limit that the inverter may still be acting on.
 pub fn for_packs(
@@ -13,17 +13,46 @@ pub fn for_packs(
     direction: Direction,
     allowed_lately: Milliamps,
 ) -> Limit<Milliamps> {
-    match situation.settings.topology {
+    let mut limit = match situation.settings.topology {
         Topology::Series => weakest(situation.packs, direction),
         Topology::Parallel => {
             let flowing = direction.along(situation.terminals.current).max(allowed_lately);
             shared(situation.packs, direction, flowing)
+        }
+    };
+    if direction == Direction::Charge {
+        guard_unseen(situation, &mut limit);
+    }
+    limit
+}
+
+/// A pack whose cell voltages are in doubt still tells that it is too cold or too hot to charge.
+fn guard_unseen(situation: Situation<'_>, limit: &mut Limit<Milliamps>) {
+    for (index, pack) in situation.packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen()) {
+        let readings = pack.readings();
+        if readings
+            .status()
+            .is_some_and(|status| !status.enabled.charge && status.limiter.is_none())
+        {
+            continue;
+        }
+        for temperature in
+            readings.temperature_span().iter().flat_map(|span| [span.lowest, span.highest])
+        {
+            if situation.settings.chemistry.rate(Direction::Charge, temperature) == Rate::ZERO {
+                let rule = if temperature < Chemistry::MILD { Rule::Cold } else { Rule::Hot };
+                limit.lower(Milliamps::ZERO, rule(temperature).in_pack(index));
+            }
         }
     }
 }
 
 fn blocked(view: &View, direction: Direction) -> Rule {
     view.alarms.stopping(direction).map_or(Rule::SwitchOpen, Rule::Protection)
+}
+
+fn carried(pack: &Pack, direction: Direction) -> Milliamps {
+    direction.along(pack.readings().current().unwrap_or_default())
 }
 
 /// In series every pack carries all of it.
@@ -55,12 +84,17 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
         sum = sum + allowance.value;
         let (mut total, share) = division.total_for(&pack.share, view, allowance.value);
         // Readings that are not steady yet prove this much: the pack takes at least this part.
-        let carried = direction.along(view.current);
+        let carried = carried(pack, direction);
         if allowance.value == Milliamps::ZERO || carried > allowance.value {
             total = total.min(flowing.scale(allowance.value.0, carried.0));
         }
         let share = Some(share).filter(|&share| !alone && share > Permille::ZERO);
-        Limit::new(total, Reason { share, ..allowance.reason.in_pack(index) })
+        let reason = if total < allowance.value / 2 {
+            Rule::Circulating.into()
+        } else {
+            Reason { share, ..allowance.reason }
+        };
+        Limit::new(total, reason.in_pack(index))
     });
     let closed = each.min_by_key(|limit| limit.value);
     let mut limit = with_limiters(
@@ -70,10 +104,10 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
     );
 
     // A pack that is left to open its switch adds nothing, but its other limits hold until it does.
-    for (index, _, view) in
+    for (index, pack, view) in
         seen(packs).filter(|(_, pack, view)| is_left(pack) && view.path[direction] == Path::Closed)
     {
-        let (allowance, carried) = (view.untapered, direction.along(view.current));
+        let (allowance, carried) = (view.untapered, carried(pack, direction));
         if allowance.value == Milliamps::ZERO || carried > allowance.value {
             limit.lower(
                 flowing.scale(allowance.value.0, carried.0),

@@ -1,8 +1,10 @@
 //! The totals and the course of a charge, by example.
 
-use packgate_bank::{Chemistry, Notice, Phase, Rule, Settings, Topology};
-use packgate_wire::pack::Parameter;
-use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille};
+use packgate_bank::{Bank, Chemistry, Notice, Phase, Rule, Settings, Topology};
+use packgate_wire::pack::{Alarm, Flow, Parameter, Reading};
+use packgate_wire::units::{
+    Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
+};
 
 use crate::site::{Pack, Site};
 
@@ -158,4 +160,140 @@ fn a_pack_that_goes_silent_while_frozen_still_forbids_charging_for_the_grace() {
     assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
     site.seconds(60);
     assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
+}
+
+#[test]
+fn a_frozen_pack_is_not_charged_because_a_sense_wire_is_loose() {
+    let mut site = two_packs(Topology::Parallel);
+    (site.packs[0].cells[1], site.packs[0].temperatures[0]) = (0, -100);
+    site.seconds(600);
+    let limit = site.decision().current.charge;
+    assert_eq!(
+        (limit.value, limit.reason.rule.name(), limit.reason.pack),
+        (Milliamps::ZERO, "cold", Some(0))
+    );
+    site.packs[0].enabled.charge = false;
+    site.seconds(60);
+    assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
+}
+
+#[test]
+fn current_that_moves_between_packs_is_not_blamed_on_the_inverter() {
+    let mut site = Site::new(Topology::Parallel, vec![Pack::new(100, 100); 3]);
+    (site.settings.max_current.charge, site.demand) =
+        (Some(Milliamps::whole(60)), Milliamps::whole(60));
+    site.seconds(60);
+    (site.packs[2].conductance, site.packs[2].enabled.charge) = (0.0, false);
+    for _ in 0..5 {
+        site.second();
+        assert_eq!(site.decision().charge_voltage.value, Millivolts(14_000));
+    }
+}
+
+#[test]
+fn a_failed_current_sensor_does_not_cut_the_inverter_off() {
+    for topology in [Topology::Parallel, Topology::Series] {
+        let mut site = two_packs(topology);
+        site.packs[0].parameters.set(Parameter::DischargeOverCurrent, -110_000);
+        site.demand = Milliamps::whole(-30);
+        site.seconds(60);
+        site.packs[0].alarms = [Alarm::CurrentSensorFault].into_iter().collect();
+        site.packs[0].current_error = -300_000;
+        site.seconds(60);
+        assert_eq!(
+            site.decision().discharge_voltage.value,
+            Millivolts(2900) * site.cells_in_series()
+        );
+        assert!(site.limit(Direction::Discharge) >= Milliamps::whole(100));
+
+        site.packs[1].alarms = site.packs[0].alarms;
+        site.second();
+        assert_eq!(site.bank().totals().current, None);
+    }
+}
+
+#[test]
+fn a_pack_that_is_left_to_open_does_not_stop_the_bank_after_a_silence() {
+    let mut site = two_packs(Topology::Parallel);
+    (site.packs[1].cells[0], site.packs[1].reported_lost) = (2890, true);
+    site.packs[1].parameters.set(Parameter::CellUnderVoltageEnabled, 1);
+    for heard in [true, false, true] {
+        site.packs[1].heard = heard;
+        site.seconds(3);
+        assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(100));
+    }
+}
+
+#[test]
+fn no_heater_current_is_offered_to_a_connected_pack_with_a_ruined_or_a_full_cell() {
+    for (cell, amps) in [(3300, 10), (1200, 0), (3640, 0)] {
+        let mut site = lone_pack();
+        site.settings.heater_allowance = Milliamps::whole(10);
+        (site.packs[0].cells[0], site.packs[0].temperatures) = (cell, [-50; 2]);
+        site.seconds(3);
+        assert_eq!(site.limit(Direction::Charge), Milliamps::whole(amps));
+    }
+}
+
+#[test]
+fn one_cell_apart_does_not_change_the_count_of_a_pack_that_tells_only_its_extremes() {
+    let settings = Settings::new(Topology::Parallel, &Chemistry::LFP);
+    let mut bank = Bank::new(settings, vec![Default::default()], Millis::ZERO);
+    for (second, (odd, others)) in (3..).zip([(2950, 3290), (3300, 3300), (3590, 3330)]) {
+        let voltage = Millivolts(odd + 15 * others);
+        let reading = Reading {
+            flow: Some(Flow { voltage, current: Milliamps::ZERO, terminal_voltage: None }),
+            cell_span: Span::of([odd, others].map(Millivolts)),
+            ..Reading::default()
+        };
+        bank.record(0, reading, Millis::seconds(second));
+        let floor = bank.decide(Millis::seconds(second)).unwrap().discharge_voltage;
+        if floor.reason.rule == Rule::DischargeFloor {
+            assert_eq!(floor.value, Millivolts(2900) * 16);
+        }
+        assert!(bank.decision().unwrap().charge_voltage.value <= Millivolts(3500) * 16);
+    }
+}
+
+fn set_heard(site: &mut Site, pack: usize, heard: bool, seconds: u64) {
+    (site.packs[pack].heard, site.packs[pack].reported_lost) = (heard, true);
+    site.seconds(seconds);
+}
+
+#[test]
+fn a_flapping_cable_neither_whittles_a_strings_limit_down_nor_moves_its_soc() {
+    let mut site = two_packs(Topology::Series);
+    site.seconds(40);
+    for heard in [false, true].repeat(5) {
+        set_heard(&mut site, 1, heard, 2);
+        assert_eq!(
+            site.limit(Direction::Discharge),
+            Milliamps::whole(if heard { 100 } else { 50 })
+        );
+        assert_eq!(site.bank().battery().unwrap().soc, Permille(667));
+    }
+}
+
+#[test]
+fn the_grace_holds_when_the_only_pack_that_serves_goes_silent() {
+    let mut site = two_packs(Topology::Parallel);
+    site.packs[1].enabled.discharge = false;
+    site.seconds(3);
+    set_heard(&mut site, 0, false, 3);
+    assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(50));
+    assert!(
+        site.limit(Direction::Charge) > Milliamps::ZERO
+            && site.bank().battery().unwrap().protections.is_empty()
+    );
+}
+
+#[test]
+fn an_empty_pack_is_still_empty_after_a_silence() {
+    let mut site = lone_pack();
+    site.packs[0].cells = [2905; 4];
+    site.seconds(2);
+    site.packs[0].cells = [3020; 4];
+    set_heard(&mut site, 0, false, 2);
+    set_heard(&mut site, 0, true, 20);
+    assert_eq!(site.limit(Direction::Discharge), Milliamps::ZERO);
 }

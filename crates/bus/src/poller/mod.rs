@@ -1,12 +1,16 @@
 //! One exchange after another on one line: sends, listens, and judges what comes back.
 
+mod jobs;
+mod polls;
+
 use std::collections::VecDeque;
 
+pub use jobs::Job;
+use jobs::Jobs;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use crate::health::{Counters, Health, Symptoms};
-use crate::jobs::{Job, Jobs};
 use crate::pace::Pace;
 use crate::protocol::{Answer, Framer, Message, Order, Outcome, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
@@ -16,8 +20,6 @@ use crate::station::{MAX_MISSES, Station};
 const GAP: Millis = Millis(60);
 /// However the line babbles, an exchange ends this many bytes' time after its patience.
 const LONGEST_EXCHANGE: usize = 1024;
-/// A pack may write its flash before it answers.
-const WRITE_PATIENCE: Millis = Millis(1200);
 const IDLE: Millis = Millis(50);
 
 /// A line and the packs on it.
@@ -128,6 +130,9 @@ pub struct Poller {
     ready_at: Millis,
     doze_until: Millis,
     events: VecDeque<Event>,
+    /// Losses wait for another pack's reply, so that a pulled cable is one loss and not a dwindling bank.
+    unconfirmed_losses: Vec<Event>,
+    last_reply_at: Millis,
     counters: Counters,
     symptoms: Symptoms,
 }
@@ -150,6 +155,8 @@ impl Poller {
             ready_at: Millis::ZERO,
             doze_until: Millis::ZERO,
             events: VecDeque::new(),
+            unconfirmed_losses: Vec::new(),
+            last_reply_at: Millis::ZERO,
             counters: Counters::default(),
             symptoms: Symptoms::default(),
         }
@@ -199,19 +206,6 @@ impl Poller {
         self.counters.noise_bytes - noise_before < bytes.len() as u64
     }
 
-    /// Its result comes as an [`Event::Done`].
-    pub fn submit(&mut self, job: Job) {
-        self.jobs.push(job);
-    }
-
-    /// A quiet line carries nothing but jobs. When the quiet ends, every pack is looked for anew.
-    pub fn set_quiet(&mut self, quiet: bool) {
-        if std::mem::replace(&mut self.jobs.quiet, quiet) && !quiet {
-            self.stations.iter_mut().for_each(|station| *station = Station::new(station.address));
-            (self.schedule, self.retry) = (Schedule::default(), None);
-        }
-    }
-
     pub fn take_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
@@ -248,52 +242,6 @@ impl Poller {
         }
     }
 
-    fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
-        if let Some(job) = self.jobs.next(now) {
-            return self.begin_job(job, now);
-        }
-        if self.jobs.quiet {
-            return None;
-        }
-        let task = self
-            .retry
-            .map(|retry| retry.task)
-            .or_else(|| self.schedule.next(&self.stations, now))?;
-        let (station, order) = (&mut self.stations[task.station], Order::Read(task.query));
-        let Ok(request) = self.protocol.request(Some(station.address), &order) else {
-            station.rule_out(task.query, now);
-            station.misses += u32::from(!station.alive);
-            self.schedule.repeat_turn(task);
-            return None;
-        };
-        let patience = self.pace.patience(!station.alive || station.misses + 1 < MAX_MISSES);
-        Some(self.send(
-            Purpose::Poll(task),
-            Some(task.station),
-            order,
-            request,
-            now + patience,
-            now,
-        ))
-    }
-
-    fn begin_job(&mut self, Job { id, pack, order }: Job, now: Millis) -> Option<Vec<u8>> {
-        let request = match self.read_only && order.changes_the_pack() {
-            true => Err("the gateway is set to read only".into()),
-            false => self.protocol.request(pack.map(|pack| self.stations[pack].address), &order),
-        };
-        let request =
-            request.map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now)).ok()?;
-        let patience = match order {
-            _ if pack.is_none() => GAP,
-            Order::Write { .. } => self.pace.patience(false).max(WRITE_PATIENCE),
-            // One pack's silence must not hold up the switching of the others.
-            Order::Power { .. } => self.pace.patience(true),
-            _ => self.pace.patience(false),
-        };
-        Some(self.send(Purpose::Job { id }, pack, order, request, now + patience, now))
-    }
-
     /// `patient_until` leaves out the time that the request itself takes.
     fn send(
         &mut self,
@@ -320,6 +268,14 @@ impl Poller {
             mishap: None,
         });
         request
+    }
+
+    fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
+        match self.jobs.next(now) {
+            Some(job) => self.begin_job(job, now),
+            None if self.jobs.quiet => None,
+            None => self.begin_poll(now),
+        }
     }
 
     fn read(&mut self, frame: &[u8], now: Millis) {
@@ -378,55 +334,17 @@ impl Poller {
         let sent_at = exchange.sent_at;
         let wire_time = self.pace.wire_time(exchange.request_length + reply_length);
         self.counters.replies += 1;
-
+        self.last_reply_at = now;
+        self.events.extend(self.unconfirmed_losses.drain(..));
         // No real line is faster than its baud rate; a virtual one must not make us spin.
         self.ready_at = now.max(sent_at + wire_time) + self.pace.pause();
-        let task = match exchange.purpose {
-            Purpose::Poll(task) => task,
-            Purpose::Job { id } => return self.conclude_job(id, exchange.station, answer, now),
-        };
-        self.pace.note_turnaround(now - sent_at - wire_time);
-        let station = &mut self.stations[task.station];
-        match answer {
-            Answer::Given(Outcome::Report { report, .. }) => {
-                station.answered(task.query, &report, self.ready_at - sent_at, now);
-                self.events.push_back(Event::Report { pack: task.station, report });
-                let retry = self.retry.take();
-                let telling = self.follows_reply && retry.is_none_or(|retry| retry.silent);
-                if telling && self.pace.note_answered(retry.is_some(), now) {
-                    self.stations.iter_mut().for_each(Station::forgive);
-                }
-            }
-            Answer::Unsupported if station.alive && station.answered_at(task.query).is_none() => {
-                station.refused(task.query, now);
-                self.schedule.repeat_turn(task);
-            }
-            Answer::Failed(cause) => self.miss(task, Loss::Refusing(cause), now),
-            Answer::Unsupported | Answer::Misplaced | Answer::Given(_) => {
-                self.miss(task, Loss::Refusing("it does not know the command".into()), now)
+        match exchange.purpose {
+            Purpose::Job { id } => self.conclude_job(id, exchange.station, answer, now),
+            Purpose::Poll(task) => {
+                self.pace.note_turnaround(now - sent_at - wire_time);
+                self.conclude_poll(task, answer, self.ready_at - sent_at, now);
             }
         }
-        self.follows_reply = true;
-    }
-
-    fn conclude_job(&mut self, id: u64, station: Option<usize>, answer: Answer, now: Millis) {
-        // What a job reads is news to control too.
-        if let (Some(pack), Answer::Given(Outcome::Report { report, .. })) = (station, &answer) {
-            self.events.push_back(Event::Report { pack, report: report.clone() });
-        }
-        let result = match answer {
-            Answer::Given(outcome) => Ok(outcome),
-            Answer::Failed(cause) => Err(Loss::Refused(cause)),
-            Answer::Unsupported | Answer::Misplaced => {
-                Err(Loss::Impossible("it does not know the command".into()))
-            }
-        };
-        self.finish_job(id, result, now);
-    }
-
-    fn finish_job(&mut self, id: u64, result: Result<Outcome, Loss>, now: Millis) {
-        self.jobs.note_ended(now);
-        self.events.push_back(Event::Done { id, result });
     }
 
     fn time_out(&mut self, mut exchange: Exchange, now: Millis) {
@@ -452,34 +370,5 @@ impl Poller {
         }
         self.miss(task, exchange.mishap.unwrap_or(Loss::Silent), now);
         self.follows_reply &= self.retry.is_some();
-    }
-
-    fn miss(&mut self, task: Task, loss: Loss, now: Millis) {
-        let silent = loss == Loss::Silent && self.retry.take().is_none_or(|retry| retry.silent);
-        self.retry = None;
-        let station = &mut self.stations[task.station];
-        let is_chore = matches!(task.query, Query::Parameters | Query::Identity);
-        if station.alive && (is_chore || station.answered_at(task.query).is_none()) {
-            // Silence may be how it lacks a command; damage shows that it has it.
-            station.rest(
-                task.query,
-                usize::from(loss == Loss::Silent && task.query == Query::Summary),
-                now,
-            );
-            return self.schedule.repeat_turn(task);
-        }
-        station.misses = station.misses.saturating_add(1);
-        if station.misses == MAX_MISSES {
-            self.give_up(task.station, loss, now);
-        } else if station.alive {
-            self.retry = Some(Retry { task, silent });
-        } else {
-            station.put_off_probe(now);
-        }
-    }
-
-    fn give_up(&mut self, pack: usize, loss: Loss, now: Millis) {
-        self.stations[pack].give_up(now);
-        self.events.push_back(Event::Lost { pack, loss });
     }
 }

@@ -1,0 +1,115 @@
+//! Orders that wait for the line. They go between polls, so that none blinds the gateway to the other packs.
+
+use std::collections::VecDeque;
+
+use packgate_wire::units::Millis;
+
+use super::{Event, GAP, Loss, Poller, Purpose};
+use crate::protocol::{Answer, Order, Outcome};
+use crate::schedule::Schedule;
+use crate::station::Station;
+
+/// A pack may write its flash before it answers.
+const WRITE_PATIENCE: Millis = Millis(1200);
+/// Polling gets this long between two orders.
+const BETWEEN_JOBS: Millis = Millis(200);
+
+#[derive(Clone, Debug)]
+pub struct Job {
+    /// Comes back with the result.
+    pub id: u64,
+    /// An index into the line's addresses; absent for a broadcast.
+    pub pack: Option<usize>,
+    pub order: Order,
+}
+
+#[derive(Debug, Default)]
+pub struct Jobs {
+    queue: VecDeque<Job>,
+    last_ended_at: Millis,
+    /// Nothing but orders is sent, since traffic can wake a board.
+    pub quiet: bool,
+}
+
+impl Jobs {
+    pub fn push(&mut self, job: Job) {
+        self.queue.push_back(job);
+    }
+
+    pub fn next(&mut self, now: Millis) -> Option<Job> {
+        // Packs that are switched one after another must not be kept apart by polls.
+        let switching = self.queue.iter().position(|job| matches!(job.order, Order::Power { .. }));
+        let is_due = self.quiet || now - self.last_ended_at >= BETWEEN_JOBS;
+        self.queue.remove(switching.or(is_due.then_some(0))?)
+    }
+
+    pub fn note_ended(&mut self, now: Millis) {
+        self.last_ended_at = now;
+    }
+
+    pub fn take_all(&mut self) -> VecDeque<Job> {
+        std::mem::take(&mut self.queue)
+    }
+}
+
+impl Poller {
+    /// Its result comes as an [`Event::Done`].
+    pub fn submit(&mut self, job: Job) {
+        self.jobs.push(job);
+    }
+
+    /// A quiet line carries nothing but jobs. When the quiet ends, every pack is looked for anew.
+    pub fn set_quiet(&mut self, quiet: bool) {
+        if std::mem::replace(&mut self.jobs.quiet, quiet) && !quiet {
+            self.stations.iter_mut().for_each(|station| *station = Station::new(station.address));
+            (self.schedule, self.retry) = (Schedule::default(), None);
+        }
+    }
+
+    pub(super) fn begin_job(
+        &mut self,
+        Job { id, pack, order }: Job,
+        now: Millis,
+    ) -> Option<Vec<u8>> {
+        let request = match self.read_only && order.changes_the_pack() {
+            true => Err("the gateway is set to read only".into()),
+            false => self.protocol.request(pack.map(|pack| self.stations[pack].address), &order),
+        };
+        let request =
+            request.map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now)).ok()?;
+        let patience = match order {
+            _ if pack.is_none() => GAP,
+            Order::Write { .. } => self.pace.patience(false).max(WRITE_PATIENCE),
+            // One pack's silence must not hold up the switching of the others.
+            Order::Power { .. } => self.pace.patience(true),
+            _ => self.pace.patience(false),
+        };
+        Some(self.send(Purpose::Job { id }, pack, order, request, now + patience, now))
+    }
+
+    pub(super) fn conclude_job(
+        &mut self,
+        id: u64,
+        station: Option<usize>,
+        answer: Answer,
+        now: Millis,
+    ) {
+        // What a job reads is news to control too.
+        if let (Some(pack), Answer::Given(Outcome::Report { report, .. })) = (station, &answer) {
+            self.events.push_back(Event::Report { pack, report: report.clone() });
+        }
+        let result = match answer {
+            Answer::Given(outcome) => Ok(outcome),
+            Answer::Failed(cause) => Err(Loss::Refused(cause)),
+            Answer::Unsupported | Answer::Misplaced => {
+                Err(Loss::Impossible("it does not know the command".into()))
+            }
+        };
+        self.finish_job(id, result, now);
+    }
+
+    pub(super) fn finish_job(&mut self, id: u64, result: Result<Outcome, Loss>, now: Millis) {
+        self.jobs.note_ended(now);
+        self.events.push_back(Event::Done { id, result });
+    }
+}
