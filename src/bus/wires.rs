@@ -97,12 +97,8 @@ impl Wires {
             Ok(outcome) => outcome,
             Err(loss) => self.send(pack, Order::Read(Query::Summary)).await.map_err(|_| loss)?,
         };
-        match outcome {
-            Outcome::Report { report, .. } if let Report::Reading(reading) = &*report => {
-                Ok(reading.clone())
-            }
-            _ => Err(unexpected()),
-        }
+        let Outcome::Report { report, .. } = outcome else { return Err(unexpected()) };
+        if let Report::Reading(reading) = *report { Ok(reading) } else { Err(unexpected()) }
     }
 }
 

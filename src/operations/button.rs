@@ -77,31 +77,31 @@ impl Presses {
 }
 
 pub async fn watch(operations: Arc<Operations>) {
-    let Some(button) = operations.config.operations.button.clone() else { return };
-    let tell =
-        |trouble| operations.inbox.send(Input::Service { service: Service::Button, trouble });
+    let Some(button) = &operations.config.operations.button else { return };
     loop {
-        let Err(error) = async {
-            let (line, mut presses) = (Line::open(&button)?, Presses::default());
-            line.is_pressed()?;
-            tell(None);
-            loop {
-                let running = operations.power().stage == Stage::Running;
-                if presses.has_lasted(
-                    line.is_pressed()?,
-                    if running { HOLD } else { PRESS },
-                    clock::now(),
-                ) {
-                    act(&operations, running).await;
-                }
-                sleep(LOOK_EVERY).await;
-            }
-        }
-        .await as anyhow::Result<std::convert::Infallible>;
-        tell(Some(format!(
+        let Err(error) = follow(&operations, button).await;
+        let trouble = format!(
             "cannot read the push button ({error}): check `button` in [operations], and that the user may read the line"
-        )));
+        );
+        operations.inbox.send(Input::Service { service: Service::Button, trouble: Some(trouble) });
         sleep(RETRY_EVERY).await;
+    }
+}
+
+async fn follow(
+    operations: &Arc<Operations>,
+    button: &Button,
+) -> anyhow::Result<std::convert::Infallible> {
+    let (line, mut presses) = (Line::open(button)?, Presses::default());
+    line.is_pressed()?;
+    operations.inbox.send(Input::Service { service: Service::Button, trouble: None });
+    loop {
+        let running = operations.power().stage == Stage::Running;
+        if presses.has_lasted(line.is_pressed()?, if running { HOLD } else { PRESS }, clock::now())
+        {
+            act(operations, running).await;
+        }
+        sleep(LOOK_EVERY).await;
     }
 }
 

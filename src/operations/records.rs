@@ -139,7 +139,8 @@ async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
     let after = read().await?;
     match after.to_string().parse::<civil::DateTime>() {
         Ok(read) if utc_now().duration_since(read).as_secs().abs() <= CLOCK_TOLERANCE_S => {
-            Ok(run.report(pack, PackState::Changed, format_args!("reads {after}")))
+            run.report(pack, PackState::Changed, format_args!("reads {after}"));
+            Ok(())
         }
         _ => Err(written
             .err()
