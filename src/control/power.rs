@@ -27,6 +27,8 @@ pub struct Power {
     pub stage: Stage,
     /// The packs that are meant to be off, and the millivolts that each had then.
     pub off: BTreeMap<String, Option<i32>>,
+    /// Packs that a failed shutdown may have left off, and could not reach to switch back on.
+    pub owed_on: BTreeSet<String>,
     pub out_for_service: BTreeSet<String>,
     /// The pack that is being switched off while the others stay on.
     #[serde(skip)]

@@ -182,7 +182,11 @@ impl Operations {
             _ = self.store.save(&operation, Settled::None).await;
         }
         self.resume_switching().await;
-        self.put_back_for_ever().await;
+        tokio::spawn(self.clone().put_back_for_ever());
+        loop {
+            tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+            self.finish_turning_back().await;
+        }
     }
 }
 

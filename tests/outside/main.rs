@@ -8,5 +8,6 @@ mod commands;
 mod harness;
 mod history;
 mod http;
+mod operations;
 mod start;
 mod tls;

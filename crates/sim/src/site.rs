@@ -21,6 +21,8 @@ pub struct Site {
     pub packs: Vec<Pack>,
     pub inverter: Inverter,
     pub conditions: Conditions,
+    /// Wired straight to the bus bars of a parallel bank, where no limit reaches it.
+    pub dc_load_amps: f64,
     now: Millis,
     volts: f64,
     amps: f64,
@@ -39,6 +41,7 @@ impl Site {
             packs,
             inverter,
             conditions,
+            dc_load_amps: 0.0,
             now: Millis::ZERO,
             volts: 0.0,
             amps: 0.0,
@@ -104,7 +107,7 @@ impl Site {
         let heaters = match self.topology {
             Topology::Parallel => {
                 self.branches.extend(each);
-                heaters.sum()
+                heaters.sum::<f64>() + self.dc_load_amps
             }
             Topology::Series => {
                 self.branches.extend(each.reduce(Branch::in_series));

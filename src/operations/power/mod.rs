@@ -185,6 +185,28 @@ impl Operations {
         }
     }
 
+    /// Wakes the packs that a failed shutdown could not reach, as they answer again.
+    pub(super) async fn finish_turning_back(self: &Arc<Self>) {
+        let (power, snapshot) = (self.power(), self.snapshot());
+        let owed: Vec<_> =
+            power.owed_on.iter().filter_map(|id| self.config.pack_index(id)).collect();
+        let online: Vec<_> = owed
+            .into_iter()
+            .filter(|&pack| snapshot.bank.packs()[pack].readings().status().is_some())
+            .collect();
+        if online.is_empty() || power.stage != Stage::Running || self.may_write().is_err() {
+            return;
+        }
+        let Ok(run) = self.claim(OperationKind::Wake, online.clone()).await else { return };
+        self.set_power(|power| {
+            online.iter().for_each(|&pack| _ = power.owed_on.remove(self.config.pack_id(pack)))
+        })
+        .await;
+        _ = run
+            .launch(OperationKind::Wake, SELF, async |run: Arc<_>| wake::packs(&run, false).await)
+            .await;
+    }
+
     /// After a start.
     pub(super) async fn resume_switching(self: &Arc<Self>) {
         let forced = Switching { force: true, ..Switching::default() };

@@ -183,6 +183,7 @@ async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Resul
         && !unrest.is_empty()
         && unrest.iter().all(|(_, unrest)| matches!(unrest, Unrest::Fed(_)))
     {
+        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
         run.step("waiting for the packs to stop feeding each other").await;
         unrest = wait_for_calm(run, EVEN_OUT_WITHIN).await;
     }
@@ -229,6 +230,7 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
         |pack: usize| snapshot.bank.packs()[pack].readings().voltage().map(|voltage| voltage.0);
     let note = |power: &mut Power| {
         for &pack in packs {
+            power.owed_on.remove(run.pack_id(pack));
             let stored = power.off.entry(run.pack_id(pack).into()).or_default();
             *stored = voltage(pack).or(*stored);
         }
@@ -246,15 +248,22 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
 async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
     run.step(format!("{reasons}; switching back on")).await;
     let still_off = switch::turn(run, packs, true).await;
+    let state = |pack: usize| run.record()?.pack(run.pack_id(pack)).map(|result| result.state);
+    let unreached: Vec<_> =
+        still_off.iter().copied().filter(|&pack| state(pack) == Some(PackState::Unknown)).collect();
     let restore = |power: &mut Power| {
         packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        power.owed_on.extend(unreached.iter().map(|&pack| run.pack_id(pack).to_owned()));
         power.stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
     };
     run.operations.set_power(restore).await;
     match still_off.is_empty() {
         true => format!("{reasons}. Everything is on again, and the limits are restored"),
         false => {
-            format!("{reasons}. The limits are restored, but {}", switch::reasons(run, &still_off))
+            format!(
+                "{reasons}. The limits are restored, but {}. Any that cannot be reached is switched on when it answers again",
+                switch::reasons(run, &still_off)
+            )
         }
     }
 }

@@ -52,6 +52,11 @@ impl Bench {
         table.as_table_mut().unwrap().insert(key.into(), value.into());
     }
 
+    /// Adds an empty `[section]`.
+    pub fn section(&mut self, section: &str) {
+        self.config.insert(section.into(), Table::new().into());
+    }
+
     /// Adds one more `[[section]]`.
     pub fn add(&mut self, section: &str, entry: Table) {
         let entries = self.config.entry(section).or_insert(Value::Array(Vec::new()));

@@ -15,12 +15,20 @@ const LONGEST_STEP: Millis = Millis::seconds(1);
 pub struct Rack {
     pub site: Site,
     pub line: SerialLine,
+    /// How far the site's time is ahead of the line's.
+    skipped: Millis,
 }
 
 impl Rack {
     pub fn new(mut site: Site) -> Self {
         site.step(Millis::ZERO);
-        Self { site, line: SerialLine::new(BAUD) }
+        Self { site, line: SerialLine::new(BAUD), skipped: Millis::ZERO }
+    }
+
+    /// Lets this much time pass on the site, at once.
+    pub fn skip(&mut self, time: Millis) {
+        (0..time.0 / LONGEST_STEP.0).for_each(|_| self.site.step(LONGEST_STEP));
+        self.skipped = self.skipped + time;
     }
 
     pub fn pack(&mut self, address: u8) -> &mut Pack {
@@ -31,7 +39,7 @@ impl Rack {
 impl Device for Rack {
     fn exchange(&mut self, received: &[u8], now: Duration) -> Vec<u8> {
         let now = now.as_micros() as Micros;
-        let behind = Millis(now / 1000) - self.site.now();
+        let behind = Millis(now / 1000) + self.skipped - self.site.now();
         if behind >= PHYSICS_STEP {
             self.site.step(behind.min(LONGEST_STEP));
         }
