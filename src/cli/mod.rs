@@ -2,9 +2,15 @@
 //! 1 for failed, and 2 for wrong usage or configuration.
 
 mod check;
+mod client;
 mod decode;
+mod operation;
+mod params;
+mod power;
+mod records;
 mod simulated;
 mod status;
+mod terminal;
 mod token;
 
 use std::io::{IsTerminal, Write};
@@ -44,6 +50,23 @@ enum Command {
     Token(token::Token),
     /// Show a running daemon's bank, limits and packs
     Status(status::Status),
+    /// Stop the current, then switch the bank or one pack off
+    Shutdown(power::Shutdown),
+    /// Switch the bank or one pack on again
+    Wake(power::Wake),
+    /// Mark a pack as out for service, or as back in
+    Service(power::Service),
+    /// Save, compare and change the packs' parameters
+    #[command(subcommand)]
+    Params(params::Params),
+    /// Set the packs' clocks
+    #[command(subcommand)]
+    Clock(records::Clock),
+    /// Download a pack's own records
+    #[command(subcommand)]
+    History(records::History),
+    /// Show the audit trail: who did what, and when
+    Operations(records::Operations),
     /// Explain frames on standard input, one a line
     Decode(decode::Decode),
     /// Put simulated packs on a pseudo-terminal, for other programs to poll
@@ -66,6 +89,13 @@ pub fn main() -> ExitCode {
         Command::Check(check) => check.run(),
         Command::Token(token) => token.run(),
         Command::Status(status) => status.run(),
+        Command::Shutdown(shutdown) => shutdown.run(),
+        Command::Wake(wake) => wake.run(),
+        Command::Service(service) => service.run(),
+        Command::Params(params) => params.run(),
+        Command::Clock(clock) => clock.run(),
+        Command::History(history) => history.run(),
+        Command::Operations(operations) => operations.run(),
         Command::Decode(decode) => decode.run(),
         Command::Sim(sim) => sim.run(),
     };
@@ -78,7 +108,7 @@ pub fn main() -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    _ = writeln!(std::io::stderr(), "packgate: {error:#}");
+    terminal::tell(format!("packgate: {error:#}"));
     ExitCode::from(if error.is::<ConfigError>() || error.is::<UsageError>() { 2 } else { 1 })
 }
 

@@ -1,63 +1,21 @@
 //! `packgate status`: a client of a running daemon.
 
-use std::time::Duration;
-
-use anyhow::{Context, bail};
-use ureq::http::Uri;
-
-use super::{UsageError, print};
+use super::client::Connection;
+use super::terminal::{show, show_json};
 use crate::view::{self, Level, Pack};
-
-const TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_ANSWER_BYTES: u64 = 16 << 20;
 
 #[derive(clap::Args)]
 pub struct Status {
-    /// The daemon's address
-    #[arg(long, env = "PACKGATE_URL", default_value = "http://127.0.0.1:9485")]
-    url: String,
-    /// Print all of /api/v1/status as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    connection: Connection,
 }
 
 impl Status {
     pub fn run(self) -> anyhow::Result<()> {
-        let base = self.url.trim().trim_end_matches('/');
-        let base = if base.contains("://") { base.to_owned() } else { format!("http://{base}") };
-        let uri = format!("{base}/api/v1/status")
-            .parse::<Uri>()
-            .ok()
-            .filter(|uri| uri.scheme_str() == Some("http"));
-        let uri = uri.ok_or_else(|| {
-            UsageError(format!("{:?} is not an address such as http://127.0.0.1:9485", self.url))
-        })?;
-        // A gateway is on the local network, where a proxy meant for the internet would not find it.
-        let client = ureq::config::Config::builder()
-            .timeout_global(Some(TIMEOUT))
-            .http_status_as_error(false)
-            .proxy(None)
-            .max_redirects(0);
-        let mut response = client.build().new_agent().get(uri).call().with_context(|| {
-            format!("no answer from {base}: check that packgate is running, or give its address with --url")
-        })?;
-        let not_ours = || format!("{base} does not answer like packgate");
-        let answer: serde_json::Value = response
-            .body_mut()
-            .with_config()
-            .limit(MAX_ANSWER_BYTES)
-            .read_json()
-            .with_context(not_ours)?;
-        if !response.status().is_success() {
-            bail!("{base} answers {}: {}", response.status(), answer["detail"]);
-        }
-        let status = serde::Deserialize::deserialize(&answer).with_context(not_ours)?;
-        // Text from far away must not steer the terminal.
-        if self.json {
-            print(answer)
-        } else {
-            print(as_text(&status).replace(|c: char| c.is_control() && c != '\n', "?"))
-        }
+        let client = self.connection.open()?;
+        let answer = client.get("status")?;
+        let status = client.read(&answer)?;
+        if client.prints_json { show_json(&answer) } else { show(as_text(&status)) }
     }
 }
 

@@ -3,6 +3,7 @@
 mod bank;
 mod http;
 mod links;
+pub mod parameters;
 mod section;
 #[cfg(test)]
 mod tests;
@@ -16,9 +17,8 @@ pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use links::{Bus, Inverter, Link};
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
-use section::{Field, Section, line_of};
+use section::{Field, Section};
 pub use text::decode as decode_text;
-use toml::de::DeTable;
 
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
@@ -99,14 +99,7 @@ impl Config {
     /// Relative paths are taken from `folder`.
     fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
         let text = &text::clean(bytes)?;
-        let table = DeTable::parse(text).map_err(|error| {
-            let line = error.span().map(|span| line_of(text, span.start));
-            let written =
-                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
-            let shown: String =
-                written.chars().filter(|character| !character.is_control()).take(60).collect();
-            Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
-        })?;
+        let table = section::parse_table(text)?;
         let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
         let bank =
             bank::read(&file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?)?;

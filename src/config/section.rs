@@ -13,8 +13,18 @@ pub fn line_of(text: &str, offset: usize) -> usize {
     text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1
 }
 
+pub fn parse_table(text: &str) -> Result<Spanned<DeTable<'_>>> {
+    DeTable::parse(text).map_err(|error| {
+        let line = error.span().map(|span| line_of(text, span.start));
+        let written = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
+        let shown: String =
+            written.chars().filter(|character| !character.is_control()).take(60).collect();
+        Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
+    })
+}
+
 /// The nearest of `known` to a mistyped `word`.
-fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     let likeness = |known: &&str| strsim::jaro_winkler(word, known);
     known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }

@@ -4,6 +4,7 @@ mod access;
 mod bad_input;
 mod banks;
 mod captures;
+mod clients;
 mod commands;
 mod harness;
 mod history;

@@ -34,6 +34,17 @@ fn a_certificate_that_comes_late_is_served_and_control_does_not_wait_for_it() {
     let (url, bearer) = (format!("{}/api/v1/session", daemon.url()), format!("Bearer {token}"));
     let answer = send_trusting(trust, "PUT", &url, &[("authorization", &bearer)], "");
     assert!(answer.header("set-cookie").unwrap().ends_with("; Secure"));
+
+    write_certificate(&bench, "other");
+    let status = |ca: &str| {
+        run(&["status", "--url", daemon.url(), "--ca", bench.path(ca).to_str().unwrap()], "")
+    };
+    assert!(status("own.crt").stdout.contains("rack-1"));
+    for untrusting in [status("other.crt"), run(&["status", "--url", daemon.url()], "")] {
+        let is_told = untrusting.stderr.contains("no secure connection");
+        assert!(untrusting.code == Some(1) && is_told, "{untrusting:?}");
+    }
+    assert_eq!(status("own.key").code, Some(2));
 }
 
 #[test]

@@ -14,16 +14,14 @@ use super::wait_for;
 
 pub fn packgate(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_packgate"));
-    command.args(arguments);
+    command.args(arguments).env_remove("PACKGATE_URL").env_remove("PACKGATE_TOKEN");
     command
 }
 
 /// Runs a command that ends by itself.
 #[track_caller]
 pub fn run(arguments: &[&str], input: &str) -> Ended {
-    let mut process = Process::start(&mut packgate(arguments));
-    process.child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-    process.wait()
+    Process::start(&mut packgate(arguments)).finish(input)
 }
 
 #[derive(Debug)]
@@ -86,6 +84,13 @@ impl Process {
     #[track_caller]
     pub fn end(self, signal: Signal) -> Ended {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+        self.wait()
+    }
+
+    /// Gives it all of its input, and waits for it to end by itself.
+    #[track_caller]
+    pub fn finish(mut self, input: &str) -> Ended {
+        self.child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         self.wait()
     }
 

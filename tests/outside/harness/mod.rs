@@ -15,7 +15,7 @@ use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 pub use bench::Bench;
-pub use command::{Process, packgate, run};
+pub use command::{Ended, Process, packgate, run};
 pub use daemon::{Answer, Daemon, get, send, send_trusting};
 pub use inverter::Inverter;
 pub use port::{Device, Port};

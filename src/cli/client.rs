@@ -1,0 +1,199 @@
+//! The connection to a running daemon, which all client commands share.
+
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use ureq::http::header::AUTHORIZATION;
+use ureq::http::{HeaderValue, Response, StatusCode, Uri};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
+use ureq::{Agent, Body, RequestBuilder};
+
+use super::UsageError;
+use crate::access::tls;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_ANSWER_BYTES: u64 = 16 << 20;
+const TOKEN_VARIABLE: &str = "PACKGATE_TOKEN";
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+
+// The token has no option, since other users can see a command line.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection (the token is taken from PACKGATE_TOKEN)")]
+pub struct Connection {
+    /// The daemon's address
+    #[arg(long, env = "PACKGATE_URL", default_value = "http://127.0.0.1:9485")]
+    url: String,
+    /// For https, trust the certificates in this PEM file instead of the public authorities
+    #[arg(long, value_name = "FILE")]
+    ca: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub struct Client {
+    base: String,
+    agent: Agent,
+    authorization: Option<HeaderValue>,
+    pub prints_json: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(
+        "no answer from {base}: check that packgate is running, or give its address with --url ({cause})"
+    )]
+    NoAnswer { base: String, cause: ureq::Error },
+    #[error(
+        "no secure connection to {base} ({cause}): check that it speaks https under that name, and give its certificate with --ca"
+    )]
+    Insecure { base: String, cause: String },
+    #[error("{base} answers {status}: {detail}")]
+    Refused { base: String, status: StatusCode, detail: String },
+    #[error("{base} does not answer like packgate ({cause})")]
+    Foreign { base: String, cause: String },
+}
+
+impl Failure {
+    /// Whether the daemon may have acted on the request all the same.
+    pub fn leaves_doubt(&self) -> bool {
+        match self {
+            Self::NoAnswer { cause: ureq::Error::Io(error), .. } => {
+                error.kind() != ErrorKind::ConnectionRefused
+            }
+            Self::NoAnswer { .. } | Self::Foreign { .. } => true,
+            Self::Insecure { .. } | Self::Refused { .. } => false,
+        }
+    }
+}
+
+impl Connection {
+    pub fn open(&self) -> Result<Client, UsageError> {
+        let base = self.url.trim().trim_end_matches('/');
+        let scheme = if self.ca.is_some() { "https" } else { "http" };
+        let base =
+            if base.contains("://") { base.to_owned() } else { format!("{scheme}://{base}") };
+        if !base.parse().is_ok_and(|uri: Uri| matches!(uri.scheme_str(), Some("http" | "https"))) {
+            let url = &self.url;
+            return Err(UsageError(format!(
+                "{url:?} is not an address such as http://127.0.0.1:9485"
+            )));
+        }
+        // A gateway is on the local network, where a proxy meant for the internet would not find it.
+        let agent = Agent::config_builder()
+            .timeout_global(Some(TIMEOUT))
+            .http_status_as_error(false)
+            .proxy(None)
+            .max_redirects(0)
+            // The daemon closes a connection that idles while a question waits for its answer.
+            .max_idle_age(Duration::from_secs(5))
+            .tls_config(
+                TlsConfig::builder()
+                    .unversioned_rustls_crypto_provider(tls::provider())
+                    .root_certs(self.trusted()?)
+                    .build(),
+            )
+            .build()
+            .new_agent();
+        Ok(Client { base, agent, authorization: authorization()?, prints_json: self.json })
+    }
+
+    fn trusted(&self) -> Result<RootCerts, UsageError> {
+        let Some(file) = &self.ca else { return Ok(RootCerts::WebPki) };
+        let found = tls::certificates(file)
+            .map_err(|cause| UsageError(format!("--ca {} {cause}", file.display())))?;
+        Ok(found.iter().map(|der| Certificate::from_der(der).to_owned()).into())
+    }
+}
+
+fn authorization() -> Result<Option<HeaderValue>, UsageError> {
+    let token = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default();
+    match token.to_string_lossy().trim() {
+        "" => Ok(None),
+        token => HeaderValue::try_from(format!("Bearer {token}"))
+            .ok()
+            .filter(|_| token.is_ascii())
+            .map(Some)
+            .ok_or_else(|| {
+                UsageError(format!("{TOKEN_VARIABLE} has characters that no token has"))
+            }),
+    }
+}
+
+/// An id as a part of a route.
+pub fn escaped(id: &str) -> String {
+    utf8_percent_encode(id, ESCAPED).to_string()
+}
+
+impl Client {
+    /// `route` is what follows `/api/v1/`.
+    pub fn get<T: DeserializeOwned>(&self, route: &str) -> Result<T, Failure> {
+        self.read(&self.answer(self.signed(self.agent.get(self.url(route))).call())?)
+    }
+
+    pub fn post(&self, route: &str, body: &Value) -> Result<Value, Failure> {
+        self.answer(self.signed(self.agent.post(self.url(route))).send_json(body))
+    }
+
+    /// An answer as one of our types.
+    pub fn read<T: DeserializeOwned>(&self, answer: &Value) -> Result<T, Failure> {
+        T::deserialize(answer).map_err(|error| self.foreign(error))
+    }
+
+    fn url(&self, route: &str) -> String {
+        format!("{}/api/v1/{route}", self.base)
+    }
+
+    fn signed<B>(&self, request: RequestBuilder<B>) -> RequestBuilder<B> {
+        match &self.authorization {
+            Some(value) => request.header(AUTHORIZATION, value),
+            None => request,
+        }
+    }
+
+    fn answer(&self, sent: Result<Response<Body>, ureq::Error>) -> Result<Value, Failure> {
+        let mut response = sent.map_err(|error| self.unanswered(error))?;
+        let (status, body) = (response.status(), response.body_mut().with_config());
+        let bytes =
+            body.limit(MAX_ANSWER_BYTES).read_to_vec().map_err(|error| self.unanswered(error))?;
+        let answer: Value = serde_json::from_slice(&bytes)
+            .map_err(|_| self.foreign(format!("{status}, and no JSON")))?;
+        if status.is_success() {
+            return Ok(answer);
+        }
+        let mut detail = answer["detail"].as_str().unwrap_or("no reason given").to_owned();
+        if status == StatusCode::UNAUTHORIZED {
+            detail += &format!(". This command takes its token from {TOKEN_VARIABLE}");
+        }
+        for reason in answer["reasons"].as_array().into_iter().flatten().filter_map(Value::as_str) {
+            if !detail.contains(reason) {
+                detail += &format!("\n  - {reason}");
+            }
+        }
+        Err(Failure::Refused { base: self.base.clone(), status, detail })
+    }
+
+    fn unanswered(&self, cause: ureq::Error) -> Failure {
+        let base = self.base.clone();
+        match cause {
+            ureq::Error::Io(error)
+                if error.get_ref().is_some_and(|inner| inner.is::<rustls::Error>()) =>
+            {
+                Failure::Insecure { base, cause: error.to_string() }
+            }
+            ureq::Error::Rustls(error) => Failure::Insecure { base, cause: error.to_string() },
+            ureq::Error::Protocol(_) => {
+                self.foreign("it is not HTTP: should the address be https?")
+            }
+            cause => Failure::NoAnswer { base, cause },
+        }
+    }
+
+    fn foreign(&self, cause: impl ToString) -> Failure {
+        Failure::Foreign { base: self.base.clone(), cause: cause.to_string() }
+    }
+}
