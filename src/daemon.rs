@@ -10,10 +10,12 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
+use crate::bus::Wires;
 use crate::config::Config;
-use crate::control::{Control, Inbox, Snapshot, Snapshots};
+use crate::control::{Control, Inbox, Power, Snapshot, Snapshots};
 use crate::history::{self, Event};
 use crate::inverter::{Announcements, Talk};
+use crate::operations::{self, Operations};
 use crate::view::Subject;
 use crate::{api, bus};
 
@@ -43,14 +45,24 @@ pub async fn run(
     stop: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
     let config = Arc::new(config);
-    let (inbox, snapshots, threads) = start_control_path(&config)?;
+    let state = Arc::new(history::StateDatabase::of(&config));
+    let power = operations::stored_power(&config, state.clone()).await;
+    let ControlPath { inbox, snapshots, wires, threads } = start_control_path(&config, power)?;
     let history = history::start(config.history.clone(), snapshots.clone(), inbox.clone());
     let started =
         format!("packgate {} has started: {}", env!("CARGO_PKG_VERSION"), config.summary());
     history.record(Event::note(Subject::named("started"), started));
-    let state = Arc::new(history::StateDatabase::of(&config));
     tokio::spawn(history::keep_state(state.clone(), snapshots.clone(), inbox.clone()));
-    tokio::spawn(api::serve(listener, snapshots, history.clone(), state, inbox.clone()));
+    let operations =
+        Operations::start(snapshots.clone(), inbox.clone(), wires, state.clone(), history.clone());
+    tokio::spawn(api::serve(
+        listener,
+        snapshots,
+        history.clone(),
+        state,
+        operations,
+        inbox.clone(),
+    ));
 
     // A daemon that has lost a thread ends, so that its supervisor starts a whole one.
     let broken = async {
@@ -78,12 +90,20 @@ pub async fn run(
     result
 }
 
-fn start_control_path(
-    config: &Arc<Config>,
-) -> anyhow::Result<(Inbox, Snapshots, Vec<JoinHandle<()>>)> {
+struct ControlPath {
+    inbox: Inbox,
+    snapshots: Snapshots,
+    wires: Wires,
+    threads: Vec<JoinHandle<()>>,
+}
+
+fn start_control_path(config: &Arc<Config>, power: Power) -> anyhow::Result<ControlPath> {
+    let (wires, commands) = Wires::new(config.clone());
+    wires.set_quiet(power.is_quiet());
     let (inbox, inputs) = Inbox::new();
     let announcements = Announcements::default();
-    let state = Snapshot::at_start(config.clone());
+    let mut state = Snapshot::at_start(config.clone());
+    state.set_power(Arc::new(power));
     let (publisher, snapshots) = watch::channel(Arc::new(state.clone()));
 
     let control = Control {
@@ -94,8 +114,8 @@ fn start_control_path(
         snapshots: publisher,
     };
     let mut threads = vec![spawn("control", move || control.run())?];
-    for index in 0..config.buses.len() {
-        let (port, runtime) = (bus::Port::new(config, index, inbox.clone()), runtime()?);
+    for (index, commands) in commands.into_iter().enumerate() {
+        let (port, runtime) = (bus::Port::new(config, index, inbox.clone(), commands), runtime()?);
         threads.push(spawn("bus", move || port.run(runtime))?);
     }
     for (index, inverter) in config.inverters.iter().cloned().enumerate() {
@@ -103,7 +123,7 @@ fn start_control_path(
             Talk { inverter, index, announcements: announcements.clone(), inbox: inbox.clone() };
         threads.push(spawn("inverter", move || talk.run())?);
     }
-    Ok((inbox, snapshots, threads))
+    Ok(ControlPath { inbox, snapshots, wires, threads })
 }
 
 fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> anyhow::Result<JoinHandle<()>> {

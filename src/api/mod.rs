@@ -8,6 +8,7 @@ mod limits;
 mod live;
 mod login;
 mod metrics;
+mod operations;
 mod origin;
 mod security;
 mod server;
@@ -27,6 +28,7 @@ use utoipa_axum::routes;
 
 use crate::control::{Snapshot, Snapshots};
 use crate::history::History;
+use crate::operations::Operations;
 
 /// Queries of the history that may run at once. Each can hold a few megabytes.
 const QUERIES_AT_ONCE: usize = 2;
@@ -43,6 +45,7 @@ struct Document;
 struct App {
     snapshots: Snapshots,
     history: Arc<History>,
+    operations: Arc<Operations>,
     queries: Arc<Semaphore>,
 }
 
@@ -80,10 +83,17 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(stored::events))
         .routes(routes!(stored::history))
         .routes(routes!(login::session, login::log_in, login::log_out))
+        .routes(routes!(stored::records))
         .routes(routes!(openapi))
+        .merge(operations::routes())
 }
 
-fn router(snapshots: Snapshots, history: Arc<History>, guard: Arc<guard::Guard>) -> Router {
+fn router(
+    snapshots: Snapshots,
+    history: Arc<History>,
+    operations: Arc<Operations>,
+    guard: Arc<guard::Guard>,
+) -> Router {
     Router::from(documented())
         .route("/web/{*file}", get(dashboard::file))
         .fallback(async |uri: Uri| {
@@ -97,5 +107,10 @@ fn router(snapshots: Snapshots, history: Arc<History>, guard: Arc<guard::Guard>)
         })
         .layer(Extension(guard.clone()))
         .layer(middleware::from_fn_with_state(guard, guard::check))
-        .with_state(App { snapshots, history, queries: Arc::new(Semaphore::new(QUERIES_AT_ONCE)) })
+        .with_state(App {
+            snapshots,
+            history,
+            operations,
+            queries: Arc::new(Semaphore::new(QUERIES_AT_ONCE)),
+        })
 }

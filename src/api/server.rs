@@ -21,6 +21,7 @@ use crate::access::{Keyring, tls};
 use crate::config::Http;
 use crate::control::{Inbox, Input, Service, Snapshots};
 use crate::history::{History, StateDatabase};
+use crate::operations::Operations;
 
 const MAX_CONNECTIONS: usize = 256;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
@@ -51,6 +52,7 @@ pub async fn serve(
     snapshots: Snapshots,
     history: Arc<History>,
     state: Arc<StateDatabase>,
+    operations: Arc<Operations>,
     inbox: Inbox,
 ) {
     let http = snapshots.borrow().config.http.clone();
@@ -75,7 +77,7 @@ pub async fn serve(
         );
     }
 
-    let router = super::router(snapshots, history, Arc::new(Guard::new(http, keyring)));
+    let router = super::router(snapshots, history, operations, Arc::new(Guard::new(http, keyring)));
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     loop {
         let Ok((stream, peer)) = listener.accept().await else {

@@ -3,6 +3,7 @@
 mod bank;
 mod http;
 mod links;
+mod operations;
 pub mod parameters;
 mod section;
 #[cfg(test)]
@@ -15,15 +16,17 @@ use std::time::Duration;
 
 pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use links::{Bus, Inverter, Link};
+pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
+pub use section::nearest;
 use section::{Field, Section};
 pub use text::decode as decode_text;
 
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
-const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history"];
+const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history", "operations"];
 const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
 
 #[derive(Clone, Debug)]
@@ -33,6 +36,7 @@ pub struct Config {
     pub inverters: Vec<Inverter>,
     pub http: Http,
     pub history: History,
+    pub operations: operations::Operations,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
 }
@@ -130,6 +134,13 @@ impl Config {
             file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
             folder,
         )?;
+        let operations = operations::read(
+            &file
+                .optional("operations", |field| field.section(operations::KEYS))?
+                .unwrap_or_default(),
+            folder,
+        )?;
+        buses.iter_mut().for_each(|bus| bus.line.read_only = operations.read_only);
         let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
             let seat = move |&address| Seat {
                 id: format!("{}-{address}", bus.name),
@@ -139,7 +150,7 @@ impl Config {
             };
             bus.line.addresses.iter().map(seat)
         });
-        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history })
+        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history, operations })
     }
 
     /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
@@ -162,6 +173,11 @@ impl Config {
 
     pub fn pack_id(&self, pack: usize) -> &str {
         &self.packs[pack].id
+    }
+
+    /// The index of the first pack of this bus.
+    pub fn first_pack(&self, bus: usize) -> usize {
+        self.packs.iter().take_while(|seat| seat.bus < bus).count()
     }
 
     pub fn pack_index(&self, id: &str) -> Option<usize> {

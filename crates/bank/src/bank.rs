@@ -4,16 +4,19 @@ use core::ops::DerefMut;
 
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::{Gauge, Parameters, Reading};
-use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
+use packgate_wire::units::{
+    Both, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille,
+};
 
 use crate::cycle::Cycle;
+use crate::failsafe::Failsafe;
 use crate::limits::{
     self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Rise, Situation,
     Terminals,
 };
 use crate::pack::seen;
 use crate::{
-    Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
+    Duty, Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
     announce, totals,
 };
 
@@ -21,8 +24,6 @@ use crate::{
 const FIRST_DECISION_BY: Millis = Millis(2400);
 /// This soon after the start, a limit that better knowledge raises is raised at once.
 const STARTING: Millis = Millis::seconds(30);
-/// The part of the last discharge limit that is kept while the bank is unseen.
-const GRACE_PERCENT: i32 = 50;
 /// A string's drift is an alarm from the first figure until it is back under the second.
 const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
 
@@ -45,6 +46,15 @@ impl Decision {
     }
 }
 
+/// Enough of a bank to go on speaking for it while it is shut down, and cannot be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LastSeen {
+    pub voltage: Millivolts,
+    pub cell_count: i32,
+    pub capacity: MilliampHours,
+    pub soc: Option<Permille>,
+}
+
 /// `P` holds the packs: a `Vec` in the gateway, a slice on a microcontroller. Packs are known by their
 /// index in it. All times are from one monotonic clock.
 #[derive(Clone, Debug)]
@@ -55,9 +65,9 @@ pub struct Bank<P> {
     decided: Option<(Decision, Millis)>,
     terminals: Option<Terminals>,
     gauge: Option<Gauge>,
-    /// Since when the bank has been unseen, and the discharge limit of the grace.
-    blind: Option<(Millis, Milliamps)>,
+    failsafe: Failsafe,
     drifted: bool,
+    stopped: bool,
     cycle: Cycle,
     learner: Learner,
     heater: Heater,
@@ -76,8 +86,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             decided: None,
             terminals: None,
             gauge: None,
-            blind: None,
+            failsafe: Failsafe::default(),
             drifted: false,
+            stopped: false,
             cycle: Cycle::default(),
             learner: Learner::default(),
             heater: Heater::default(),
@@ -121,6 +132,40 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         self.cycle.since_full = self.cycle.since_full + since_full;
     }
 
+    pub fn assign(&mut self, pack: usize, duty: Duty) {
+        self.packs[pack].assign(duty, &self.settings);
+    }
+
+    /// A stopped bank allows no current. The end of a stop is a new start: its limits are usable at once.
+    pub fn set_stopped(&mut self, stopped: bool, now: Millis) {
+        if core::mem::replace(&mut self.stopped, stopped) && !stopped {
+            self.started_at = now;
+            self.know_better(now);
+        }
+    }
+
+    pub fn last_seen(&self) -> Option<LastSeen> {
+        let Terminals { voltage, cell_count, capacity, .. } = self.terminals?;
+        Some(LastSeen { voltage, cell_count, capacity, soc: self.gauge.map(|gauge| gauge.soc) })
+    }
+
+    /// For a bank that was shut down before this start.
+    pub fn remember(&mut self, LastSeen { voltage, cell_count, capacity, soc }: LastSeen) {
+        let terminals = Terminals {
+            voltage,
+            current: Milliamps::ZERO,
+            cell_count,
+            capacity,
+            at: self.started_at,
+        };
+        self.terminals = self.terminals.or(Some(terminals));
+        self.gauge = self.gauge.or(soc.map(|soc| Gauge {
+            soc,
+            remaining: capacity.scale(soc.0, 1000),
+            full: capacity,
+        }));
+    }
+
     fn know_better(&mut self, now: Millis) {
         if now - self.started_at < STARTING {
             Direction::BOTH.into_iter().for_each(|direction| self.ramps[direction].release());
@@ -136,13 +181,14 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         let terminals = present
             .or(self.terminals.map(|last| Terminals { current: Milliamps::ZERO, ..last }))?;
         if self.decided.is_none()
+            && !self.stopped
             && now - self.started_at < FIRST_DECISION_BY
             && !self.packs.iter().all(has_answered)
         {
             return None;
         }
         self.terminals = Some(terminals);
-        self.gauge = totals::gauge(&self.packs, topology).or(self.gauge);
+        let gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {
             if self.learner.observe(&mut self.packs, now) {
                 self.know_better(now);
@@ -154,7 +200,6 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
         let situation = Situation { packs: &self.packs, settings: &self.settings, terminals, now };
         let elapsed = self.decided.map_or(Millis::ZERO, |decided| now - decided.1);
-        self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);
 
         let mut current = Both::from_fn(|direction| {
             let mut limit =
@@ -167,13 +212,17 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             }
             limit
         });
-        let last_discharge = self
-            .decided
-            .map_or(current.discharge.value, |decided| decided.0.current.discharge.value);
-        allow_for_unseen(situation, &mut self.blind, last_discharge, &mut current);
+        if self.failsafe.apply(situation, gauge, &mut current) {
+            self.ramps.discharge.release();
+        }
+        self.gauge = self.failsafe.held_gauge().or(gauge);
+        self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);
         for direction in Direction::BOTH {
             let limit = &mut current[direction];
             self.cycle.restrict(direction, limit);
+            if self.stopped {
+                *limit = Limit::new(Milliamps::ZERO, Rule::ShutDown);
+            }
             let (target, rise) = (limit.value, rise_to(limit.value));
             limit.value = Milliamps(self.ramps[direction].follow(target.0, rise, now));
             limit.reason.rising = (target - limit.value).0 > rise.dead_band;
@@ -268,38 +317,4 @@ fn rise_to(target: Milliamps) -> Rise {
 fn has_answered(pack: &Pack) -> bool {
     pack.presence() == Presence::Lost
         || pack.readings().flow().is_some() && pack.readings().status().is_some()
-}
-
-/// The fail-safes for cells that nobody sees.
-fn allow_for_unseen(
-    situation: Situation<'_>,
-    blind: &mut Option<(Millis, Milliamps)>,
-    last_discharge: Milliamps,
-    current: &mut Both<Limit<Milliamps>>,
-) {
-    let Situation { packs, settings, now, .. } = situation;
-    let mut unseen = packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen());
-    let any_seen = packs.iter().any(Pack::is_seen);
-    let Some((first, _)) =
-        unseen.clone().next().filter(|_| settings.topology == Topology::Series || !any_seen)
-    else {
-        *blind = None;
-        // Going silent does not warm a frozen pack, or empty a full one.
-        let forbade = |pack: &Pack| {
-            pack.last_seen.is_some_and(|(at, forbade)| forbade && now - at < settings.grace)
-        };
-        if let Some((index, _)) = unseen.find(|(_, pack)| forbade(pack)) {
-            current.charge.lower(Milliamps::ZERO, Rule::Unseen.in_pack(index));
-        }
-        return;
-    };
-    let (since, reduced) = *blind.get_or_insert((now, last_discharge.percent(GRACE_PERCENT)));
-    let grace = match now - since < settings.grace {
-        true => Limit::new(reduced, Rule::Unseen.in_pack(first)),
-        false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(first)),
-    };
-    current.charge = Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(first));
-    if !any_seen || grace.value <= current.discharge.value {
-        current.discharge = grace;
-    }
 }

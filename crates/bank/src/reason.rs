@@ -88,6 +88,7 @@ rules! {
     PackSetting "pack_setting" "is at its own current setting";
     CautiousDefault "cautious_default" "is held to a cautious default";
     CellRate "cell_rate" "is at the rate that its cells allow";
+    Circulating "circulating" "is so far from the other packs that the current between them fills its allowance";
     Cold(temperature: DeciCelsius) "cold" "is cold, at {}";
     Hot(temperature: DeciCelsius) "hot" "is hot, at {}";
     BoardTemperature(temperature: DeciCelsius) "board_temperature" "is near a temperature protection of its board, at {}";
@@ -105,6 +106,7 @@ rules! {
     SocCeiling "soc_ceiling" "the bank is at its SOC ceiling";
     SocReserve "soc_reserve" "the bank is down to its reserve";
     Resting "resting" "the bank is full, and rests";
+    ShutDown "shut_down" "an operator has stopped the bank";
     Unseen "unseen" "is silent or cannot be trusted, so its cells are unseen";
     GraceOver "grace_over" "has been unseen for longer than the grace";
     ChargeTarget "charge_target" "the target of a charge";

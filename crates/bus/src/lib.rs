@@ -11,6 +11,6 @@ mod speaker;
 mod station;
 
 pub use health::{Counters, Health, Trouble};
-pub use poller::{Action, Event, Line, Loss, Poller};
-pub use protocol::{Explanation, PROTOCOLS, Protocol, Query, protocol_named};
+pub use poller::{Action, Event, Job, Line, Loss, Poller};
+pub use protocol::{Explanation, Order, Outcome, PROTOCOLS, Protocol, Query, protocol_named};
 pub use speaker::{Speaker, Speech, Voice};

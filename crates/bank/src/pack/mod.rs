@@ -21,6 +21,8 @@ use crate::{Limit, Rule, Settings};
 const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
 /// A taper that has left this little of the current has reached the end.
 const EMPTY_PERCENT: i32 = 10;
+/// A pack that is out for service and carries more than this is connected after all.
+const CONNECTED: Milliamps = Milliamps::whole(1);
 /// Past the top of the taper, by this much, an empty pack counts as charged again.
 const REFILLED: Millivolts = Millivolts(50);
 
@@ -33,8 +35,20 @@ pub enum Presence {
     Lost,
 }
 
+/// What an operator has made of a pack.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Duty {
+    #[default]
+    Normal,
+    /// About to be switched off, so the others must be able to carry its load.
+    Leaving,
+    /// Taken for disconnected, unless it is heard to carry current.
+    OutForService,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Pack {
+    duty: Duty,
     ratings: Ratings,
     pub(crate) thresholds: Thresholds,
     source: Source,
@@ -43,11 +57,20 @@ pub struct Pack {
     memory: Memory,
     /// Absent while the pack is silent or its cells cannot be believed.
     pub(crate) view: Option<View>,
-    /// When it was last seen, and whether it forbade charging then.
-    pub(crate) last_seen: Option<(Millis, bool)>,
+    pub(crate) last_seen: Option<LastWord>,
+    /// Its view's latch, which must outlast a silence.
+    empty: bool,
     pub(crate) share: Share,
     /// Far emptier than the others, and left to open its own switch.
     pub(crate) left_to_open: bool,
+}
+
+/// How a pack stood when its cells were last seen.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LastWord {
+    pub at: Millis,
+    pub forbade_charge: bool,
+    pub could_discharge: bool,
 }
 
 /// How current can flow in one direction.
@@ -123,12 +146,27 @@ impl Pack {
         self.view.is_some()
     }
 
+    /// Whether it may be connected with cells that nobody sees.
+    pub fn is_missing(&self) -> bool {
+        !self.is_seen() && self.duty != Duty::OutForService
+    }
+
+    pub(crate) fn assign(&mut self, duty: Duty, settings: &Settings) {
+        self.duty = duty;
+        self.assess(settings);
+    }
+
     /// What this pack alone can take and give.
     pub fn allowance(&self) -> Option<Both<Milliamps>> {
         self.view.as_ref().map(|view| Both::from_fn(|direction| view.allowance[direction].value))
     }
 
     pub(crate) fn record(&mut self, reading: Reading, now: Millis, settings: &Settings) {
+        let current = reading.flow.or(self.memory.flow()).map(|flow| flow.current.abs());
+        if self.duty == Duty::OutForService && current.is_none_or(|current| current <= CONNECTED) {
+            (self.presence, self.memory, self.view) = (Presence::Lost, Memory::default(), None);
+            return;
+        }
         if reading.flow.is_some() {
             self.share.mark_heard();
         }
@@ -176,7 +214,10 @@ impl Pack {
         if let Some(view) = &self.view {
             let forbids =
                 view.path.charge != Path::Open && view.allowance.charge.value == Milliamps::ZERO;
-            self.last_seen = Some((view.at, forbids));
+            let could_discharge = view.path.discharge == Path::Closed && !view.empty;
+            self.last_seen =
+                Some(LastWord { at: view.at, forbade_charge: forbids, could_discharge });
+            self.empty = view.empty;
         }
     }
 
@@ -186,6 +227,7 @@ impl Pack {
         let (flow, status, cell_count) = (memory.flow()?, memory.status(), memory.cell_count()?);
         let alarms = status.map_or(Alarms::NONE, |status| status.alarms);
         let path = |direction| match status {
+            _ if self.duty == Duty::Leaving && direction == Direction::Discharge => Path::Open,
             Some(status) if !status.enabled[direction] => status
                 .limiter
                 .filter(|_| direction == Direction::Charge)
@@ -200,6 +242,14 @@ impl Pack {
             let trip =
                 own.map_or(chemistry.survives.lowest, |own| own.max(chemistry.survives.lowest));
             settings.discharge_voltage.max(trip + chemistry.margin)
+        };
+        // A profile, or what was stored, may be of a pack with another count of cells.
+        let whole = if self.source == Source::Own
+            || own.cell_count.is_none_or(|count| count == cell_count)
+        {
+            own.pack
+        } else {
+            Default::default()
         };
         let capacity = memory.gauge().map(|gauge| gauge.full).or(memory.wear().rated);
         let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
@@ -216,12 +266,12 @@ impl Pack {
             alarms,
             path: Both::from_fn(path),
             cell_trip: trip(own.cell.over),
-            mean_trip: trip(own.pack.over.map(|pack| pack / cell_count)),
+            mean_trip: trip(whole.over.map(|pack| pack / cell_count)),
             cell_floor: floor(own.cell.under),
-            mean_floor: floor(own.pack.under.map(|pack| pack / cell_count)),
+            mean_floor: floor(whole.under.map(|pack| pack / cell_count)),
             allowance: Both { charge: nothing, discharge: nothing },
             untapered: nothing,
-            empty: self.view.as_ref().is_some_and(|before| before.empty),
+            empty: self.empty,
         })
     }
 
