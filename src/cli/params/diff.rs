@@ -69,8 +69,7 @@ fn differences(
     file: Option<view::Parameters>,
     packs: &[(String, view::Parameters)],
 ) -> Vec<Difference> {
-    // The remaining capacity is in the block, but it is state, not a setting.
-    let settings = Parameter::ALL.iter().filter(|&&parameter| parameter != Parameter::Remaining);
+    let settings = Parameter::ALL.iter().filter(|parameter| parameter.is_setting());
     let compared = settings.filter_map(|parameter| {
         let name = parameter.name();
         let file = match &file {
