@@ -169,7 +169,12 @@ impl Client {
         if status == StatusCode::UNAUTHORIZED {
             detail += &format!(". This command takes its token from {TOKEN_VARIABLE}");
         }
-        for reason in answer["reasons"].as_array().into_iter().flatten().filter_map(Value::as_str) {
+        let reasons: Vec<_> =
+            answer["reasons"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
+        if reasons.len() > 1 && reasons.iter().all(|reason| detail.contains(reason)) {
+            detail = format!("{} reasons", reasons.len());
+        }
+        for reason in reasons {
             if !detail.contains(reason) {
                 detail += &format!("\n  - {reason}");
             }

@@ -77,8 +77,11 @@ impl Operation {
                 bar.set_length(total);
                 bar.set_position(done);
             }
-            let tell_steps =
-                || operation.steps.iter().skip(steps_told).for_each(|step| tell(&step.text));
+            // The last step is the result, which is shown with the packs.
+            let is_result =
+                |step: &&Step| operation.state != "running" && step.text == operation.message;
+            let new_steps = operation.steps.iter().skip(steps_told).filter(|step| !is_result(step));
+            let tell_steps = || new_steps.for_each(|step| tell(&step.text));
             match &bar {
                 Some(bar) => bar.suspend(tell_steps),
                 None => tell_steps(),

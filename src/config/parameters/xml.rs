@@ -96,6 +96,9 @@ fn read_number(node: Node, values: &mut Parameters) -> Result<(), Mistake> {
         let cause = format!("unknown parameter {label}: the nearest known name is \"{nearest}\"");
         return Err(mistake(name, cause));
     };
+    if values.get(parameter).is_some() {
+        return Err(mistake(name, format!("\"{label}\" is given twice")));
+    }
     // Code pages lose ℃ and Ω, so only a unit's ASCII letters are compared.
     if let Some(given) = child(node, "Unit")? {
         let suffix = parameter.name().rsplit('_').next().unwrap_or_default();
@@ -104,9 +107,6 @@ fn read_number(node: Node, values: &mut Parameters) -> Result<(), Mistake> {
                 format!("\"{label}\" must be in {unit}, not {}", value::quoted(&content(given)));
             return Err(mistake(given, cause));
         }
-    }
-    if values.get(parameter).is_some() {
-        return Err(mistake(name, format!("\"{label}\" is given twice")));
     }
     let steps = value::from_text(parameter, &content(written))
         .map_err(|complaint| mistake(written, format!("\"{label}\" {complaint}")))?;
