@@ -4,6 +4,7 @@ mod bank;
 mod http;
 mod links;
 mod operations;
+pub mod parameters;
 mod section;
 #[cfg(test)]
 mod tests;
@@ -19,9 +20,8 @@ pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
 pub use section::nearest;
-use section::{Field, Section, line_of};
+use section::{Field, Section};
 pub use text::decode as decode_text;
-use toml::de::DeTable;
 
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
@@ -103,14 +103,7 @@ impl Config {
     /// Relative paths are taken from `folder`.
     fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
         let text = &text::clean(bytes)?;
-        let table = DeTable::parse(text).map_err(|error| {
-            let line = error.span().map(|span| line_of(text, span.start));
-            let written =
-                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
-            let shown: String =
-                written.chars().filter(|character| !character.is_control()).take(60).collect();
-            Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
-        })?;
+        let table = section::parse_table(text)?;
         let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
         let bank =
             bank::read(&file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?)?;
