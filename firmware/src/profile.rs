@@ -32,8 +32,11 @@ impl Profile {
         Self::ALL.iter().find(|profile| profile.name == name)
     }
 
+    /// What the profile does not list is on if it is a switch, and otherwise zero.
     pub fn factory_parameters(&self) -> Parameters {
-        let switches = Parameter::ALL.iter().filter(|parameter| parameter.unit() == Unit::Switch);
-        switches.map(|&switch| (switch, 1)).chain(self.factory.iter().copied()).collect()
+        let unlisted = Parameter::ALL
+            .iter()
+            .map(|&parameter| (parameter, i32::from(parameter.unit() == Unit::Switch)));
+        unlisted.chain(self.factory.iter().copied()).collect()
     }
 }

@@ -1,7 +1,9 @@
 //! The codecs, in both directions.
 
+use packgate_bus::{Order, protocol_named};
 use packgate_wire::emu::{self, Block, Command};
 use packgate_wire::inverter::{Battery, Dialect, Limits};
+use packgate_wire::pack::Parameter;
 use packgate_wire::units::{Both, DeciCelsius, Milliamps, Millivolts, Permille};
 use serde_json::Value;
 
@@ -107,4 +109,20 @@ fn can_frames_are_the_real_ones_byte_for_byte() {
         }
         assert!(compared >= 3, "{}", record["id"]);
     }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_write_equals_the_makers_tools_for_the_same_change() {
+    let recorded = |id: &str, side| {
+        bytes(&records("emu.jsonl").into_iter().find(|record| record["id"] == id).unwrap(), side)
+    };
+    let write = Order::Write {
+        original: recorded("emu-47-16s-za11", "reply"),
+        changes: vec![(Parameter::Rated, 170_000)],
+    };
+    assert_eq!(
+        protocol_named("emu").unwrap().request(Some(0), &write).unwrap(),
+        recorded("emu-a1-write-170ah", "request")
+    );
 }

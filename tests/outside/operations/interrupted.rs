@@ -40,18 +40,39 @@ const MISHAPS: [Mishap; 6] = [
     Mishap::Killed { heard: true },
 ];
 
-/// Each step has a plant of its own, since they mostly wait.
-fn at_every_step(steps: usize, trial: fn(usize, Mishap)) {
-    for mishap in MISHAPS {
+/// Each trial has a plant of its own. They run side by side, since they mostly wait.
+fn try_all(trials: impl Iterator<Item = (usize, Mishap)>, trial: fn(usize, Mishap)) {
+    for batch in trials.collect::<Vec<_>>().chunks(12) {
         thread::scope(|scope| {
-            for step in 0..steps {
-                thread::Builder::new()
-                    .name(format!("{mishap:?} at step {step}"))
-                    .spawn_scoped(scope, move || trial(step, mishap))
-                    .unwrap();
+            for &(step, mishap) in batch {
+                let thread = thread::Builder::new().name(format!("{mishap:?} at step {step}"));
+                thread.spawn_scoped(scope, move || trial(step, mishap)).unwrap();
             }
         });
     }
+}
+
+#[test]
+fn a_push_outlasts_a_mishap_at_each_step() {
+    try_all((0..PUSH_STEPS).zip(MISHAPS.into_iter().cycle().skip(4)), push_meets);
+}
+
+#[test]
+fn a_shutdown_outlasts_a_mishap_at_each_step() {
+    try_all(
+        (0..SHUTDOWN_STEPS).zip([MISHAPS[5], MISHAPS[0], MISHAPS[1], MISHAPS[4]]),
+        shutdown_meets,
+    );
+}
+
+#[test]
+#[ignore = "takes two minutes"]
+fn both_outlast_every_mishap_at_every_step() {
+    let every = |steps| {
+        MISHAPS.into_iter().flat_map(move |mishap| (0..steps).map(move |step| (step, mishap)))
+    };
+    try_all(every(PUSH_STEPS), push_meets);
+    try_all(every(SHUTDOWN_STEPS), shutdown_meets);
 }
 
 /// Starts an operation and lets `mishap` befall the `step`th request that `is_step`. Returns its id, with the
@@ -93,69 +114,65 @@ fn meet(
     id
 }
 
-#[test]
-fn a_push_leaves_every_pack_wholly_old_or_every_pack_wholly_new() {
-    at_every_step(PUSH_STEPS, |step, mishap| {
-        let mut plant = Plant::parallel(2);
-        let old = plant.parameters();
-        let is_step = |command| {
-            matches!(command, Command::Parameters | Command::WriteParameters | Command::SetCapacity)
-        };
-        let id = meet(&mut plant, "parameters", a_push(), step, mishap, is_step);
-        let is_settled = |push: &Value| {
-            push["state"] == "done"
-                || pack_states(push).iter().all(|state| ["unchanged", "restored"].contains(state))
-        };
-        let push = plant.daemon().wait_for(&format!("operations/{id}"), is_settled);
+/// Every pack ends wholly old, or every pack wholly new.
+fn push_meets(step: usize, mishap: Mishap) {
+    let mut plant = Plant::parallel(2);
+    let old = plant.parameters();
+    let is_step = |command| {
+        matches!(command, Command::Parameters | Command::WriteParameters | Command::SetCapacity)
+    };
+    let id = meet(&mut plant, "parameters", a_push(), step, mishap, is_step);
+    let is_settled = |push: &Value| {
+        push["state"] == "done"
+            || pack_states(push).iter().all(|state| ["unchanged", "restored"].contains(state))
+    };
+    let push = plant.daemon().wait_for(&format!("operations/{id}"), is_settled);
 
-        if push["state"] == "done" {
-            assert!(matches!(mishap, Mishap::AcknowledgementLost | Mishap::Refused), "{push:#}");
-            assert_eq!(
-                (plant.parameters(), pack_states(&push)),
-                (old.iter().map(pushed).collect(), vec!["changed"; 2])
-            );
-        } else {
-            assert_ne!(mishap, Mishap::AcknowledgementLost, "{push:#}");
-            assert_eq!(plant.parameters(), old, "{push:#}");
-        }
-        plant.assert_gauges_kept();
-        wait_for(|| plant.problems(), |problems| !problems.contains(&"push_unfinished".into()));
-    });
+    if push["state"] == "done" {
+        assert!(matches!(mishap, Mishap::AcknowledgementLost | Mishap::Refused), "{push:#}");
+        assert_eq!(
+            (plant.parameters(), pack_states(&push)),
+            (old.iter().map(pushed).collect(), vec!["changed"; 2])
+        );
+    } else {
+        assert_ne!(mishap, Mishap::AcknowledgementLost, "{push:#}");
+        assert_eq!(plant.parameters(), old, "{push:#}");
+    }
+    plant.assert_gauges_kept();
+    wait_for(|| plant.problems(), |problems| !problems.contains(&"push_unfinished".into()));
 }
 
-#[test]
-fn a_shutdown_leaves_every_pack_off_or_every_pack_on() {
-    at_every_step(SHUTDOWN_STEPS, |step, mishap| {
-        let mut plant = Plant::parallel(2);
-        let mut switching = false;
-        let is_step = move |command| {
-            switching |= command == Command::Control;
-            switching && matches!(command, Command::Control | Command::Status)
-        };
-        let id = meet(&mut plant, "bank/shutdown", json!({}), step, mishap, is_step);
-        let first = plant.ended(&id);
-        let are_settled = |all: &Value| {
-            items(all).iter().all(|operation| operation["state"] != "running")
-                && (first["state"] == "done" || items(all).len() > 1)
-        };
-        let on = matches!(mishap, Mishap::Cut { .. });
-        wait_for(|| plant.are_on(), |are_on| *are_on == [on; 2]);
-        let last = plant.daemon().wait_for("operations", are_settled)[0].clone();
+/// Every pack ends off, or every pack on.
+fn shutdown_meets(step: usize, mishap: Mishap) {
+    let mut plant = Plant::parallel(2);
+    let mut switching = false;
+    let is_step = move |command| {
+        switching |= command == Command::Control;
+        switching && matches!(command, Command::Control | Command::Status)
+    };
+    let id = meet(&mut plant, "bank/shutdown", json!({}), step, mishap, is_step);
+    let first = plant.ended(&id);
+    let are_settled = |all: &Value| {
+        items(all).iter().all(|operation| operation["state"] != "running")
+            && (first["state"] == "done" || items(all).len() > 1)
+    };
+    let on = matches!(mishap, Mishap::Cut { .. });
+    wait_for(|| plant.are_on(), |are_on| *are_on == [on; 2]);
+    let last = plant.daemon().wait_for("operations", are_settled)[0].clone();
 
-        assert_eq!(
-            first["state"] == "done",
-            matches!(mishap, Mishap::Refused | Mishap::AcknowledgementLost),
-            "{first:#}"
-        );
-        assert_eq!(last["state"], "done", "{first:#} {last:#}");
-        assert!(
-            plant.are_on() == [on; 2]
-                && pack_states(&last).iter().all(|&state| state == if on { "on" } else { "off" }),
-            "{last:#}"
-        );
-        plant.inverter.wait_to_hear(|heard| {
-            heard.limits.is_some_and(|limits| (limits.current.discharge > Milliamps::ZERO) == on)
-        });
+    assert_eq!(
+        first["state"] == "done",
+        matches!(mishap, Mishap::Refused | Mishap::AcknowledgementLost),
+        "{first:#}"
+    );
+    assert_eq!(last["state"], "done", "{first:#} {last:#}");
+    assert!(
+        plant.are_on() == [on; 2]
+            && pack_states(&last).iter().all(|&state| state == if on { "on" } else { "off" }),
+        "{last:#}"
+    );
+    plant.inverter.wait_to_hear(|heard| {
+        heard.limits.is_some_and(|limits| (limits.current.discharge > Milliamps::ZERO) == on)
     });
 }
 
