@@ -123,6 +123,23 @@ proptest! {
     }
 
     #[test]
+    fn orders_come_back_whole(on in any::<bool>(), capacity in 0..=65_535, year in any::<u16>(), [month, day, hour, minute, second] in any::<[u8; 5]>()) {
+        let which = if on { Capacity::Full } else { Capacity::Remaining };
+        let time = DateTime { year, month, day, hour, minute, second };
+        for order in [emu::Order::Power { on }, emu::Order::SetCapacity(which, MilliampHours(capacity * 10)), emu::Order::Record { oldest: on }, emu::Order::SetClock(time)] {
+            prop_assert_eq!(emu::Order::parse(&Frame::parse(&order.to_frame(3).to_bytes()).unwrap()), Some(order));
+        }
+    }
+
+    #[test]
+    fn a_record_is_read_from_any_values_and_from_no_part_of_itself(head in any::<[u8; 10]>(), events in any::<[u8; 15]>(), words in vec(any::<u8>(), 70), cut in 0..97usize) {
+        let info = [&head[..], &[15], &events, &[35], &words].concat();
+        let record = emu::parse_record(&info).unwrap();
+        prop_assert_eq!(emu::parse_record(&emu::record_info(&record)), Ok(record));
+        prop_assert_eq!(emu::parse_record(&info[..cut]), Err(DecodeError::Layout));
+    }
+
+    #[test]
     fn limits_are_rounded_toward_safety(values in [0..i32::MAX, 0..4_000_000, 0..4_000_000, 0..3_000_000]) {
         let [charge_voltage, charge, discharge, discharge_voltage] = values;
         let limits = Limits {
@@ -166,6 +183,12 @@ proptest! {
 #[test]
 fn the_documented_request_is_reproduced() {
     assert_eq!(&emu::request(1, Command::Telemetry).to_bytes()[..], b"~20014642E00201FD35\r");
+}
+
+#[test]
+fn off_and_on_are_the_documented_bytes() {
+    let info = |on| emu::Order::Power { on }.to_frame(emu::BROADCAST).info;
+    assert_eq!([info(false), info(true)], [[0x00, 0x04, 0x1F], [0x00, 0x04, 0x10]]);
 }
 
 #[test]

@@ -1,3 +1,4 @@
 mod promises;
+mod review;
 mod rules;
 mod site;
