@@ -3,14 +3,15 @@
 import { fill, fillBar, find } from "./dom.js";
 import { capacity, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 
-/** @import { Bank, Reading } from "./types.js" */
+/** @import { Bank } from "./types.js" */
 
 const section = find(document, "#bank");
 /** Under this, the sign of a current is its sensors' noise. */
 const IDLE_AMPS = 0.3;
 
-/** @param {Reading} amps */
-function direction(amps) {
+/** @param {Bank} bank */
+function direction({ current_a: amps, shut_down }) {
+  if (shut_down && Math.abs(amps ?? 0) < IDLE_AMPS) return "Shut down";
   if (amps === null) return UNKNOWN;
   if (Math.abs(amps) < IDLE_AMPS) return "Idle";
   return amps > 0 ? "↑ Charging" : "↓ Discharging";
@@ -27,7 +28,7 @@ function explainDrift(drift) {
 export function showBank(bank) {
   fill(section, {
     soc: stateOfCharge(bank.soc_percent),
-    direction: direction(bank.current_a),
+    direction: direction(bank),
     capacity: capacity(bank),
     voltage: quantity(bank.voltage_v, 2, "V"),
     current: flow(bank.current_a, 1, "A"),

@@ -4,7 +4,7 @@ import { fill, find, forgetReadings } from "./dom.js";
 import { moment } from "./format.js";
 
 const header = find(document, "#connection");
-const STATES = { live: "Live", waiting: "Connecting", lost: "Not live" };
+const STATES = { live: "Live", waiting: "Connecting", lost: "Not live", locked: "Login needed" };
 
 /** @type {Date | null} */
 let heardAt = null;
@@ -25,8 +25,12 @@ export function showLive() {
   show("live");
 }
 
-/** @param {string | null} refusal */
-export function showLost(refusal) {
+/**
+ * @param {string | null} refusal
+ * @param {number} [status]
+ */
+export function showLost(refusal, status) {
+  if (status === 401) return show("locked");
   const since = heardAt ? ` since ${moment(heardAt)}` : "";
   const cause = refusal ?? "check this device's network, and that packgate is running";
   show("lost", `No readings from the gateway${since}: ${cause}. Trying again.`);

@@ -44,6 +44,19 @@ export function fillBar(parent, name, part) {
   find(parent, `[data-bar="${name}"]`).style.setProperty("--part", part.toFixed(3));
 }
 
+/**
+ * Listens to every button with this `data-action`, including those that are yet to be made.
+ * @param {HTMLElement} parent
+ * @param {string} action
+ * @param {(button: HTMLElement) => void} act
+ */
+export function onAction(parent, action, act) {
+  parent.addEventListener("click", ({ target }) => {
+    const button = target instanceof Element && target.closest(`[data-action="${action}"]`);
+    if (button instanceof HTMLElement) act(button);
+  });
+}
+
 /** Turns every live reading into a dash, or into its slot's `data-unknown`. */
 export function forgetReadings() {
   for (const slot of document.querySelectorAll("[data-live]:not(:empty)")) {

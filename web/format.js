@@ -91,3 +91,14 @@ export function sentence(text) {
 export function label(name) {
   return name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 }
+
+/**
+ * A parameter's value, with as many decimals as it has.
+ * @param {import("./types.js").Value} value
+ * @param {string} [unit]
+ */
+export function setting(value, unit) {
+  if (typeof value === "boolean") return value ? "on" : "off";
+  if (typeof value !== "number") return value ?? UNKNOWN;
+  return String(value).replace("-", "−") + (unit ? `\u00a0${unit}` : "");
+}

@@ -4,6 +4,7 @@ import { cellSpan, scaleAround, showCells } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { capacity, duration, flow, label, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 import { limitsGovernedBy } from "./limits.js";
+import { applyPermission } from "./permission.js";
 import { showTags } from "./tags.js";
 
 /** @import { Pack, Status } from "./types.js" */
@@ -19,6 +20,22 @@ const THRESHOLD_SOURCES = {
   profile: "from the profile",
   default: "a cautious default",
 };
+
+/**
+ * Whether an operator has taken it out of use, so that its silence is no loss.
+ * @param {Pack} pack
+ */
+export function isResting(pack) {
+  return pack.switched_off || pack.out_for_service;
+}
+
+/**
+ * The id of the pack whose card holds this element.
+ * @param {HTMLElement} element
+ */
+export function packOf(element) {
+  return element.closest(".pack")?.getAttribute("data-pack") ?? "";
+}
 
 /**
  * @param {string} name
@@ -39,7 +56,11 @@ function tagsOf(pack, { problems, bank }) {
   const levelOf = (name) => problems.find((problem) => problem.pack === pack.id && problem.name === name)?.level;
   /** @type {Tag[]} */
   const tags = pack.alarms.map((name) => ({ text: label(name), tone: levelOf(name) ?? "error" }));
-  if (!pack.online) {
+  if (pack.out_for_service) tags.push({ text: "Out for service", tone: "info" });
+  if (pack.switched_off) {
+    tags.push(pack.discharge_enabled ? { text: "Not off", tone: "warning" } : { text: "Switched off", tone: "info" });
+  }
+  if (!pack.online && !isResting(pack)) {
     const text = pack.age_s === null ? "Has not answered" : `Lost: last heard ${duration(pack.age_s)} ago`;
     tags.push({ text, tone: levelOf("pack_lost") ?? "plain" });
   }
@@ -105,6 +126,19 @@ function linkToHistory(card, pack) {
   }
 }
 
+/**
+ * @param {HTMLElement} card
+ * @param {Pack} pack
+ * @param {string} topology
+ */
+function showControls(card, pack, topology) {
+  const service = find(card, '[data-action="service"]');
+  service.hidden = topology === "series";
+  service.dataset.out = String(!pack.out_for_service);
+  fill(service, { service: pack.out_for_service ? "Put back in service" : "Mark out for service" });
+  applyPermission(card);
+}
+
 /** @param {Status} status */
 export function showPacks(status) {
   const bankSpan = cellSpan(status.packs);
@@ -114,11 +148,14 @@ export function showPacks(status) {
     const worst = status.problems.find((problem) => problem.pack === pack.id);
     const switches = [switchTag("Charge", pack.charge_enabled), switchTag("Discharge", pack.discharge_enabled)];
     card.dataset.tone = worst?.level ?? "plain";
+    card.dataset.pack = pack.id;
+    card.classList.toggle("resting", isResting(pack));
     showReadings(card, pack);
     showCells(card, pack, bankSpan);
     showSensors(card, pack);
-    showTags(card, "switches", pack.online ? switches : []);
+    showTags(card, "switches", pack.online && (pack.discharge_enabled || !pack.switched_off) ? switches : []);
     showTags(card, "tags", tagsOf(pack, status));
     linkToHistory(card, pack.id);
+    showControls(card, pack, status.bank.topology);
   });
 }

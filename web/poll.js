@@ -1,40 +1,54 @@
 /** @file Asks the gateway again and again, one request at a time. */
 
+import { Refusal, request } from "./api.js";
+
 /** A pulled cable or lost Wi-Fi gives no error, only silence. */
 export const TIMEOUT_MS = 2000;
 
-/** The gateway answered, and said why it cannot. */
-class Refusal extends Error {}
+/** @type {Set<() => void>} */
+const waiting = new Set();
 
-/** @param {string} url */
-async function fetchJson(url) {
-  const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  if (response.ok) return response.json();
-  // A proxy's error page is not JSON.
-  const problem = await response.json().catch(() => null);
-  throw new Refusal(problem?.detail ?? `HTTP status ${response.status}`);
+/** Cuts every poll's wait short, because its answer is known to have changed. */
+export function refresh() {
+  for (const endWait of waiting) endWait();
+}
+
+/**
+ * @param {number} periodMs
+ * @returns {Promise<void>}
+ */
+function periodOrRefresh(periodMs) {
+  return new Promise((resolve) => {
+    const endWait = () => {
+      waiting.delete(endWait);
+      resolve();
+    };
+    waiting.add(endWait);
+    setTimeout(endWait, periodMs);
+  });
 }
 
 /**
  * @template Answer
- * @param {string} url
+ * @param {string | (() => string)} url
  * @param {number} periodMs
  * @param {(answer: Answer) => void} show
- * @param {(refusal: string | null) => void} showFailure Given null when there was no usable answer at all.
+ * @param {(refusal: string | null, status?: number) => void} [showFailure] Given null when there was no usable answer.
  */
 export async function poll(url, periodMs, show, showFailure) {
   for (;;) {
-    const period = new Promise((resolve) => setTimeout(resolve, periodMs));
+    const period = periodOrRefresh(periodMs);
     try {
-      const answer = await fetchJson(url);
+      const answer = await request(typeof url === "string" ? url : url(), { timeoutMs: TIMEOUT_MS });
       try {
         show(answer);
       } catch (error) {
         reportError(error);
-        showFailure("this page cannot read its answer: reload the page");
+        showFailure?.("this page cannot read its answer: reload the page");
       }
     } catch (error) {
-      showFailure(error instanceof Refusal ? error.message : null);
+      if (error instanceof Refusal) showFailure?.(error.message, error.status);
+      else showFailure?.(null);
     }
     await period;
   }

@@ -2,6 +2,7 @@
 
 import { fill, fillList, find } from "./dom.js";
 import { counted, sentence } from "./format.js";
+import { isResting } from "./packs.js";
 
 /** @import { Problem, Status } from "./types.js" */
 
@@ -38,14 +39,17 @@ function showGroup(element, [first, ...others]) {
  * @param {Status} status
  * @returns {import("./tags.js").Tag}
  */
-function verdict({ problems, bank }) {
+function verdict({ problems, bank, packs }) {
   const troubles = problems.filter(({ level }) => level !== "info");
+  if (bank.shut_down && troubles.every(({ name }) => name === "shut_down")) return { tone: "info", text: "Shut down" };
   if (troubles.length) {
     const tone = troubles[0].level;
     return { tone, text: counted(troubles.length, tone === "error" ? "problem" : "warning") };
   }
   // Just after a start, a pack is neither online nor lost.
-  if (bank.packs_online < bank.packs_total) return { tone: "info", text: "Looking for the packs" };
+  if (packs.some((pack) => !pack.online && !isResting(pack))) return { tone: "info", text: "Looking for the packs" };
+  const resting = packs.filter(isResting).length;
+  if (resting) return { tone: "info", text: `Running without ${counted(resting, "pack")}` };
   return { tone: "good", text: "All is well" };
 }
 

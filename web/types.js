@@ -1,4 +1,4 @@
-/** @file The parts of the API's answers that the dashboard reads. `src/view/` defines them. */
+/** @file The parts of the API's answers that the dashboard reads. `src/view/` and `src/operations/` define them. */
 
 /** @typedef {number | null} Reading Null when it is not known. */
 /** @typedef {"info" | "warning" | "error"} Level */
@@ -32,6 +32,7 @@
  * @property {number} packs_online
  * @property {number} packs_total
  * @property {Record<LimitName, Reason>} reasons
+ * @property {boolean} shut_down
  * @property {string} topology
  * @property {string} chemistry
  * @property {string | null} charge_phase
@@ -42,6 +43,8 @@
  * @typedef {object} Pack
  * @property {string} id
  * @property {boolean} online
+ * @property {boolean} switched_off
+ * @property {boolean} out_for_service
  * @property {Reading} age_s
  * @property {Reading} cells_age_s
  * @property {Reading} voltage_v
@@ -91,5 +94,44 @@
  * @property {number} frames_dropped
  * @property {Reading} heard_age_s
  */
+
+/** @typedef {{name: string | null, role: "viewer" | "operator" | null}} Session */
+/** @typedef {{read_only: boolean, outage: boolean, warnings: string[]}} Consequences */
+/** @typedef {number | boolean | string | null} Value */
+
+/**
+ * @typedef {object} Parameter
+ * @property {string} name
+ * @property {string} unit
+ * @property {boolean} is_switch
+ * @property {number} min
+ * @property {number} max
+ * @property {Record<string, Value>} values By pack.
+ * @property {boolean} differs
+ */
+
+/**
+ * @typedef {object} Operation
+ * @property {string} id
+ * @property {"shutdown" | "wake" | "service" | "push" | "undo" | "dry_run" | "download_records" | "set_clock"} kind
+ * @property {"running" | "done" | "failed"} state
+ * @property {string} actor
+ * @property {string} started
+ * @property {string} message
+ * @property {boolean} recorded
+ * @property {{done: number, total: number} | null} progress
+ * @property {{time: string, text: string}[]} steps
+ * @property {PackResult[]} packs
+ */
+
+/**
+ * @typedef {object} PackResult
+ * @property {string} pack
+ * @property {"unchanged" | "changed" | "restored" | "on" | "off" | "read" | "unknown"} state
+ * @property {string} message
+ * @property {{name: string, before: Value, after: Value}[]} changes
+ */
+
+/** @typedef {{pack_time: string, voltage_v: number, current_a: number, soc_percent: number, alarms: string[]}} PackRecord */
 
 export {};

@@ -1,0 +1,47 @@
+/** @file One request to the gateway. */
+
+/** An operation is checked against the packs before it is accepted, which takes a while on a slow bus. */
+const PATIENT_MS = 30_000;
+
+/** Something answered, and said that it cannot. Any other error means no usable answer at all. */
+export class Refusal extends Error {
+  /**
+   * @param {number} status
+   * @param {{detail?: string, reasons?: string[]} | null} problem
+   */
+  constructor(status, problem) {
+    super(problem?.detail ?? `HTTP status ${status}`);
+    this.status = status;
+    this.reasons = problem?.reasons ?? [];
+    /** A proxy's error does not tell whether the gateway acted. */
+    this.isFromGateway = problem?.detail !== undefined;
+  }
+}
+
+/**
+ * @param {string} url
+ * @param {{method?: string, body?: object, token?: string, timeoutMs?: number}} [how]
+ */
+export async function request(url, { method, body, token, timeoutMs = PATIENT_MS } = {}) {
+  const headers = new Headers();
+  if (body) headers.set("Content-Type", "application/json");
+  if (token) headers.set("Authorization", `Bearer ${token}`);
+  const signal = AbortSignal.timeout(timeoutMs);
+  const response = await fetch(url, { method, headers, body: JSON.stringify(body), signal });
+  if (response.ok) return response.status === 204 ? null : response.json();
+  // A proxy's error page is not JSON.
+  throw new Refusal(response.status, await response.json().catch(() => null));
+}
+
+/** @param {unknown} error */
+export function causeOf(error) {
+  return error instanceof Refusal ? error.message : "the gateway does not answer";
+}
+
+/**
+ * @param {string} pack
+ * @param {string} route
+ */
+export function packUrl(pack, route) {
+  return `api/v1/packs/${encodeURIComponent(pack)}/${route}`;
+}

@@ -1,0 +1,64 @@
+/** @file Starts an operation and follows it to its end, never guessing at a result that was not heard. */
+
+import { Refusal, request } from "./api.js";
+import { refresh } from "./poll.js";
+
+/** @import { Operation } from "./types.js" */
+
+/**
+ * @typedef {object} Watcher
+ * @property {(operation: Operation) => void} show
+ * @property {(refusal: Refusal) => void} showRefusal Nothing was started.
+ * @property {(explanation: string) => void} showUnknown
+ * @property {AbortSignal} [signal] Ends the following, not the operation.
+ */
+
+const PERIOD_MS = 500;
+const TIMEOUT_MS = 4000;
+
+/** @param {string} advice */
+const notKnown = (advice) => `The result is not known: ${advice}`;
+
+/** @param {unknown} error */
+function explainSilence(error) {
+  const status = error instanceof Refusal && error.isFromGateway ? error.status : null;
+  if (status === 401) return notKnown("the login has ended. Log in again, and look in the audit trail.");
+  if (status === 404) return notKnown("the gateway no longer has this operation. Look at the packs.");
+  return notKnown("the gateway has stopped answering, and may or may not have finished. Still asking.");
+}
+
+/**
+ * @param {string} url
+ * @param {object} body
+ * @param {Watcher} watcher
+ * @returns {Promise<Operation | null>} Null unless its end was heard.
+ */
+export async function runOperation(url, body, { show, showRefusal, showUnknown, signal }) {
+  /** @type {Operation} */
+  let operation;
+  try {
+    operation = await request(url, { method: "POST", body });
+  } catch (error) {
+    if (signal?.aborted) return null;
+    if (error instanceof Refusal && error.isFromGateway) showRefusal(error);
+    else showUnknown(notKnown("the gateway did not answer, but may have started. Look in the audit trail first."));
+    refresh();
+    return null;
+  }
+  /** @type {string | null} */
+  let silence = null;
+  while (!signal?.aborted) {
+    if (silence) showUnknown(silence);
+    else show(operation);
+    if (operation.state !== "running") break;
+    await new Promise((resolve) => setTimeout(resolve, PERIOD_MS));
+    try {
+      operation = await request(`api/v1/operations/${encodeURIComponent(operation.id)}`, { timeoutMs: TIMEOUT_MS });
+      silence = null;
+    } catch (error) {
+      silence = explainSilence(error);
+    }
+  }
+  refresh();
+  return operation.state === "running" ? null : operation;
+}

@@ -1,0 +1,54 @@
+/** @file One setting: what each pack holds, and a field for a new value. */
+
+import { fill, fillList, find } from "./dom.js";
+import { setting } from "./format.js";
+
+/** @import { Parameter } from "./types.js" */
+
+/**
+ * @param {string} text As typed, with a decimal point or comma, or as chosen for a switch.
+ * @returns {number | boolean | null} Null if it is neither.
+ */
+export function parseValue(text) {
+  if (text === "switch-on" || text === "switch-off") return text === "switch-on";
+  const plain = text.trim().replace("−", "-").replace(",", ".");
+  return /^[+-]?(\d+\.?\d*|\.\d+)$/.test(plain) ? Number(plain) : null;
+}
+
+/** @param {Parameter} parameter */
+function holdings({ values, unit, differs }) {
+  /** @type {Map<string, string[]>} */
+  const packsByValue = new Map();
+  for (const [pack, value] of Object.entries(values)) {
+    const text = setting(value, unit);
+    packsByValue.set(text, [...(packsByValue.get(text) ?? []), pack]);
+  }
+  return [...packsByValue].map(([value, packs]) => ({ value, packs: differs ? packs.join(", ") : "" }));
+}
+
+/**
+ * @param {HTMLElement} row
+ * @param {Parameter} parameter
+ * @param {string} typed
+ */
+export function showParameter(row, parameter, typed) {
+  const { name, unit, min, max, differs, is_switch: isSwitch } = parameter;
+  const isWrong = typed.trim() !== "" && parseValue(typed) === null;
+  row.dataset.name = name;
+  row.classList.toggle("edited", typed.trim() !== "");
+  find(row, ".tag").hidden = !differs;
+  fill(row, {
+    name,
+    range: isSwitch ? "" : `${setting(min)} to ${setting(max, unit)}`,
+    mistake: isWrong ? "Type a number alone, such as 3.6 or 3,6." : "",
+  });
+  fillList(row, { list: "holdings", template: "holding" }, holdings(parameter), fill);
+
+  find(row, isSwitch ? "input" : "select").hidden = true;
+  const field = /** @type {HTMLInputElement | HTMLSelectElement} */ (find(row, isSwitch ? "select" : "input"));
+  field.setAttribute("aria-label", `New ${name}`);
+  field.setAttribute("aria-invalid", String(isWrong));
+  // A phone's decimal keypad may have no minus.
+  field.inputMode = min < 0 ? "text" : "decimal";
+  if (field.value !== typed) field.value = typed;
+}

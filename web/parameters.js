@@ -1,0 +1,102 @@
+/** @file The packs' settings, those on which they disagree first, and the edits that are to be pushed. */
+
+import { fill, fillList, find, onAction } from "./dom.js";
+import { counted } from "./format.js";
+import { parseValue, showParameter } from "./parameter-row.js";
+import { previewThenPush } from "./push.js";
+
+/** @import { Pack, Parameter } from "./types.js" */
+
+export const PARAMETERS_URL = "api/v1/parameters";
+
+const section = find(document, "#parameters");
+const search = /** @type {HTMLInputElement} */ (find(section, '[type="search"]'));
+const showAll = /** @type {HTMLInputElement} */ (find(section, '[name="all"]'));
+const choices = find(section, '[data-list="choices"]');
+
+/** @type {Parameter[]} */
+let table = [];
+/** @type {Map<string, string>} What has been typed, by name. An emptied field stays, so that its row does. */
+const edits = new Map();
+
+const filledEdits = () => [...edits].filter(([, text]) => text.trim() !== "");
+
+/** @param {Parameter} parameter */
+function isSought({ name }) {
+  const words = search.value.toLowerCase().match(/[^\s_-]+/g);
+  return words ? words.every((word) => name.includes(word)) : showAll.checked;
+}
+
+function summary() {
+  if (!table.length) return "No pack's parameters have been read yet.";
+  const differing = table.filter(({ differs }) => differs).length;
+  const all = counted(table.length, "setting");
+  if (differing) return `The packs disagree on ${differing} of ${all}.`;
+  return Object.keys(table[0].values).length > 1 ? `The packs agree on all ${all}.` : `${all}, read from one pack.`;
+}
+
+function showTable() {
+  const rest = table.filter((row) => !row.differs && (isSought(row) || edits.has(row.name)));
+  const rows = [...table.filter(({ differs }) => differs), ...rest];
+  fillList(section, { list: "rows", template: "parameter", key: ({ name }) => name }, rows, (element, row) => {
+    showParameter(element, row, edits.get(row.name) ?? "");
+  });
+  find(section, ".edits").hidden = find(section, ".preview-bar").hidden = edits.size === 0;
+  fill(section, {
+    summary: summary(),
+    unmatched: search.value.trim() && !table.some(isSought) ? "No setting has such a name." : "",
+    edited: `${counted(filledEdits().length, "new value")} for`,
+  });
+}
+
+/** @param {Parameter[]} parameters */
+export function showParameters(parameters) {
+  table = parameters;
+  showTable();
+}
+
+/** @param {string | null} refusal */
+export function showParametersFailure(refusal) {
+  fill(section, { summary: `These may be out of date: ${refusal ?? "the gateway does not answer"}.` });
+}
+
+/** @param {Pack[]} packs */
+export function showPackChoices(packs) {
+  fillList(section, { list: "choices", template: "choice", key: ({ id }) => id }, packs, (element, pack) => {
+    // The default gives way to the reader's own choice.
+    const box = /** @type {HTMLInputElement} */ (find(element, "input"));
+    box.defaultChecked = !pack.out_for_service;
+    box.value = pack.id;
+    fill(element, { pack: pack.id });
+  });
+}
+
+function discard() {
+  edits.clear();
+  fill(section, { failure: "" });
+  showTable();
+}
+
+async function preview() {
+  const values = Object.fromEntries(filledEdits().map(([name, text]) => [name, parseValue(text)]));
+  const packs = [...choices.querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
+  const wrongField = section.querySelector('[aria-invalid="true"]');
+  if (wrongField instanceof HTMLElement) return wrongField.focus();
+  if (!filledEdits().length) return fill(section, { failure: "Type a new value first." });
+  if (!packs.length) return fill(section, { failure: "Choose at least one pack." });
+  fill(section, { failure: "" });
+  const push = { title: "Push parameters", action: "Push", url: PARAMETERS_URL, body: { packs, values } };
+  if (await previewThenPush(push)) discard();
+}
+
+section.addEventListener("input", ({ target }) => {
+  const field = /** @type {HTMLInputElement | HTMLSelectElement} */ (target);
+  const name = field.closest(".parameter")?.getAttribute("data-name");
+  if (name) edits.set(name, field.value);
+  showTable();
+});
+onAction(section, "preview", preview);
+onAction(section, "discard", () => {
+  discard();
+  search.focus();
+});

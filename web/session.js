@@ -1,0 +1,55 @@
+/** @file Logging in and out. The token is traded for a cookie, and is not kept. */
+
+import { causeOf, request } from "./api.js";
+import { fill, find } from "./dom.js";
+import { updatePermission } from "./permission.js";
+import { refresh } from "./poll.js";
+
+export const SESSION_URL = "api/v1/session";
+
+const section = find(document, "#session");
+const form = find(section, "form");
+const field = /** @type {HTMLInputElement} */ (find(form, "input"));
+const logOutButton = find(section, '[data-action="log-out"]');
+
+/** @param {import("./types.js").Session} session */
+export function showSession(session) {
+  const isStranger = session.role === null;
+  form.hidden = !isStranger;
+  logOutButton.hidden = isStranger;
+  fill(section, { who: isStranger ? "Not logged in" : `Logged in as ${session.name} (${session.role})` });
+  updatePermission({ session });
+}
+
+async function logIn() {
+  const token = field.value.trim();
+  // Anything else cannot go into a header, and would look like a network failure.
+  if (!/^[!-~]+$/.test(token)) return fill(section, { failure: "That is not a token: paste it again, by itself." });
+  fill(section, { failure: "" });
+  try {
+    showSession(await request(SESSION_URL, { method: "PUT", token }));
+    field.value = "";
+    logOutButton.focus();
+    refresh();
+  } catch (error) {
+    fill(section, { failure: `Not logged in: ${causeOf(error)}.` });
+  }
+}
+
+async function logOut() {
+  fill(section, { failure: "" });
+  try {
+    await request(SESSION_URL, { method: "DELETE" });
+    showSession({ name: null, role: null });
+    field.focus();
+  } catch (error) {
+    fill(section, { failure: `Logging out failed: ${causeOf(error)}.` });
+  }
+  refresh();
+}
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  logIn();
+});
+logOutButton.addEventListener("click", logOut);

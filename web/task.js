@@ -1,0 +1,129 @@
+/** @file The dialog in which an operator reads what may follow, confirms, and watches the operation. */
+
+import { fill, fillList, find } from "./dom.js";
+import { runOperation } from "./follow.js";
+import { sentence } from "./format.js";
+import { outcome, showProgress, showRecord, STATE_TONES } from "./operation.js";
+import { hindrance } from "./permission.js";
+
+/** @import { Tone } from "./tags.js" */
+/** @typedef {{action: string, warnings?: string[], acknowledgement?: string, danger?: boolean, writes?: boolean}} Question */
+
+const dialog = /** @type {HTMLDialogElement} */ (find(document, "#task"));
+const confirmButton = /** @type {HTMLButtonElement} */ (find(dialog, '[data-action="confirm"]'));
+const closeButton = find(dialog, '[data-action="close"]');
+const acknowledgementRow = find(dialog, ".acknowledgement");
+const checkbox = /** @type {HTMLInputElement} */ (find(acknowledgementRow, "input"));
+const bar = find(dialog, "progress");
+
+let current = new AbortController();
+
+/**
+ * @param {string[]} texts
+ * @param {Tone} tone
+ */
+function showNotices(texts, tone) {
+  fillList(dialog, { list: "notices", template: "notice" }, texts, (element, text) => {
+    element.dataset.tone = tone;
+    fill(element, { text: sentence(text) });
+  });
+}
+
+/**
+ * @param {string} text
+ * @param {Tone} tone
+ */
+function showOutcome(text, tone) {
+  find(dialog, ".outcome").dataset.tone = tone;
+  fill(dialog, { outcome: text });
+}
+
+/** @param {string} text */
+function startAfresh(text) {
+  confirmButton.hidden = acknowledgementRow.hidden = true;
+  fill(dialog, { close: "Close", aside: "" });
+  showOutcome(text, "info");
+  showNotices([], "plain");
+  showProgress(bar, null);
+  showRecord(dialog, { packs: [], steps: [] });
+}
+
+/** One use of the dialog. Once that is closed, late answers change nothing. */
+export class Task {
+  #signal;
+
+  /** @param {string} title */
+  constructor(title) {
+    current.abort();
+    current = new AbortController();
+    this.#signal = current.signal;
+    fill(dialog, { title });
+    startAfresh("Asking the gateway…");
+    dialog.showModal();
+  }
+
+  /** @param {string} text */
+  fail(text) {
+    if (!this.#signal.aborted) showOutcome(text, "error");
+  }
+
+  /**
+   * Asks below the last operation's result, if there is one.
+   * @param {Question} question
+   * @returns {Promise<boolean>}
+   */
+  async confirm({ action, warnings = [], acknowledgement = "", danger = false, writes = false }) {
+    if (this.#signal.aborted) return false;
+    if (!find(dialog, '[data-list="results"]').childElementCount) showOutcome("", "plain");
+    showNotices(warnings, "warning");
+    fill(dialog, { action, acknowledgement, close: "Cancel" });
+    acknowledgementRow.hidden = !acknowledgement;
+    checkbox.checked = false;
+    confirmButton.disabled = Boolean(acknowledgement);
+    confirmButton.className = danger ? "danger" : "primary";
+    confirmButton.hidden = false;
+    // A dry run needs only an operator, but what follows it may be barred.
+    const barred = writes ? hindrance() : "";
+    if (barred) confirmButton.disabled = true;
+    fill(dialog, { aside: barred });
+    return new Promise((resolve) => {
+      confirmButton.addEventListener("click", () => resolve(true), { once: true, signal: this.#signal });
+      this.#signal.addEventListener("abort", () => resolve(false));
+    });
+  }
+
+  /**
+   * @param {string} url
+   * @param {object} body
+   */
+  run(url, body) {
+    startAfresh("Asking the gateway…");
+    closeButton.focus();
+    return runOperation(url, body, {
+      signal: this.#signal,
+      show(operation) {
+        showOutcome(outcome(operation), STATE_TONES[operation.state]);
+        showProgress(bar, operation);
+        // The last step of one that has ended is its outcome.
+        const isRunning = operation.state === "running";
+        showRecord(dialog, { ...operation, steps: isRunning ? operation.steps : operation.steps.slice(0, -1) });
+        fill(dialog, { aside: isRunning ? "Closing this does not stop it." : "" });
+      },
+      showRefusal({ message, reasons }) {
+        showOutcome(reasons.length ? "Refused. Nothing was written." : `Refused: ${sentence(message)}`, "error");
+        showNotices(reasons, "error");
+      },
+      showUnknown(explanation) {
+        showOutcome(explanation, "warning");
+        showProgress(bar, null);
+        fillList(dialog, { list: "results", template: "result" }, [], () => {});
+        fill(dialog, { aside: "" });
+      },
+    });
+  }
+}
+
+checkbox.addEventListener("change", () => (confirmButton.disabled = !checkbox.checked));
+closeButton.addEventListener("click", () => dialog.close());
+// The event comes late, and may find the dialog in its next use.
+dialog.addEventListener("close", () => dialog.open || current.abort());
