@@ -2,7 +2,7 @@
 
 import { fill, fillList, find, onAction } from "./dom.js";
 import { moment } from "./format.js";
-import { outcome, showRecord, STATE_TONES } from "./operation.js";
+import { outcome, showRecord } from "./operation.js";
 import { applyPermission } from "./permission.js";
 import { refresh } from "./poll.js";
 import { previewThenPush } from "./push.js";
@@ -19,7 +19,7 @@ const TITLES = {
   service: "Service",
   push: "Push",
   undo: "Undo",
-  dry_run: "Preview",
+  dry_run: "Dry run",
   download_records: "History download",
   set_clock: "Clock setting",
 };
@@ -46,10 +46,11 @@ function canBeUndone({ kind, state, packs }) {
  * @param {Operation} operation
  */
 function showEntry(element, operation) {
-  const { id, kind, actor, started, state } = operation;
-  element.dataset.tone = STATE_TONES[state];
+  const { id, kind, actor, started } = operation;
+  const { text, tone } = outcome(operation);
+  element.dataset.tone = tone;
   find(element, "time").setAttribute("datetime", started);
-  fill(element, { what: `${TITLES[kind]} by ${actor}`, when: moment(new Date(started)), outcome: outcome(operation) });
+  fill(element, { what: `${TITLES[kind]} by ${actor}`, when: moment(new Date(started)), outcome: text });
   showRecord(element, operation);
   const undo = find(element, "button");
   undo.dataset.operation = id;

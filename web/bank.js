@@ -3,15 +3,24 @@
 import { fill, fillBar, find } from "./dom.js";
 import { capacity, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 
-/** @import { Bank } from "./types.js" */
+/** @import { Bank, Status } from "./types.js" */
 
 const section = find(document, "#bank");
 /** Under this, the sign of a current is its sensors' noise. */
 const IDLE_AMPS = 0.3;
 
-/** @param {Bank} bank */
-function direction({ current_a: amps, shut_down }) {
-  if (shut_down && Math.abs(amps ?? 0) < IDLE_AMPS) return "Shut down";
+/**
+ * The API's flag is up from the moment that the limits fall, when every pack is still on.
+ * @param {Status} status
+ */
+export function isShutDown({ bank, packs }) {
+  return bank.shut_down && packs.some((pack) => pack.switched_off);
+}
+
+/** @param {Status} status */
+function direction(status) {
+  const amps = status.bank.current_a;
+  if (isShutDown(status) && Math.abs(amps ?? 0) < IDLE_AMPS) return "Shut down";
   if (amps === null) return UNKNOWN;
   if (Math.abs(amps) < IDLE_AMPS) return "Idle";
   return amps > 0 ? "↑ Charging" : "↓ Discharging";
@@ -24,11 +33,12 @@ function explainDrift(drift) {
   return `Drift: ${drift.pack} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
 }
 
-/** @param {Bank} bank */
-export function showBank(bank) {
+/** @param {Status} status */
+export function showBank(status) {
+  const { bank } = status;
   fill(section, {
     soc: stateOfCharge(bank.soc_percent),
-    direction: direction(bank),
+    direction: direction(status),
     capacity: capacity(bank),
     voltage: quantity(bank.voltage_v, 2, "V"),
     current: flow(bank.current_a, 1, "A"),

@@ -23,10 +23,10 @@ const EVENTS_SHOWN = 6;
 /** @param {import("./types.js").Status} status */
 function showStatus(status) {
   showProblems(status);
-  showBank(status.bank);
+  showBank(status);
   showLimits(status.bank);
   showPacks(status);
-  showPower(status.bank);
+  showPower(status);
   showPackChoices(status.packs);
   showLinks(status.links);
   fill(find(document, "#footer"), { version: `packgate ${status.version}` });

@@ -7,7 +7,7 @@ import { label, moment, sentence, setting } from "./format.js";
 /** @import { Tone } from "./tags.js" */
 
 /** @type {Record<Operation["state"], Tone>} */
-export const STATE_TONES = { running: "info", done: "good", failed: "error" };
+const STATE_TONES = { running: "info", done: "good", failed: "error" };
 
 /** @type {Record<PackResult["state"], Tone>} */
 const PACK_TONES = {
@@ -28,7 +28,7 @@ function showResult(element, { pack, state, message, changes }) {
   element.dataset.tone = PACK_TONES[state];
   fill(element, { result: sentence(message || pack), standing: label(state) });
   fillList(element, { list: "changes", template: "change" }, changes, (row, { name, before, after }) => {
-    fill(row, { name, before: setting(before), after: setting(after) });
+    fill(row, { name: name === "on" ? "power" : name, before: setting(before), after: setting(after) });
   });
 }
 
@@ -43,10 +43,18 @@ export function showRecord(parent, { packs, steps }) {
   });
 }
 
-/** @param {Operation} operation */
-export function outcome({ state, message, recorded }) {
+/**
+ * A dry run that has ended must not look like a push that is done.
+ * @param {Operation} operation
+ * @returns {import("./tags.js").Tag}
+ */
+export function outcome({ kind, state, message, recorded }) {
+  const isPreview = kind === "dry_run" && state === "done";
   const caveat = recorded || state === "running" ? "" : " (This could not be stored in the audit trail.)";
-  return `${label(state)}: ${sentence(message || "starting")}${caveat}`;
+  return {
+    text: `${isPreview ? "Preview" : label(state)}: ${sentence(message || "starting")}${caveat}`,
+    tone: isPreview ? "info" : STATE_TONES[state],
+  };
 }
 
 /**

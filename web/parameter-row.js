@@ -39,7 +39,7 @@ export function showParameter(row, parameter, typed) {
   find(row, ".tag").hidden = !differs;
   fill(row, {
     name,
-    range: isSwitch ? "" : `${setting(min)} to ${setting(max, unit)}`,
+    range: isSwitch ? "" : `Range ${setting(min)} to ${setting(max, unit)}`,
     mistake: isWrong ? "Type a number alone, such as 3.6 or 3,6." : "",
   });
   fillList(row, { list: "holdings", template: "holding" }, holdings(parameter), fill);

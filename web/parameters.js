@@ -24,7 +24,8 @@ const filledEdits = () => [...edits].filter(([, text]) => text.trim() !== "");
 /** @param {Parameter} parameter */
 function isSought({ name }) {
   const words = search.value.toLowerCase().match(/[^\s_-]+/g);
-  return words ? words.every((word) => name.includes(word)) : showAll.checked;
+  // By the starts of words, or "over" would find every "recovery".
+  return words ? words.every((word) => `_${name}`.includes(`_${word}`)) : showAll.checked;
 }
 
 function summary() {

@@ -1,11 +1,12 @@
 /** @file Shutdown and wake, of the bank or of one pack, and taking a pack out for service. */
 
 import { causeOf, packUrl, request } from "./api.js";
+import { isShutDown } from "./bank.js";
 import { fill, find, onAction } from "./dom.js";
 import { packOf } from "./packs.js";
 import { Task } from "./task.js";
 
-/** @import { Bank, Consequences } from "./types.js" */
+/** @import { Consequences, Status } from "./types.js" */
 
 const section = find(document, "#power");
 const packs = find(document, "#packs");
@@ -15,9 +16,10 @@ const FORCE_RISKS = {
   wake: "Forcing skips the checks: packs at different voltages drive a large current into each other.",
 };
 
-/** @param {Bank} bank */
-export function showPower(bank) {
-  fill(section, { stage: bank.shut_down ? "The bank is shut down." : "The bank is not shut down." });
+/** @param {Status} status */
+export function showPower(status) {
+  const otherwise = status.bank.shut_down ? "held at 0 A, with no pack switched off" : "not shut down";
+  fill(section, { stage: `The bank is ${isShutDown(status) ? "shut down" : otherwise}.` });
 }
 
 /**

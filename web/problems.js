@@ -1,5 +1,6 @@
 /** @file Is the bank well? If not, the worst of what is wrong, in little enough room for a phone. */
 
+import { isShutDown } from "./bank.js";
 import { fill, fillList, find } from "./dom.js";
 import { counted, sentence } from "./format.js";
 import { isResting } from "./packs.js";
@@ -39,9 +40,12 @@ function showGroup(element, [first, ...others]) {
  * @param {Status} status
  * @returns {import("./tags.js").Tag}
  */
-function verdict({ problems, bank, packs }) {
+function verdict(status) {
+  const { problems, packs } = status;
   const troubles = problems.filter(({ level }) => level !== "info");
-  if (bank.shut_down && troubles.every(({ name }) => name === "shut_down")) return { tone: "info", text: "Shut down" };
+  if (isShutDown(status) && troubles.every(({ name }) => name === "shut_down")) {
+    return { tone: "info", text: "Shut down" };
+  }
   if (troubles.length) {
     const tone = troubles[0].level;
     return { tone, text: counted(troubles.length, tone === "error" ? "problem" : "warning") };

@@ -24,7 +24,8 @@ const panelOf = (button) => /** @type {HTMLElement} */ (button.closest(".records
  * @param {PackRecord} record
  */
 function showRecord(element, record) {
-  const readings = [quantity(record.voltage_v, 2, "V"), flow(record.current_a, 1, "A"), stateOfCharge(record.soc_percent)];
+  const { voltage_v, current_a, soc_percent } = record;
+  const readings = [quantity(voltage_v, 2, "V"), flow(current_a, 1, "A"), stateOfCharge(soc_percent)];
   fill(element, {
     time: record.pack_time.replace("T", " "),
     readings: readings.join(" · "),
@@ -57,7 +58,7 @@ async function download(button) {
     show(operation) {
       const count = operation.state === "running" && operation.progress;
       showProgress(bar, operation);
-      fill(panel, { download: outcome(operation), count: count ? `${count.done} of about ${count.total}` : "" });
+      fill(panel, { download: outcome(operation).text, count: count ? `${count.done} of about ${count.total}` : "" });
     },
     showRefusal: ({ message }) => fill(panel, { download: `Refused: ${message}` }),
     showUnknown(explanation) {

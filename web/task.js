@@ -3,7 +3,7 @@
 import { fill, fillList, find } from "./dom.js";
 import { runOperation } from "./follow.js";
 import { sentence } from "./format.js";
-import { outcome, showProgress, showRecord, STATE_TONES } from "./operation.js";
+import { outcome, showProgress, showRecord } from "./operation.js";
 import { hindrance } from "./permission.js";
 
 /** @import { Tone } from "./tags.js" */
@@ -102,7 +102,8 @@ export class Task {
     return runOperation(url, body, {
       signal: this.#signal,
       show(operation) {
-        showOutcome(outcome(operation), STATE_TONES[operation.state]);
+        const { text, tone } = outcome(operation);
+        showOutcome(text, tone);
         showProgress(bar, operation);
         // The last step of one that has ended is its outcome.
         const isRunning = operation.state === "running";
@@ -116,7 +117,8 @@ export class Task {
       showUnknown(explanation) {
         showOutcome(explanation, "warning");
         showProgress(bar, null);
-        fillList(dialog, { list: "results", template: "result" }, [], () => {});
+        // The steps carry their times and stay true. Where the packs stood may not.
+        find(dialog, '[data-list="results"]').replaceChildren();
         fill(dialog, { aside: "" });
       },
     });
