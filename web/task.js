@@ -17,6 +17,8 @@ const checkbox = /** @type {HTMLInputElement} */ (find(acknowledgementRow, "inpu
 const bar = find(dialog, "progress");
 
 let current = new AbortController();
+/** @type {Element | null} */
+let opener = null;
 
 /**
  * @param {string[]} texts
@@ -57,6 +59,7 @@ export class Task {
     current.abort();
     current = new AbortController();
     this.#signal = current.signal;
+    opener = document.activeElement;
     fill(dialog, { title });
     startAfresh("Asking the gateway…");
     dialog.showModal();
@@ -127,5 +130,10 @@ export class Task {
 
 checkbox.addEventListener("change", () => (confirmButton.disabled = !checkbox.checked));
 closeButton.addEventListener("click", () => dialog.close());
-// The event comes late, and may find the dialog in its next use.
-dialog.addEventListener("close", () => dialog.open || current.abort());
+dialog.addEventListener("close", () => {
+  // The event comes late, and may find the dialog in its next use.
+  if (dialog.open) return;
+  current.abort();
+  // Focus cannot go back to a button that the operation has hidden.
+  if (opener !== document.activeElement) opener?.closest("section")?.querySelector("h2")?.focus();
+});
