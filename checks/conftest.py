@@ -30,7 +30,8 @@ def start():
 def demo(start):
     def demo(*options):
         process = start("demo", "--json", "--listen", "127.0.0.1:0", *options)
-        return Gateway(json.loads(process.stdout.readline())["url"])
+        printed = json.loads(process.stdout.readline())
+        return Gateway(printed["url"], printed["token"])
 
     return demo
 

@@ -36,6 +36,7 @@ def wait_for(what, probe, seconds=30):
 @dataclass
 class Gateway:
     url: str
+    token: str | None = None
 
     def get(self, path):
         with urllib.request.urlopen(self.url + path, timeout=10) as response:

@@ -6,12 +6,15 @@ import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
 export const PHONE = { width: 360, height: 740 };
+/** Under a name, a gateway on loopback wants a login for reading too. */
+export const GATEWAY_NAME = "gateway.test";
 
 export function launch() {
   const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   if (!executablePath) throw new Error("chromium is not on PATH: install it, or set CHROMIUM");
-  return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+  const resolving = ["--no-proxy-server", `--host-resolver-rules=MAP ${GATEWAY_NAME} 127.0.0.1`];
+  return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic", ...resolving] });
 }
 
 /** A phone's view of `url`. `complaints` gathers console errors, exceptions and requests that leave the gateway. */

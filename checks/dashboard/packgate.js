@@ -1,6 +1,6 @@
 // Starts the built binary for a test, and ends it with the test.
 
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
@@ -9,6 +9,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 
 const BINARY = process.env.PACKGATE ?? fileURLToPath(new URL("../../target/debug/packgate", import.meta.url));
 const START_TIMEOUT_MS = 20_000;
@@ -54,13 +55,13 @@ async function freePort() {
 /** `packgate demo` with these options. */
 export async function demo(t, ...options) {
   const daemon = await start(t, ["demo", "--json", "--listen", "127.0.0.1:0", ...options]);
-  const { url } = await printedJson(daemon);
+  const { url, token } = await printedJson(daemon);
   await untilServing(url, daemon);
-  return { url, ...daemon };
+  return { url, token, ...daemon };
 }
 
-/** `packgate run` polling `packgate sim`, on a bus with this name. */
-export async function gatewayWithBus(t, name) {
+/** `packgate run` polling `packgate sim`, on a bus with this name, and with any further `settings`. */
+export async function gatewayWithBus(t, name, settings = "") {
   const sim = await printedJson(await start(t, ["sim", "--json", "--scenario", "steady", "--packs", "2"]));
   const [folder, listen] = [await mkdtemp(join(tmpdir(), "packgate-check-")), `127.0.0.1:${await freePort()}`];
   const config = join(folder, "site.toml");
@@ -69,11 +70,16 @@ export async function gatewayWithBus(t, name) {
     config,
     `bank = { topology = "parallel", chemistry = "lfp" }
 bus = [{ name = '${name}', port = '${sim.port}', protocol = "emu", addresses = [${sim.addresses}, 9] }]
-http = { listen = "${listen}" }`,
+http = { listen = "${listen}" }
+${settings}`,
   );
   const daemon = await start(t, ["run", "--config", config]);
   t.after(() => rm(folder, { recursive: true }));
   const url = `http://${listen}/`;
   await untilServing(url, daemon);
-  return { url };
+  const createToken = async (role, holder) => {
+    const command = ["token", "create", "--config", config, "--role", role, "--name", holder];
+    return (await promisify(execFile)(BINARY, command)).stdout.trim();
+  };
+  return { url, createToken, ...daemon };
 }

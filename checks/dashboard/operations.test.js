@@ -1,0 +1,204 @@
+import assert from "node:assert/strict";
+import { after, before, test } from "node:test";
+import { GATEWAY_NAME, launch, open, texts, untilShown } from "./browser.js";
+import { assertClean, button, confirm, dialogOf, logIn, openAsOperator, openPack, untilOutcome } from "./operator.js";
+import { gatewayWithBus } from "./packgate.js";
+
+let browser;
+before(async () => (browser = await launch()));
+after(() => browser?.close());
+
+const SETTING = "cell_over_voltage_v";
+const api = async ({ url }, path) => (await fetch(`${url}api/v1/${path}`)).json();
+const heldValues = async (gateway) => (await api(gateway, "parameters")).find(({ name }) => name === SETTING).values;
+
+async function typeSetting(page, text) {
+  await page.getByRole("searchbox").fill("Cell over voltage");
+  await page.getByLabel(`New ${SETTING}`, { exact: true }).fill(text);
+}
+
+async function acknowledge(page, action) {
+  const box = dialogOf(page).getByRole("checkbox");
+  await box.waitFor();
+  assert.ok(await button(dialogOf(page), action).isDisabled());
+  await box.press("Space");
+}
+
+test("a gateway that needs a viewer shows its login, and says who may not do what", async (t) => {
+  const gateway = await gatewayWithBus(t, "rack", "operations = { read_only = true }");
+  const [viewer, operator] = [await gateway.createToken("viewer", "vera"), await gateway.createToken("operator", "otto")];
+  const { page, complaints } = await open(t, browser, gateway.url.replace("127.0.0.1", GATEWAY_NAME));
+  await untilShown(page, ".connection-state", "Login needed");
+  assert.equal(await page.locator("[role=alert]").isVisible(), false);
+  await logIn(page, "mistyped");
+  await untilShown(page, "#session .failure", "not valid");
+
+  await logIn(page, ` ${viewer} `);
+  await untilShown(page, "#session h2", "vera (viewer)");
+  await untilShown(page, ".pack h3", "rack-1");
+  await button(page, "Log out").click();
+  await untilShown(page, ".connection-state", "Login needed");
+  assert.equal(await page.locator("#packs").isVisible(), false);
+
+  await logIn(page, operator);
+  await untilShown(page, "#session h2", "otto (operator)");
+  await untilShown(page, "#power", "read-only");
+  assert.equal(await page.locator('[data-needs="write"]:enabled').count(), 0);
+  await assertClean(page, complaints, 401);
+});
+
+test("a stranger and a viewer read, and are told why the controls are disabled", async (t) => {
+  const gateway = await gatewayWithBus(t, "rack");
+  const { page, complaints } = await open(t, browser, gateway.url);
+  await untilShown(page, ".pack", "Log in as an operator");
+  assert.equal(await page.locator("[data-needs]:enabled").count(), 0);
+  await logIn(page, await gateway.createToken("viewer", "vera"));
+  await untilShown(page, "#power", "vera is a viewer");
+  assert.equal(await page.locator("[data-needs]:enabled").count(), 0);
+  await assertClean(page, complaints);
+});
+
+test("a push to one pack is previewed, makes the packs disagree, and is undone", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  await typeSetting(page, "3,62");
+  await page.getByLabel("rack-1", { exact: true }).uncheck();
+  await button(page, "Preview").click();
+  await untilOutcome(page, /^Preview.*nothing was written/);
+  assert.deepEqual(await texts(page, "#task .change"), [`${SETTING} 3.65 → 3.62`]);
+  assert.deepEqual(await heldValues(gateway), { "rack-1": 3.65, "rack-2": 3.65 });
+  await confirm(page, "Push", /^Done.*read back/);
+  await untilShown(page, "h2:focus", "Parameters");
+
+  await page.getByRole("searchbox").fill("cell");
+  await untilShown(page, "#parameters", "The packs disagree on 1 of");
+  assert.deepEqual(await texts(page, ".parameter:first-child :is(b, .tag:visible, li)"), [
+    SETTING,
+    "Packs disagree",
+    "3.65 V rack-1",
+    "3.62 V rack-2",
+  ]);
+  const entry = page.locator(".entry", { hasText: "Push by demo" });
+  await entry.locator("summary").click();
+  assert.deepEqual(await texts(entry, ".change:visible"), [`${SETTING} 3.65 → 3.62`]);
+  await assertClean(page, complaints);
+
+  await button(entry, "Undo…").click();
+  await untilOutcome(page, /^Preview.*nothing was written/);
+  assert.deepEqual(await texts(page, "#task .change"), [`${SETTING} 3.62 → 3.65`]);
+  await confirm(page, "Undo", /^Done.*read back/);
+  await untilShown(page, "#parameters", "The packs agree");
+  assert.deepEqual(await heldValues(gateway), { "rack-1": 3.65, "rack-2": 3.65 });
+  await assertClean(page, complaints);
+});
+
+test("the audit trail goes back to its oldest entry", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  for (const pack of ["rack-2", ...Array(6).fill("rack-1")]) {
+    const url = `${gateway.url}api/v1/packs/${pack}/service`;
+    const mark = () => page.request.post(url, { data: { out_for_service: false } });
+    // The one before may still hold the pack.
+    while ((await mark()).status() === 409) await page.waitForTimeout(100);
+  }
+  await button(page, "Older").click();
+  await button(page, "Newer").waitFor();
+  assert.deepEqual(await texts(page, '.entry [data-text="outcome"]'), ["Done: rack-2 is in service"]);
+  await button(page, "Newer").click();
+  await button(page, "Older").waitFor();
+  assert.equal(await page.locator(".entry").count(), 6);
+  await assertClean(page, complaints);
+});
+
+test("an invalid push shows the gateway's reasons, and cannot be confirmed", async (t) => {
+  const { page, complaints } = await openAsOperator(t, browser);
+  await typeSetting(page, "3,6 or so");
+  await button(page, "Preview").click();
+  await untilShown(page, ".parameter .failure", "Type a number");
+  assert.equal(await dialogOf(page).count(), 0);
+
+  await typeSetting(page, "4.4");
+  const refusal = page.waitForResponse((response) => response.status() === 422);
+  await button(page, "Preview").click();
+  const { reasons } = await (await refusal).json();
+  await untilOutcome(page, "Refused");
+  assert.match(reasons[0], new RegExp(SETTING));
+  assert.deepEqual(await texts(page, "#task .notice"), reasons);
+  assert.deepEqual(await texts(page, "#task button:visible"), ["Close"]);
+  await assertClean(page, complaints, 422);
+});
+
+test("the bank is shut down after its warnings, looks so, and is woken", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  await button(page, "Shut down the bank").press("Enter");
+  await acknowledge(page, "Shut down");
+  assert.deepEqual(await texts(page, "#task .notice"), (await api(gateway, "power")).warnings);
+  await button(dialogOf(page), "Shut down").press("Enter");
+  await untilShown(page, "#task .step", "waiting for the current to stop");
+  await untilOutcome(page, /^Done/);
+  assert.deepEqual(await texts(page, "#task .result .tag"), ["Off", "Off"]);
+  await page.keyboard.press("Escape");
+  assert.deepEqual(await texts(page, ":focus"), ["Shut down the bank"]);
+
+  await untilShown(page, "#problems h2", "Shut down");
+  // By then the packs' silence has lasted long enough to be taken for a loss.
+  await untilShown(page, '#bank [data-live="online"]', "0 of 2");
+  assert.deepEqual(await texts(page, "#problems h2, .pack .tag"), ["Shut down", "Switched off", "Switched off"]);
+
+  await button(page, "Wake the bank").click();
+  await confirm(page, "Wake", /^Done/);
+  await untilShown(page, "#problems h2", "All is well");
+  await assertClean(page, complaints);
+});
+
+test("one pack is switched off and marked out for service, which makes the other's shutdown an outage", async (t) => {
+  const { page, complaints } = await openAsOperator(t, browser);
+  const card = await openPack(page, "rack-2");
+  await button(card, "Shut down").click();
+  await confirm(page, "Shut down", /^Done/);
+  await untilShown(card, ".tag", "Switched off");
+  await untilShown(page, "#problems h2", "Running without 1 pack");
+  await button(card, "Mark out for service").click();
+  await confirm(page, "Mark it out", /^Done/);
+  await untilShown(card, ".tag", "Out for service");
+
+  await button(await openPack(page, "rack-1"), "Shut down").click();
+  await acknowledge(page, "Shut down");
+  await confirm(page, "Shut down", /^Done/);
+  await untilShown(page, "#power", "The bank is shut down");
+  await assertClean(page, complaints);
+});
+
+test("a failed shutdown can be forced, and a gateway that vanishes leaves the result unknown", async (t) => {
+  const gateway = await gatewayWithBus(t, "rack");
+  const { page } = await open(t, browser, gateway.url);
+  await logIn(page, await gateway.createToken("operator", "otto"));
+  await button(page, "Shut down the bank").click();
+  await acknowledge(page, "Shut down");
+  await button(dialogOf(page), "Shut down").click();
+  await untilOutcome(page, /^Failed.*rack-9 does not answer/);
+  await acknowledge(page, "Force the shutdown");
+  const forced = page.waitForRequest("**/bank/shutdown");
+  await button(dialogOf(page), "Force the shutdown").click();
+  assert.equal((await forced).postDataJSON().force, true);
+  await untilOutcome(page, /^Running/);
+
+  gateway.child.kill("SIGSTOP");
+  await untilOutcome(page, "The result is not known");
+  gateway.child.kill("SIGCONT");
+  await untilOutcome(page, /^(Running|Done|Failed)/);
+});
+
+test("a pack's clock is set, and its history downloaded with progress", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  const card = await openPack(page, "rack-1");
+  await button(card, "Set clock").click();
+  await confirm(page, "Set the clock", /^Done/);
+
+  await button(card, "Download").click();
+  await card.getByRole("progressbar").waitFor();
+  await untilShown(card, ".records", /Done: rack-1 has \d+ records/, 120_000);
+  await untilShown(card, ".record", /\d/);
+  const latest = (await api(gateway, "packs/rack-1/records")).at(-1);
+  const [shown] = await texts(card, ".record");
+  assert.ok(shown.startsWith(`${latest.pack_time.replace("T", " ")}${latest.voltage_v.toFixed(2)} V`), shown);
+  await assertClean(page, complaints);
+});
