@@ -60,7 +60,6 @@ pub struct HistoryQuery {
 /// Oldest first.
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
-#[schema(no_recursion)]
 pub enum Readings {
     Bank(Vec<Timed<BankReading>>),
     Pack(Vec<Timed<PackReading>>),

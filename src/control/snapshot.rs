@@ -111,6 +111,10 @@ impl Snapshot {
             .iter()
             .enumerate()
             .for_each(|(pack, seat)| self.bank.assign(pack, power.duty(&seat.id)));
+        if power.stage == Stage::Down {
+            // Nobody asks them any more, so their readings would only grow old.
+            (0..self.config.packs.len()).for_each(|pack| self.bank.lose(pack));
+        }
         self.power = power;
     }
 

@@ -184,7 +184,7 @@ impl History {
 
     pub async fn close(&self) {
         if self.commit().await.is_ok()
-            && let Some(pool) = &*self.pool.lock().await
+            && let Some(pool) = self.pool.lock().await.take()
         {
             pool.close().await;
         }

@@ -8,6 +8,10 @@ fn every_reading_route_is_documented_and_answers() {
     let daemon = bench.start();
     daemon.wait_until_settled();
     let document = daemon.api("openapi.json");
+    for reference in document.to_string().split(r##""$ref":"#"##).skip(1) {
+        let pointer = reference.split('"').next().unwrap();
+        assert!(document.pointer(pointer).is_some(), "{pointer} leads nowhere");
+    }
     for (route, content_type) in [
         ("/", "text/html"),
         ("/healthz", ""),

@@ -210,6 +210,10 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             if let Some(maximum) = self.settings.max_current[direction] {
                 limit.lower(maximum, Rule::SiteMaximum);
             }
+            // Before the fail-safe too, so that a stopped bank leaves it no limit to carry on with.
+            if self.stopped {
+                limit.lower(Milliamps::ZERO, Rule::ShutDown);
+            }
             limit
         });
         if self.failsafe.apply(situation, gauge, &mut current) {

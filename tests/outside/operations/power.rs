@@ -45,6 +45,7 @@ fn a_bank_is_shut_down_and_woken_twice_and_stays_down_and_silent_over_a_restart(
         for restart in [false, true] {
             plant.daemon().wait_for("bank", |bank| number(&bank["current_a"]) < -4.0);
             assert_eq!(pack_states(&plant.run("bank/shutdown", json!({}), "done")), ["off"; 3]);
+            plant.daemon().wait_for("bank", |bank| bank["packs_online"] == 0);
             let requests = plant.requests.lock().unwrap().len();
             plant.let_pass(UNTIL_ASLEEP);
             assert_eq!(
