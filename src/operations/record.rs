@@ -39,6 +39,10 @@ pub enum OperationKind {
 }
 
 impl OperationKind {
+    pub const fn changes_who_serves(self) -> bool {
+        matches!(self, Self::Shutdown | Self::Wake | Self::Service)
+    }
+
     pub const fn title(self) -> &'static str {
         match self {
             Self::Shutdown => "shutdown",

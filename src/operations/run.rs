@@ -71,8 +71,13 @@ impl Operations {
         may_wait: bool,
     ) -> Result<bool, Refusal> {
         let (holders, mut free) = (&mut self.memory().holders, true);
-        for &pack in packs {
-            let Some(other) = &mut holders[pack] else { continue };
+        for (pack, other) in holders.iter_mut().enumerate() {
+            let Some(other) = other else { continue };
+            // Each of these counts on the other packs to stay as they are.
+            let both_switch = holder.kind.changes_who_serves() && other.kind.changes_who_serves();
+            if !(packs.contains(&pack) || both_switch) {
+                continue;
+            }
             let outranks = matches!(holder.kind, OperationKind::Shutdown | OperationKind::Wake)
                 && other.kind == OperationKind::DownloadRecords;
             if !(outranks && may_wait) {

@@ -253,3 +253,12 @@ fn the_cold_start_of_a_gateway_that_the_bank_powers_ends_a_shutdown() {
     assert_eq!(plant.are_on(), [true; 2]);
     plant.wait_for_discharge(true);
 }
+
+#[test]
+fn two_packs_cannot_each_leave_the_load_to_the_other() {
+    let plant = Plant::parallel(2);
+    let first = plant.start("packs/rack-1/shutdown", json!({}));
+    assert!(plant.refused("packs/rack-2/shutdown", json!({}), 409).contains("busy"));
+    plant.ended(&first);
+    assert_eq!(plant.are_on(), [false, true]);
+}
