@@ -143,8 +143,13 @@ impl Operations {
         out: bool,
     ) -> Result<Operation, Refusal> {
         let id = self.config.pack_id(pack).to_owned();
+        let status = self.snapshot().bank.packs()[pack].readings().status();
+        let serves = self.power().stage == Stage::Running
+            && status.is_some_and(|status| status.enabled.discharge);
         if out
-            && (self.config.bank.topology == Topology::Series || self.packs_in_service() == [pack])
+            && (self.config.bank.topology == Topology::Series
+                || self.packs_in_service() == [pack]
+                || serves && self.depends_on(pack))
         {
             return Err(Refusal::Conflict(format!(
                 "the bank cannot run without {id}: shut it down instead"

@@ -260,5 +260,7 @@ fn two_packs_cannot_each_leave_the_load_to_the_other() {
     let first = plant.start("packs/rack-1/shutdown", json!({}));
     assert!(plant.refused("packs/rack-2/shutdown", json!({}), 409).contains("busy"));
     plant.ended(&first);
+    let out = json!({"out_for_service": true});
+    assert!(plant.refused("packs/rack-2/service", out, 409).contains("cannot run without"));
     assert_eq!(plant.are_on(), [false, true]);
 }
