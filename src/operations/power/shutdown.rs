@@ -35,7 +35,18 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                     "was not asked again, since traffic could wake it",
                 )
             });
-            return Ok("the bank is already shut down".into());
+            let unread: Vec<_> = packs
+                .iter()
+                .map(|&pack| run.pack_id(pack))
+                .filter(|id| !before.off.contains_key(*id))
+                .collect();
+            return match unread.is_empty() {
+                true => Ok("the bank is already shut down".into()),
+                false => Err(format!(
+                    "the bank is stopped, but {} has not been read as off: wake the bank and shut it down again",
+                    unread.join(", ")
+                )),
+            };
         }
         Stage::Switching => {}
         _ => {
@@ -66,7 +77,11 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
         let were_on: Vec<_> = awake.into_iter().filter(|&pack| !was_off(pack)).collect();
         return Err(turn_back(run, &were_on, &before, reasons).await);
     }
-    let stored = operations.set_power(|power| power.stage = Stage::Down).await;
+    let down = |power: &mut Power| {
+        stuck.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        power.stage = Stage::Down;
+    };
+    let stored = operations.set_power(down).await;
     match stuck.is_empty() {
         true => Ok(format!(
             "every pack has been read as off, and the bank is shut down{}",

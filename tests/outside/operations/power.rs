@@ -132,6 +132,10 @@ fn a_pack_that_only_says_yes_fails_the_shutdown_and_the_others_come_back() {
     );
     assert_eq!(plant.are_on(), [true; 2]);
     plant.wait_for_discharge(true);
+
+    plant.run("bank/shutdown", json!({"force": true}), "failed");
+    let again = plant.run("bank/shutdown", json!({}), "failed");
+    assert!(message(&again).contains("rack-2 has not been read as off"), "{again:#}");
 }
 
 #[test]
