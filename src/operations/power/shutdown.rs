@@ -55,6 +55,22 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 .copied()
                 .filter(|&pack| !before.off.contains_key(run.pack_id(pack)))
                 .collect();
+            // At 0 A such a pack looks disconnected, so it can only be noticed now.
+            if let Some(id) = before
+                .out_for_service
+                .iter()
+                .find(|id| {
+                    operations
+                        .config
+                        .pack_index(id)
+                        .is_some_and(|pack| is_online(&run.snapshot(), pack))
+                })
+                .filter(|_| !force)
+            {
+                return Err(format!(
+                    "{id} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first"
+                ));
+            }
             stop(run, &unheard, force, &before).await?;
             store(run, packs, Stage::Switching).await;
         }
@@ -82,9 +98,15 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
         power.stage = Stage::Down;
     };
     let stored = operations.set_power(down).await;
+    let away: String = before
+        .out_for_service
+        .iter()
+        .map(|id| format!(". {id} is out for service, and was neither switched nor read"))
+        .collect();
     match stuck.is_empty() {
         true => Ok(format!(
-            "every pack has been read as off, and the bank is shut down{}",
+            "every pack{} has been read as off, and the bank is shut down{}{away}",
+            if away.is_empty() { "" } else { " in service" },
             until_a_restart(stored)
         )),
         false => {

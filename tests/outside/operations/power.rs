@@ -268,3 +268,17 @@ fn two_packs_cannot_each_leave_the_load_to_the_other() {
     assert!(plant.refused("packs/rack-2/service", out, 409).contains("cannot run without"));
     assert_eq!(plant.are_on(), [false, true]);
 }
+
+#[test]
+fn a_serviced_pack_that_is_still_connected_is_not_called_off() {
+    let plant = Plant::new(Topology::Parallel, 2, |_, site| site.conditions.load_watts = 300.0);
+    plant.run("packs/rack-2/service", json!({"out_for_service": true}), "done");
+    plant.daemon().wait_for_problem("serviced_pack_connected");
+    let failed = plant.run("bank/shutdown", json!({}), "failed");
+    assert!(message(&failed).starts_with("rack-2 is marked as out for service"), "{failed:#}");
+
+    let forced = plant.run("bank/shutdown", json!({"force": true}), "done");
+    assert!(
+        message(&forced).ends_with("rack-2 is out for service, and was neither switched nor read")
+    );
+}
