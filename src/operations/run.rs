@@ -51,10 +51,15 @@ impl Operations {
         packs: Vec<usize>,
     ) -> Result<Run, Refusal> {
         let deadline = Instant::now() + MAKE_WAY;
+        // The buses are to fall silent, so nothing may go on with a pack that is out for service either.
+        let held = match kind == OperationKind::Shutdown && packs == self.packs_in_service() {
+            true => (0..self.config.packs.len()).collect(),
+            false => packs.clone(),
+        };
         loop {
             if self.try_to_hold(
                 Holder { id: id.clone(), kind, must_yield: false },
-                &packs,
+                &held,
                 Instant::now() < deadline,
             )? {
                 return Ok(Run { operations: self.clone(), id, packs });

@@ -277,7 +277,9 @@ fn a_serviced_pack_that_is_still_connected_is_not_called_off() {
     let failed = plant.run("bank/shutdown", json!({}), "failed");
     assert!(message(&failed).starts_with("rack-2 is marked as out for service"), "{failed:#}");
 
+    let download = plant.start("packs/rack-2/records/download", json!({}));
     let forced = plant.run("bank/shutdown", json!({"force": true}), "done");
+    assert_ne!(plant.daemon().api(&format!("operations/{download}"))["state"], "running");
     assert!(
         message(&forced).ends_with("rack-2 is out for service, and was neither switched nor read")
     );
