@@ -29,6 +29,8 @@ pub struct Power {
     pub off: BTreeMap<String, Option<i32>>,
     /// Packs that a failed shutdown may have left off, and could not reach to switch back on.
     pub owed_on: BTreeSet<String>,
+    /// The packs of a wake that is under way. A restart finishes it.
+    pub waking: BTreeSet<String>,
     pub out_for_service: BTreeSet<String>,
     /// The pack that is being switched off while the others stay on.
     #[serde(skip)]

@@ -38,6 +38,7 @@ pub async fn stored_power(config: &Config, state: Arc<StateDatabase>) -> Power {
     // A gateway that may not write could never wake the bank, so it does not hold it down either.
     if config.operations.read_only {
         power.off.clear();
+        power.waking.clear();
     }
     if config.operations.read_only || power.stage == Stage::Stopping {
         power.stage = Stage::Running;
@@ -129,9 +130,18 @@ impl Operations {
             Some(pack) => vec![pack],
             None => self.packs_in_service(),
         };
+        self.wake_packs(actor, packs, asked.force).await
+    }
+
+    async fn wake_packs(
+        self: &Arc<Self>,
+        actor: &str,
+        packs: Vec<usize>,
+        force: bool,
+    ) -> Result<Operation, Refusal> {
         let run = self.claim(OperationKind::Wake, packs).await?;
         run.launch(OperationKind::Wake, actor, async move |run: Arc<_>| {
-            wake::packs(&run, asked.force).await
+            wake::packs(&run, force).await
         })
         .await
     }
@@ -215,8 +225,12 @@ impl Operations {
     /// After a start.
     pub(super) async fn resume_switching(self: &Arc<Self>) {
         let forced = Switching { force: true, ..Switching::default() };
+        let waking: Vec<_> =
+            self.power().waking.iter().filter_map(|id| self.config.pack_index(id)).collect();
         let resumed = match self.power().stage {
             _ if self.has_started_cold() => self.wake("cold start", forced).await,
+            // It had passed its check.
+            _ if !waking.is_empty() => self.wake_packs(SELF, waking, true).await,
             Stage::Switching => self.shut_down(SELF, Switching::default()).await,
             _ => return,
         };

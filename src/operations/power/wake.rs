@@ -26,6 +26,8 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
         }
         run.step(format!("going on by force, though {difference}")).await;
     }
+    let ids = run.packs.iter().map(|&pack| run.pack_id(pack).to_owned());
+    operations.set_power(|power| power.waking = ids.collect()).await;
     run.step("reading the packs").await;
     let off = switch::read(run, &run.packs, true).await;
     let stuck = if off.is_empty() { off } else { switch::turn(run, &off, true).await };
@@ -47,6 +49,7 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
         operations.config.bank.topology == Topology::Series && !operations.power().off.is_empty();
     operations
         .set_power(|power| {
+            power.waking.clear();
             power.stage = if string_is_open { Stage::Outage } else { Stage::Running }
         })
         .await;

@@ -284,3 +284,15 @@ fn a_serviced_pack_that_is_still_connected_is_not_called_off() {
         message(&forced).ends_with("rack-2 is out for service, and was neither switched nor read")
     );
 }
+
+#[test]
+fn a_wake_that_is_killed_is_finished_by_the_next_start() {
+    let mut plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.start("bank/wake", json!({}));
+    wait_for(|| plant.are_on(), |are_on| are_on[0]);
+    plant.kill();
+    plant.restart();
+    plant.wait_for_operation("packgate", "wake");
+    plant.wait_for_discharge(true);
+}
