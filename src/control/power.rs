@@ -27,7 +27,7 @@ pub struct Power {
     pub stage: Stage,
     /// The packs that are meant to be off, and the millivolts that each had then.
     pub off: BTreeMap<String, Option<i32>>,
-    /// Packs that a failed shutdown may have left off, and could not reach to switch back on.
+    /// Packs that a failed shutdown or wake may have left off, and could not reach to switch on.
     pub owed_on: BTreeSet<String>,
     /// The packs of a wake that is under way. A restart finishes it.
     pub waking: BTreeSet<String>,

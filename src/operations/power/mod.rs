@@ -170,6 +170,8 @@ impl Operations {
             let before = run.operations.power().out_for_service.contains(&id);
             let mark = |power: &mut Power| {
                 _ = if out {
+                    // Nothing may switch on by itself under somebody's hands.
+                    power.owed_on.remove(&id);
                     power.out_for_service.insert(id.clone())
                 } else {
                     power.out_for_service.remove(&id)
@@ -200,7 +202,7 @@ impl Operations {
         }
     }
 
-    /// Wakes the packs that a failed shutdown could not reach, as they answer again.
+    /// Wakes the packs that a failed shutdown or wake could not reach, as they answer again.
     pub(super) async fn finish_turning_back(self: &Arc<Self>) {
         let (power, snapshot) = (self.power(), self.snapshot());
         let owed: Vec<_> =

@@ -285,12 +285,10 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
 async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
     run.step(format!("{reasons}; switching back on")).await;
     let still_off = switch::turn(run, packs, true).await;
-    let state = |pack: usize| run.record()?.pack(run.pack_id(pack)).map(|result| result.state);
-    let unreached: Vec<_> =
-        still_off.iter().copied().filter(|&pack| state(pack) == Some(PackState::Unknown)).collect();
+    let unreached = switch::unreached(run, &still_off);
     let restore = |power: &mut Power| {
         packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
-        power.owed_on.extend(unreached.iter().map(|&pack| run.pack_id(pack).to_owned()));
+        power.owed_on.extend(unreached);
         power.stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
     };
     run.operations.set_power(restore).await;

@@ -107,6 +107,13 @@ async fn order(run: &Run, packs: &[usize], on: bool) {
     }
 }
 
+/// The ids of those of `packs` that could not be read.
+pub fn unreached(run: &Run, packs: &[usize]) -> Vec<String> {
+    let state = |id: &str| run.record()?.pack(id).map(|result| result.state);
+    let ids = packs.iter().map(|&pack| run.pack_id(pack));
+    ids.filter(|id| state(id) == Some(PackState::Unknown)).map(Into::into).collect()
+}
+
 /// The messages of `packs`, as one sentence.
 pub fn reasons(run: &Run, packs: &[usize]) -> String {
     let results = run.record().into_iter().flat_map(|operation| operation.packs);

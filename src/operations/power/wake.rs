@@ -33,8 +33,13 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
     let stuck = if off.is_empty() { off } else { switch::turn(run, &off, true).await };
 
     // Even if some are stuck the stop ends, so that a button pressed on site brings the power back.
+    let unreached = switch::unreached(run, &stuck);
     let resume_polling = |power: &mut Power| {
-        run.packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        for id in run.packs.iter().map(|&pack| run.pack_id(pack)) {
+            power.off.remove(id);
+            power.owed_on.remove(id);
+        }
+        power.owed_on.extend(unreached);
         power.stage = if power.is_quiet() { Stage::Stopping } else { power.stage };
     };
     operations.set_power(resume_polling).await;

@@ -296,3 +296,14 @@ fn a_wake_that_is_killed_is_finished_by_the_next_start() {
     plant.wait_for_operation("packgate", "wake");
     plant.wait_for_discharge(true);
 }
+
+#[test]
+fn a_wake_on_a_cut_line_is_finished_when_the_line_is_back() {
+    let plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.meddle(|_| Fate::Unheard);
+    plant.run("bank/wake", json!({}), "failed");
+    plant.meddle(|_| Fate::Answered);
+    wait_for(|| plant.are_on(), |are_on| *are_on == [true; 2]);
+    plant.wait_for_discharge(true);
+}
