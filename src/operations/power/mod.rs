@@ -35,6 +35,13 @@ pub struct Switching {
 pub async fn stored_power(config: &Config, state: Arc<StateDatabase>) -> Power {
     let stored = tokio::time::timeout(LOAD_WITHIN, Store(state).power()).await;
     let mut power = stored.ok().and_then(Result::ok).unwrap_or_default();
+    // A pack that has left the configuration can never be woken, and would hold a string at 0 A.
+    power.off.retain(|id, _| config.pack_index(id).is_some());
+    power.out_for_service.retain(|id| config.pack_index(id).is_some());
+    if config.bank.topology == Topology::Series || power.out_for_service.len() == config.packs.len()
+    {
+        power.out_for_service.clear();
+    }
     // A gateway that may not write could never wake the bank, so it does not hold it down either.
     if config.operations.read_only {
         power.off.clear();

@@ -307,3 +307,17 @@ fn a_wake_on_a_cut_line_is_finished_when_the_line_is_back() {
     wait_for(|| plant.are_on(), |are_on| *are_on == [true; 2]);
     plant.wait_for_discharge(true);
 }
+
+#[test]
+fn a_string_wakes_though_a_pack_was_renamed_while_it_was_down() {
+    let mut plant = Plant::new(Topology::Series, 2, |_, _| {});
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.kill();
+    plant.bench.execute(
+        "packgate.state.db",
+        "UPDATE power SET document = replace(document, 'rack-2', 'old-2')",
+    );
+    plant.restart();
+    plant.run("bank/wake", json!({}), "done");
+    plant.wait_for_discharge(true);
+}
