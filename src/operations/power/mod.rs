@@ -205,7 +205,8 @@ impl Operations {
         match self.power().stage {
             _ if self.has_started_cold() => Ok("the gateway lost its power with the bank, as expected, so the packs were not read".into()),
             Stage::Running => Err("the gateway was stopped half way, and has restored the limits: see each pack for where it stands".into()),
-            _ => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
+            Stage::Switching => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
+            _ => Err("the gateway was stopped half way, and the bank stays at 0 A until it is woken: see each pack for where it stands".into()),
         }
     }
 
