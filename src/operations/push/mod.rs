@@ -196,7 +196,7 @@ async fn write_all(
         write::values(wires, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
             .await
             .map_err(|loss| failed(&loss))?;
-        write::capacity(wires, pack, gauge.full, Some(gauge.remaining))
+        write::capacity(wires, pack, gauge.full, gauge.remaining)
             .await
             .map_err(|loss| failed(&loss))?;
         if done == 0 {

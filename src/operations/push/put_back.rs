@@ -46,6 +46,12 @@ async fn restore(run: &Run, pack: usize, entry: &JournalEntry) -> Result<(), Los
         .iter()
         .filter_map(|(name, &value)| Some((Parameter::named(name)?, value)))
         .collect();
+    let is_fresh = (0..FRESH_MS).contains(&(view::wall_time().as_millisecond() - entry.time_ms));
+    // The pack's own count is taken before the write, which can make it jump.
+    let remaining = match is_fresh {
+        true => MilliampHours(entry.remaining_mah),
+        false => wires.gauge(pack).await?.remaining,
+    };
     let read = wires.parameters(pack).await?;
     if read.0.with(&old) != read.0 {
         let written = write::values(wires, pack, &old, read).await;
@@ -55,14 +61,7 @@ async fn restore(run: &Run, pack: usize, entry: &JournalEntry) -> Result<(), Los
             (now.with(&old) == now).then_some(()).ok_or(loss)?;
         }
     }
-    let is_fresh = (0..FRESH_MS).contains(&(view::wall_time().as_millisecond() - entry.time_ms));
-    write::capacity(
-        wires,
-        pack,
-        MilliampHours(entry.full_mah),
-        is_fresh.then_some(MilliampHours(entry.remaining_mah)),
-    )
-    .await
+    write::capacity(wires, pack, MilliampHours(entry.full_mah), remaining).await
 }
 
 impl Operations {

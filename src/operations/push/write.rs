@@ -46,17 +46,17 @@ pub async fn values(
 }
 
 /// An accepted write can reset the learned capacity to the rated one. This gives it back, and with it
-/// what `remaining` was, if that is still known.
+/// what `remaining` was.
 pub async fn capacity(
     wires: &Wires,
     pack: usize,
     full: MilliampHours,
-    remaining: Option<MilliampHours>,
+    remaining: MilliampHours,
 ) -> Result<(), Loss> {
     let mut failure = Loss::Refused("it does not keep its learned capacity".into());
     for attempt in 0..=TRIES {
         let now = wires.gauge(pack).await?;
-        let remaining = remaining.unwrap_or(now.remaining).min(full);
+        let remaining = remaining.min(full);
         if now.full == full && (now.remaining - remaining).abs() <= full.percent(DRIFT_PERCENT) {
             return Ok(());
         }
