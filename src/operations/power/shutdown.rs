@@ -222,7 +222,8 @@ async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Resul
     {
         unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
         run.step("waiting for the packs to stop feeding each other").await;
-        unrest = wait_for_calm(run, EVEN_OUT_WITHIN).await;
+        let fed = std::mem::replace(&mut unrest, wait_for_calm(run, EVEN_OUT_WITHIN).await);
+        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
     }
     unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
     let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
