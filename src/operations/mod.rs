@@ -169,6 +169,7 @@ impl Operations {
     }
 
     async fn take_over(self: Arc<Self>) {
+        self.load_late().await;
         for mut operation in self.store.list(None, true, u32::MAX).await.unwrap_or_default() {
             if self.memory().holders.iter().flatten().any(|holder| holder.id == operation.id) {
                 continue;
@@ -186,6 +187,7 @@ impl Operations {
         loop {
             tokio::time::sleep(std::time::Duration::from_secs(1)).await;
             self.finish_turning_back().await;
+            self.store_late().await;
         }
     }
 }

@@ -34,7 +34,11 @@ pub struct Switching {
 /// As the last run left it.
 pub async fn stored_power(config: &Config, state: Arc<StateDatabase>) -> Power {
     let stored = tokio::time::timeout(LOAD_WITHIN, Store(state).power()).await;
-    let mut power = stored.ok().and_then(Result::ok).unwrap_or_default();
+    fit(config, stored.ok().and_then(Result::ok).unwrap_or_default())
+}
+
+/// What still holds of a stored state after a start with this `config`.
+fn fit(config: &Config, mut power: Power) -> Power {
     // A pack that has left the configuration can never be woken, and would hold a string at 0 A.
     power.off.retain(|id, _| config.pack_index(id).is_some());
     power.out_for_service.retain(|id| config.pack_index(id).is_some());
@@ -195,7 +199,10 @@ impl Operations {
 
     /// A gateway that the bank powers is running again, so somebody on site has switched a pack on.
     fn has_started_cold(&self) -> bool {
-        let power = self.power();
+        self.is_cold(&self.power())
+    }
+
+    fn is_cold(&self, power: &Power) -> bool {
         self.config.operations.gateway_on_bank
             && power.stage != Stage::Running
             && power.boot_id != boot_id()
@@ -230,6 +237,31 @@ impl Operations {
         _ = run
             .launch(OperationKind::Wake, SELF, async |run: Arc<_>| wake::packs(&run, false).await)
             .await;
+    }
+
+    /// Takes up what a slow disk kept from the start. The bank has been polled since, and may be serving, so
+    /// it is stopped again only by a cold start, which goes on to wake it.
+    pub(super) async fn load_late(&self) {
+        let Ok(stored) = self.store.power().await else { return };
+        let stored = fit(&self.config, stored);
+        let (power, is_cold) = (self.power(), self.is_cold(&stored));
+        let is_missed = is_cold && power.stage == Stage::Running
+            || stored.out_for_service != power.out_for_service;
+        if is_missed && self.memory().holders.iter().all(Option::is_none) {
+            self.set_power(|power| match is_cold {
+                true => *power = stored,
+                false => power.out_for_service = stored.out_for_service,
+            })
+            .await;
+        }
+    }
+
+    /// A shutdown left on a disk that was slow or full would black out the house at some later restart.
+    pub(super) async fn store_late(&self) {
+        let Ok(stored) = self.store.power().await else { return };
+        if stored.stage != self.power().stage && self.memory().holders.iter().all(Option::is_none) {
+            self.set_power(|_| {}).await;
+        }
     }
 
     /// After a start.

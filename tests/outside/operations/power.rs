@@ -321,3 +321,17 @@ fn a_string_wakes_though_a_pack_was_renamed_while_it_was_down() {
     plant.run("bank/wake", json!({}), "done");
     plant.wait_for_discharge(true);
 }
+
+#[test]
+fn a_wake_that_could_not_be_stored_is_stored_when_the_disk_is_back() {
+    let plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.bench.execute(
+        "packgate.state.db",
+        "CREATE TRIGGER full BEFORE INSERT ON power BEGIN SELECT RAISE(FAIL, 'disk full'); END",
+    );
+    plant.run("bank/wake", json!({}), "done");
+    plant.bench.execute("packgate.state.db", "DROP TRIGGER full");
+    let is_running = "SELECT document ->> 'stage' = 'running' FROM power";
+    wait_for(|| plant.bench.select("packgate.state.db", is_running), |&is_so| is_so == Some(1));
+}
