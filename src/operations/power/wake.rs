@@ -21,7 +21,7 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
     if let Some(difference) = too_far_apart(run, &run.snapshot(), &before) {
         if !force {
             return Err(format!(
-                "{difference}: joined, they would drive a large current into each other. Nothing was switched"
+                "{difference}: joined, they would drive a large current into each other. Nothing was switched: mark the odd pack as out for service, or force the wake"
             ));
         }
         run.step(format!("going on by force, though {difference}")).await;
