@@ -135,7 +135,7 @@ impl Operations {
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
         let packs = match asked.pack {
-            Some(_) if self.power().is_quiet() && self.packs_in_service().len() > 1 => {
+            Some(pack) if self.power().is_quiet() && self.packs_in_service() != [pack] => {
                 return Err(Refusal::Conflict("the bank is shut down, and traffic for one pack can wake the others: wake the bank".into()));
             }
             Some(pack) => vec![pack],

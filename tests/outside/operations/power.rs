@@ -280,6 +280,7 @@ fn a_serviced_pack_that_is_still_connected_is_not_called_off() {
     let download = plant.start("packs/rack-2/records/download", json!({}));
     let forced = plant.run("bank/shutdown", json!({"force": true}), "done");
     assert_ne!(plant.daemon().api(&format!("operations/{download}"))["state"], "running");
+    assert!(plant.refused("packs/rack-2/wake", json!({}), 409).contains("wake the bank"));
     assert!(
         message(&forced).ends_with("rack-2 is out for service, and was neither switched nor read")
     );
