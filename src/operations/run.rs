@@ -51,10 +51,15 @@ impl Operations {
         packs: Vec<usize>,
     ) -> Result<Run, Refusal> {
         let deadline = Instant::now() + MAKE_WAY;
+        // The buses are to fall silent, so nothing may go on with a pack that is out for service either.
+        let held = match kind == OperationKind::Shutdown && packs == self.packs_in_service() {
+            true => (0..self.config.packs.len()).collect(),
+            false => packs.clone(),
+        };
         loop {
             if self.try_to_hold(
                 Holder { id: id.clone(), kind, must_yield: false },
-                &packs,
+                &held,
                 Instant::now() < deadline,
             )? {
                 return Ok(Run { operations: self.clone(), id, packs });
@@ -71,8 +76,13 @@ impl Operations {
         may_wait: bool,
     ) -> Result<bool, Refusal> {
         let (holders, mut free) = (&mut self.memory().holders, true);
-        for &pack in packs {
-            let Some(other) = &mut holders[pack] else { continue };
+        for (pack, other) in holders.iter_mut().enumerate() {
+            let Some(other) = other else { continue };
+            // Each of these counts on the other packs to stay as they are.
+            let both_switch = holder.kind.changes_who_serves() && other.kind.changes_who_serves();
+            if !(packs.contains(&pack) || both_switch) {
+                continue;
+            }
             let outranks = matches!(holder.kind, OperationKind::Shutdown | OperationKind::Wake)
                 && other.kind == OperationKind::DownloadRecords;
             if !(outranks && may_wait) {

@@ -34,10 +34,22 @@ pub struct Switching {
 /// As the last run left it.
 pub async fn stored_power(config: &Config, state: Arc<StateDatabase>) -> Power {
     let stored = tokio::time::timeout(LOAD_WITHIN, Store(state).power()).await;
-    let mut power = stored.ok().and_then(Result::ok).unwrap_or_default();
+    fit(config, stored.ok().and_then(Result::ok).unwrap_or_default())
+}
+
+/// What still holds of a stored state after a start with this `config`.
+fn fit(config: &Config, mut power: Power) -> Power {
+    // A pack that has left the configuration can never be woken, and would hold a string at 0 A.
+    power.off.retain(|id, _| config.pack_index(id).is_some());
+    power.out_for_service.retain(|id| config.pack_index(id).is_some());
+    if config.bank.topology == Topology::Series || power.out_for_service.len() == config.packs.len()
+    {
+        power.out_for_service.clear();
+    }
     // A gateway that may not write could never wake the bank, so it does not hold it down either.
     if config.operations.read_only {
         power.off.clear();
+        power.waking.clear();
     }
     if config.operations.read_only || power.stage == Stage::Stopping {
         power.stage = Stage::Running;
@@ -123,15 +135,24 @@ impl Operations {
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
         let packs = match asked.pack {
-            Some(_) if self.power().is_quiet() && self.packs_in_service().len() > 1 => {
+            Some(pack) if self.power().is_quiet() && self.packs_in_service() != [pack] => {
                 return Err(Refusal::Conflict("the bank is shut down, and traffic for one pack can wake the others: wake the bank".into()));
             }
             Some(pack) => vec![pack],
             None => self.packs_in_service(),
         };
+        self.wake_packs(actor, packs, asked.force).await
+    }
+
+    async fn wake_packs(
+        self: &Arc<Self>,
+        actor: &str,
+        packs: Vec<usize>,
+        force: bool,
+    ) -> Result<Operation, Refusal> {
         let run = self.claim(OperationKind::Wake, packs).await?;
         run.launch(OperationKind::Wake, actor, async move |run: Arc<_>| {
-            wake::packs(&run, asked.force).await
+            wake::packs(&run, force).await
         })
         .await
     }
@@ -143,8 +164,13 @@ impl Operations {
         out: bool,
     ) -> Result<Operation, Refusal> {
         let id = self.config.pack_id(pack).to_owned();
+        let status = self.snapshot().bank.packs()[pack].readings().status();
+        let serves = self.power().stage == Stage::Running
+            && status.is_some_and(|status| status.enabled.discharge);
         if out
-            && (self.config.bank.topology == Topology::Series || self.packs_in_service() == [pack])
+            && (self.config.bank.topology == Topology::Series
+                || self.packs_in_service() == [pack]
+                || serves && self.depends_on(pack))
         {
             return Err(Refusal::Conflict(format!(
                 "the bank cannot run without {id}: shut it down instead"
@@ -155,6 +181,8 @@ impl Operations {
             let before = run.operations.power().out_for_service.contains(&id);
             let mark = |power: &mut Power| {
                 _ = if out {
+                    // Nothing may switch on by itself under somebody's hands.
+                    power.owed_on.remove(&id);
                     power.out_for_service.insert(id.clone())
                 } else {
                     power.out_for_service.remove(&id)
@@ -171,7 +199,10 @@ impl Operations {
 
     /// A gateway that the bank powers is running again, so somebody on site has switched a pack on.
     fn has_started_cold(&self) -> bool {
-        let power = self.power();
+        self.is_cold(&self.power())
+    }
+
+    fn is_cold(&self, power: &Power) -> bool {
         self.config.operations.gateway_on_bank
             && power.stage != Stage::Running
             && power.boot_id != boot_id()
@@ -181,11 +212,12 @@ impl Operations {
         match self.power().stage {
             _ if self.has_started_cold() => Ok("the gateway lost its power with the bank, as expected, so the packs were not read".into()),
             Stage::Running => Err("the gateway was stopped half way, and has restored the limits: see each pack for where it stands".into()),
-            _ => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
+            Stage::Switching => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
+            _ => Err("the gateway was stopped half way, and the bank stays at 0 A until it is woken: see each pack for where it stands".into()),
         }
     }
 
-    /// Wakes the packs that a failed shutdown could not reach, as they answer again.
+    /// Wakes the packs that a failed shutdown or wake could not reach, as they answer again.
     pub(super) async fn finish_turning_back(self: &Arc<Self>) {
         let (power, snapshot) = (self.power(), self.snapshot());
         let owed: Vec<_> =
@@ -207,11 +239,40 @@ impl Operations {
             .await;
     }
 
+    /// Takes up what a slow disk kept from the start. The bank has been polled since, and may be serving, so
+    /// it is stopped again only by a cold start, which goes on to wake it.
+    pub(super) async fn load_late(&self) {
+        let Ok(stored) = self.store.power().await else { return };
+        let stored = fit(&self.config, stored);
+        let (power, is_cold) = (self.power(), self.is_cold(&stored));
+        let is_missed = is_cold && power.stage == Stage::Running
+            || stored.out_for_service != power.out_for_service;
+        if is_missed && self.memory().holders.iter().all(Option::is_none) {
+            self.set_power(|power| match is_cold {
+                true => *power = stored,
+                false => power.out_for_service = stored.out_for_service,
+            })
+            .await;
+        }
+    }
+
+    /// A shutdown left on a disk that was slow or full would black out the house at some later restart.
+    pub(super) async fn store_late(&self) {
+        let Ok(stored) = self.store.power().await else { return };
+        if stored.stage != self.power().stage && self.memory().holders.iter().all(Option::is_none) {
+            self.set_power(|_| {}).await;
+        }
+    }
+
     /// After a start.
     pub(super) async fn resume_switching(self: &Arc<Self>) {
         let forced = Switching { force: true, ..Switching::default() };
+        let waking: Vec<_> =
+            self.power().waking.iter().filter_map(|id| self.config.pack_index(id)).collect();
         let resumed = match self.power().stage {
             _ if self.has_started_cold() => self.wake("cold start", forced).await,
+            // It had passed its check.
+            _ if !waking.is_empty() => self.wake_packs(SELF, waking, true).await,
             Stage::Switching => self.shut_down(SELF, Switching::default()).await,
             _ => return,
         };

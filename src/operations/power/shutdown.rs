@@ -35,7 +35,18 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                     "was not asked again, since traffic could wake it",
                 )
             });
-            return Ok("the bank is already shut down".into());
+            let unread: Vec<_> = packs
+                .iter()
+                .map(|&pack| run.pack_id(pack))
+                .filter(|id| !before.off.contains_key(*id))
+                .collect();
+            return match unread.is_empty() {
+                true => Ok("the bank is already shut down".into()),
+                false => Err(format!(
+                    "the bank is stopped, but {} has not been read as off: wake the bank and shut it down again",
+                    unread.join(", ")
+                )),
+            };
         }
         Stage::Switching => {}
         _ => {
@@ -44,6 +55,22 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 .copied()
                 .filter(|&pack| !before.off.contains_key(run.pack_id(pack)))
                 .collect();
+            // At 0 A such a pack looks disconnected, so it can only be noticed now.
+            if let Some(id) = before
+                .out_for_service
+                .iter()
+                .find(|id| {
+                    operations
+                        .config
+                        .pack_index(id)
+                        .is_some_and(|pack| is_online(&run.snapshot(), pack))
+                })
+                .filter(|_| !force)
+            {
+                return Err(format!(
+                    "{id} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first"
+                ));
+            }
             stop(run, &unheard, force, &before).await?;
             store(run, packs, Stage::Switching).await;
         }
@@ -66,10 +93,20 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
         let were_on: Vec<_> = awake.into_iter().filter(|&pack| !was_off(pack)).collect();
         return Err(turn_back(run, &were_on, &before, reasons).await);
     }
-    let stored = operations.set_power(|power| power.stage = Stage::Down).await;
+    let down = |power: &mut Power| {
+        stuck.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        power.stage = Stage::Down;
+    };
+    let stored = operations.set_power(down).await;
+    let away: String = before
+        .out_for_service
+        .iter()
+        .map(|id| format!(". {id} is out for service, and was neither switched nor read"))
+        .collect();
     match stuck.is_empty() {
         true => Ok(format!(
-            "every pack has been read as off, and the bank is shut down{}",
+            "every pack{} has been read as off, and the bank is shut down{}{away}",
+            if away.is_empty() { "" } else { " in service" },
             until_a_restart(stored)
         )),
         false => {
@@ -185,7 +222,8 @@ async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Resul
     {
         unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
         run.step("waiting for the packs to stop feeding each other").await;
-        unrest = wait_for_calm(run, EVEN_OUT_WITHIN).await;
+        let fed = std::mem::replace(&mut unrest, wait_for_calm(run, EVEN_OUT_WITHIN).await);
+        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
     }
     unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
     let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
@@ -248,12 +286,10 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
 async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
     run.step(format!("{reasons}; switching back on")).await;
     let still_off = switch::turn(run, packs, true).await;
-    let state = |pack: usize| run.record()?.pack(run.pack_id(pack)).map(|result| result.state);
-    let unreached: Vec<_> =
-        still_off.iter().copied().filter(|&pack| state(pack) == Some(PackState::Unknown)).collect();
+    let unreached = switch::unreached(run, &still_off);
     let restore = |power: &mut Power| {
         packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
-        power.owed_on.extend(unreached.iter().map(|&pack| run.pack_id(pack).to_owned()));
+        power.owed_on.extend(unreached);
         power.stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
     };
     run.operations.set_power(restore).await;

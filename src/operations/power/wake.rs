@@ -21,18 +21,25 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
     if let Some(difference) = too_far_apart(run, &run.snapshot(), &before) {
         if !force {
             return Err(format!(
-                "{difference}: joined, they would drive a large current into each other. Nothing was switched"
+                "{difference}: joined, they would drive a large current into each other. Nothing was switched: mark the odd pack as out for service, or force the wake"
             ));
         }
         run.step(format!("going on by force, though {difference}")).await;
     }
+    let ids = run.packs.iter().map(|&pack| run.pack_id(pack).to_owned());
+    operations.set_power(|power| power.waking = ids.collect()).await;
     run.step("reading the packs").await;
     let off = switch::read(run, &run.packs, true).await;
     let stuck = if off.is_empty() { off } else { switch::turn(run, &off, true).await };
 
     // Even if some are stuck the stop ends, so that a button pressed on site brings the power back.
+    let unreached = switch::unreached(run, &stuck);
     let resume_polling = |power: &mut Power| {
-        run.packs.iter().for_each(|&pack| _ = power.off.remove(run.pack_id(pack)));
+        for id in run.packs.iter().map(|&pack| run.pack_id(pack)) {
+            power.off.remove(id);
+            power.owed_on.remove(id);
+        }
+        power.owed_on.extend(unreached);
         power.stage = if power.is_quiet() { Stage::Stopping } else { power.stage };
     };
     operations.set_power(resume_polling).await;
@@ -47,6 +54,7 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
         operations.config.bank.topology == Topology::Series && !operations.power().off.is_empty();
     operations
         .set_power(|power| {
+            power.waking.clear();
             power.stage = if string_is_open { Stage::Outage } else { Stage::Running }
         })
         .await;

@@ -133,6 +133,10 @@ fn a_pack_that_only_says_yes_fails_the_shutdown_and_the_others_come_back() {
     );
     assert_eq!(plant.are_on(), [true; 2]);
     plant.wait_for_discharge(true);
+
+    plant.run("bank/shutdown", json!({"force": true}), "failed");
+    let again = plant.run("bank/shutdown", json!({}), "failed");
+    assert!(message(&again).contains("rack-2 has not been read as off"), "{again:#}");
 }
 
 #[test]
@@ -253,4 +257,83 @@ fn the_cold_start_of_a_gateway_that_the_bank_powers_ends_a_shutdown() {
     plant.wait_for_operation("cold start", "wake");
     assert_eq!(plant.are_on(), [true; 2]);
     plant.wait_for_discharge(true);
+}
+
+#[test]
+fn two_packs_cannot_each_leave_the_load_to_the_other() {
+    let plant = Plant::parallel(2);
+    let first = plant.start("packs/rack-1/shutdown", json!({}));
+    assert!(plant.refused("packs/rack-2/shutdown", json!({}), 409).contains("busy"));
+    plant.ended(&first);
+    let out = json!({"out_for_service": true});
+    assert!(plant.refused("packs/rack-2/service", out, 409).contains("cannot run without"));
+    assert_eq!(plant.are_on(), [false, true]);
+}
+
+#[test]
+fn a_serviced_pack_that_is_still_connected_is_not_called_off() {
+    let plant = Plant::new(Topology::Parallel, 2, |_, site| site.conditions.load_watts = 300.0);
+    plant.run("packs/rack-2/service", json!({"out_for_service": true}), "done");
+    plant.daemon().wait_for_problem("serviced_pack_connected");
+    let failed = plant.run("bank/shutdown", json!({}), "failed");
+    assert!(message(&failed).starts_with("rack-2 is marked as out for service"), "{failed:#}");
+
+    let download = plant.start("packs/rack-2/records/download", json!({}));
+    let forced = plant.run("bank/shutdown", json!({"force": true}), "done");
+    assert_ne!(plant.daemon().api(&format!("operations/{download}"))["state"], "running");
+    assert!(plant.refused("packs/rack-2/wake", json!({}), 409).contains("wake the bank"));
+    assert!(
+        message(&forced).ends_with("rack-2 is out for service, and was neither switched nor read")
+    );
+}
+
+#[test]
+fn a_wake_that_is_killed_is_finished_by_the_next_start() {
+    let mut plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.start("bank/wake", json!({}));
+    wait_for(|| plant.are_on(), |are_on| are_on[0]);
+    plant.kill();
+    plant.restart();
+    plant.wait_for_operation("packgate", "wake");
+    plant.wait_for_discharge(true);
+}
+
+#[test]
+fn a_wake_on_a_cut_line_is_finished_when_the_line_is_back() {
+    let plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.meddle(|_| Fate::Unheard);
+    plant.run("bank/wake", json!({}), "failed");
+    plant.meddle(|_| Fate::Answered);
+    wait_for(|| plant.are_on(), |are_on| *are_on == [true; 2]);
+    plant.wait_for_discharge(true);
+}
+
+#[test]
+fn a_string_wakes_though_a_pack_was_renamed_while_it_was_down() {
+    let mut plant = Plant::new(Topology::Series, 2, |_, _| {});
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.kill();
+    plant.bench.execute(
+        "packgate.state.db",
+        "UPDATE power SET document = replace(document, 'rack-2', 'old-2')",
+    );
+    plant.restart();
+    plant.run("bank/wake", json!({}), "done");
+    plant.wait_for_discharge(true);
+}
+
+#[test]
+fn a_wake_that_could_not_be_stored_is_stored_when_the_disk_is_back() {
+    let plant = Plant::parallel(2);
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.bench.execute(
+        "packgate.state.db",
+        "CREATE TRIGGER full BEFORE INSERT ON power BEGIN SELECT RAISE(FAIL, 'disk full'); END",
+    );
+    plant.run("bank/wake", json!({}), "done");
+    plant.bench.execute("packgate.state.db", "DROP TRIGGER full");
+    let is_running = "SELECT document ->> 'stage' = 'running' FROM power";
+    wait_for(|| plant.bench.select("packgate.state.db", is_running), |&is_so| is_so == Some(1));
 }
