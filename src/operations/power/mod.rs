@@ -20,7 +20,7 @@ use crate::control::{Input, Power, Stage};
 use crate::history::StateDatabase;
 
 /// The start waits this long to learn whether the buses must stay silent. After that, power comes first.
-const LOAD_WITHIN: Duration = Duration::from_millis(700);
+const LOAD_WITHIN: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Switching {

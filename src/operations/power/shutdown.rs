@@ -15,9 +15,11 @@ use crate::operations::run::Run;
 
 type Verdict = Result<String, String>;
 
-/// An inverter has this long to stop. Packs that feed each other get longer, since that dies away by itself.
+/// An inverter has this long to stop.
 const STOP_WITHIN: Duration = Duration::from_secs(10);
-const EVEN_OUT_WITHIN: Duration = Duration::from_secs(40);
+/// Packs that feed each other get that long again, this many times, while the current is dying away.
+const EVEN_OUT_ROUNDS: usize = 15;
+const DYING_AWAY_PERCENT: i32 = 90;
 /// Every pack must have been read calm this long after the first calm moment.
 const CALM_FOR: Millis = Millis(500);
 /// From a lower limit to the inverter's having acted on it.
@@ -216,14 +218,8 @@ async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Resul
     run.step("the inverter is told 0 A; waiting for the current to stop").await;
 
     let mut unrest = wait_for_calm(run, STOP_WITHIN).await;
-    if !force
-        && !unrest.is_empty()
-        && unrest.iter().all(|(_, unrest)| matches!(unrest, Unrest::Fed(_)))
-    {
-        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
-        run.step("waiting for the packs to stop feeding each other").await;
-        let fed = std::mem::replace(&mut unrest, wait_for_calm(run, EVEN_OUT_WITHIN).await);
-        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
+    if !force && feeding(&unrest).is_some() {
+        unrest = wait_while_evening_out(run, unrest).await;
     }
     unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
     let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
@@ -238,6 +234,32 @@ async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Resul
         }
     }
     Ok(())
+}
+
+/// The most that any pack takes from the others, if nothing else is astir.
+fn feeding(unrest: &[(usize, Unrest)]) -> Option<Milliamps> {
+    let fed = unrest
+        .iter()
+        .map(|(_, unrest)| if let Unrest::Fed(current) = unrest { Some(*current) } else { None });
+    fed.collect::<Option<Vec<_>>>()?.into_iter().max()
+}
+
+async fn wait_while_evening_out(
+    run: &Run,
+    mut unrest: Vec<(usize, Unrest)>,
+) -> Vec<(usize, Unrest)> {
+    for _ in 0..EVEN_OUT_ROUNDS {
+        let Some(before) = feeding(&unrest) else { break };
+        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
+        run.step(format!("waiting for the packs to stop feeding each other, at up to {before}"))
+            .await;
+        let fed = std::mem::replace(&mut unrest, wait_for_calm(run, STOP_WITHIN).await);
+        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
+        if feeding(&unrest).is_some_and(|now| now > before.percent(DYING_AWAY_PERCENT)) {
+            break;
+        }
+    }
+    unrest
 }
 
 /// What is still astir after that time; nothing if the bank has come to rest.

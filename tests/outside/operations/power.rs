@@ -117,6 +117,18 @@ fn packs_that_feed_each_other_are_named_and_waited_for() {
 }
 
 #[test]
+fn feeding_that_does_not_die_away_fails_the_shutdown() {
+    let plant = Plant::parallel(2);
+    plant.rack.lock().pack(1).defect = Some(|measured| measured.current = Milliamps(-1400));
+    plant.rack.lock().pack(2).defect = Some(|measured| measured.current = Milliamps(1400));
+    let failed = plant.run("bank/shutdown", json!({}), "failed");
+    assert!(
+        message(&failed)
+            .starts_with("rack-2 is being charged by the others at 1.4 A. Nothing was switched")
+    );
+}
+
+#[test]
 fn a_pack_that_only_says_yes_fails_the_shutdown_and_the_others_come_back() {
     let plant = Plant::parallel(2);
     plant.meddle(|request| {

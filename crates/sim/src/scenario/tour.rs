@@ -2,26 +2,24 @@
 
 use super::{Scenario, Stage};
 use crate::Weather;
-use packgate_wire::units::Millis;
+use packgate_firmware::Measurement;
+use packgate_wire::units::{Millis, Millivolts};
 
 pub const SCENARIOS: &[Scenario] = &[
     Scenario {
         name: "tour",
-        story: "A load, then strong sun. A cell runs ahead and is held, and a pack's data cable comes loose. Repeats every 3 minutes.",
+        story: "A load, then strong sun. A loose link makes a cell read high, and a pack's data cable comes loose. Repeats every 3 minutes.",
         packs: 8,
         soc: 0.85,
         script: &[
             (0, |stage| {
                 stage.every_pack(|pack| pack.set_soc(0.85));
+                stage.pack(3).defect = None;
                 stage.power(0.0, 0.08);
             }),
             (12, |stage| stage.power(0.75, 0.05)),
+            (30, |stage| stage.pack(3).defect = Some(loose_link)),
             // A bank that has been stopped is left in peace.
-            (30, |stage| {
-                if stage.site.amps() > 1.0 {
-                    stage.pack(3).cells[1].soc = 0.982
-                }
-            }),
             (50, |stage| stage.pack(5).quirks.silent = stage.site.amps() > 1.0),
             (65, |stage| stage.pack(5).quirks.silent = false),
             (110, |stage| stage.power(0.1, 0.45)),
@@ -46,6 +44,11 @@ pub const SCENARIOS: &[Scenario] = &[
         ..Scenario::PLAIN
     },
 ];
+
+/// Three milliohms between the second cell's sense wires.
+fn loose_link(measured: &mut Measurement) {
+    measured.cells[1] = measured.cells[1] + Millivolts(measured.current.scale(3, 1000).0);
+}
 
 fn follow_the_weather(stage: &mut Stage) {
     let now = Millis::hours(10) + stage.site.now();
