@@ -2,6 +2,7 @@
 //!
 //! The decisions are in `crates/`; `docs/architecture.md` has the map.
 
+mod access;
 mod api;
 mod bus;
 mod cli;
@@ -11,6 +12,7 @@ mod control;
 mod daemon;
 mod history;
 mod inverter;
+mod operations;
 mod serial;
 mod simulation;
 mod view;

@@ -1,7 +1,9 @@
 /** @file Is the bank well? If not, the worst of what is wrong, in little enough room for a phone. */
 
+import { isShutDown } from "./bank.js";
 import { fill, fillList, find } from "./dom.js";
 import { counted, sentence } from "./format.js";
+import { isResting } from "./packs.js";
 
 /** @import { Problem, Status } from "./types.js" */
 
@@ -38,14 +40,20 @@ function showGroup(element, [first, ...others]) {
  * @param {Status} status
  * @returns {import("./tags.js").Tag}
  */
-function verdict({ problems, bank }) {
+function verdict(status) {
+  const { problems, packs } = status;
   const troubles = problems.filter(({ level }) => level !== "info");
+  if (isShutDown(status) && troubles.every(({ name }) => name === "shut_down")) {
+    return { tone: "info", text: "Shut down" };
+  }
   if (troubles.length) {
     const tone = troubles[0].level;
     return { tone, text: counted(troubles.length, tone === "error" ? "problem" : "warning") };
   }
   // Just after a start, a pack is neither online nor lost.
-  if (bank.packs_online < bank.packs_total) return { tone: "info", text: "Looking for the packs" };
+  if (packs.some((pack) => !pack.online && !isResting(pack))) return { tone: "info", text: "Looking for the packs" };
+  const resting = packs.filter(isResting).length;
+  if (resting) return { tone: "info", text: `Running without ${counted(resting, "pack")}` };
   return { tone: "good", text: "All is well" };
 }
 

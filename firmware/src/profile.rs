@@ -1,5 +1,7 @@
 //! What tells one model of board from another. The data is in `config/profiles`.
 
+use core::ops::RangeInclusive;
+
 use packgate_wire::pack::{Parameter, Parameters, Unit};
 use packgate_wire::units::Milliamps;
 
@@ -11,6 +13,10 @@ pub struct Profile {
     pub protocol: &'static str,
     pub charge_rating: Milliamps,
     pub discharge_rating: Milliamps,
+    /// Whether RS485 traffic wakes it once it has cut its own supply.
+    pub wakes_on_traffic: bool,
+    /// Where it allows less than a parameter's own range.
+    pub ranges: &'static [(Parameter, RangeInclusive<i32>)],
     pub(crate) charging_from: Milliamps,
     pub(crate) charging_until: Milliamps,
     pub(crate) discharging_from: Milliamps,
@@ -26,8 +32,11 @@ impl Profile {
         Self::ALL.iter().find(|profile| profile.name == name)
     }
 
+    /// What the profile does not list is on if it is a switch, and otherwise zero.
     pub fn factory_parameters(&self) -> Parameters {
-        let switches = Parameter::ALL.iter().filter(|parameter| parameter.unit() == Unit::Switch);
-        switches.map(|&switch| (switch, 1)).chain(self.factory.iter().copied()).collect()
+        let unlisted = Parameter::ALL
+            .iter()
+            .map(|&parameter| (parameter, i32::from(parameter.unit() == Unit::Switch)));
+        unlisted.chain(self.factory.iter().copied()).collect()
     }
 }

@@ -1,31 +1,32 @@
 //! The configuration file. `docs/configuration.md` is its reference.
 
 mod bank;
+mod http;
 mod links;
+mod operations;
+pub mod parameters;
 mod section;
 #[cfg(test)]
 mod tests;
 mod text;
 
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use links::{Bus, Inverter, Link};
+pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
-use section::{Field, Section, line_of};
+pub use section::nearest;
+use section::{Field, Section};
 pub use text::decode as decode_text;
-use toml::de::DeTable;
 
-pub const DEFAULT_LISTEN: SocketAddr =
-    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9485);
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
-const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history"];
-const HTTP_KEYS: &[&str] = &["listen", "public_read"];
+const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history", "operations"];
 const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
 
 #[derive(Clone, Debug)]
@@ -35,14 +36,9 @@ pub struct Config {
     pub inverters: Vec<Inverter>,
     pub http: Http,
     pub history: History,
+    pub operations: operations::Operations,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Http {
-    pub listen: SocketAddr,
-    pub public_read: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -107,14 +103,7 @@ impl Config {
     /// Relative paths are taken from `folder`.
     fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
         let text = &text::clean(bytes)?;
-        let table = DeTable::parse(text).map_err(|error| {
-            let line = error.span().map(|span| line_of(text, span.start));
-            let written =
-                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
-            let shown: String =
-                written.chars().filter(|character| !character.is_control()).take(60).collect();
-            Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
-        })?;
+        let table = section::parse_table(text)?;
         let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
         let bank =
             bank::read(&file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?)?;
@@ -137,13 +126,21 @@ impl Config {
                 &inverters,
             )?);
         }
-        let http = read_http(
-            file.optional("http", |field| field.section(HTTP_KEYS))?.unwrap_or_default(),
+        let http = http::read(
+            file.optional("http", |field| field.section(http::KEYS))?.unwrap_or_default(),
+            folder,
         )?;
         let history = read_history(
             file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
             folder,
         )?;
+        let operations = operations::read(
+            &file
+                .optional("operations", |field| field.section(operations::KEYS))?
+                .unwrap_or_default(),
+            folder,
+        )?;
+        buses.iter_mut().for_each(|bus| bus.line.read_only = operations.read_only);
         let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
             let seat = move |&address| Seat {
                 id: format!("{}-{address}", bus.name),
@@ -153,7 +150,7 @@ impl Config {
             };
             bus.line.addresses.iter().map(seat)
         });
-        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history })
+        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history, operations })
     }
 
     /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
@@ -178,6 +175,11 @@ impl Config {
         &self.packs[pack].id
     }
 
+    /// The index of the first pack of this bus.
+    pub fn first_pack(&self, bus: usize) -> usize {
+        self.packs.iter().take_while(|seat| seat.bus < bus).count()
+    }
+
     pub fn pack_index(&self, id: &str) -> Option<usize> {
         self.packs.iter().position(|seat| seat.id == id)
     }
@@ -189,28 +191,6 @@ fn at_most(most: usize, field: Field<'_>) -> Result<Vec<Field<'_>>, Mistake> {
         .get(most)
         .map(|extra| extra.mistake(format_args!("may be given at most {most} times")))
         .map_or(Ok(items), Err)
-}
-
-/// An address and a port; `localhost` is the one name allowed.
-pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
-    let numeric = text.to_lowercase().replace("localhost", "127.0.0.1");
-    numeric
-        .parse()
-        .map_err(|_| format!("must be an IP address and a port, such as \"{DEFAULT_LISTEN}\""))
-}
-
-fn read_http(section: Section<'_>) -> Result<Http, Mistake> {
-    let public_read = section.optional("public_read", Field::flag)?.unwrap_or(false);
-    let listen = section.optional("listen", |field| {
-        let listen = parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))?;
-        match public_read || listen.ip().to_canonical().is_loopback() {
-            true => Ok(listen),
-            false => Err(field.mistake(
-                "is beyond loopback, where anybody on the network could read the bank: if that is meant, add `public_read = true` to [http]",
-            )),
-        }
-    })?;
-    Ok(Http { listen: listen.unwrap_or(DEFAULT_LISTEN), public_read })
 }
 
 fn read_history(section: Section<'_>, folder: &Path) -> Result<History, Mistake> {

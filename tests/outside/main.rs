@@ -1,10 +1,14 @@
 //! The built binary, driven from outside. One test binary, so that it is linked once.
 
+mod access;
 mod bad_input;
 mod banks;
 mod captures;
+mod clients;
 mod commands;
 mod harness;
 mod history;
 mod http;
+mod operations;
 mod start;
+mod tls;

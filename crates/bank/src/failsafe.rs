@@ -44,7 +44,7 @@ impl Failsafe {
         current: &mut Both<Limit<Milliamps>>,
     ) -> bool {
         let Situation { packs, settings, now, .. } = situation;
-        let missing = || packs.iter().enumerate().filter(|(_, pack)| !pack.is_seen());
+        let missing = || packs.iter().enumerate().filter(|(_, pack)| pack.is_missing());
         let first_missing = |had: &dyn Fn(&Pack) -> bool| {
             missing().find(|(_, pack)| had(pack)).map(|(index, _)| index)
         };

@@ -21,6 +21,8 @@ pub struct Site {
     pub packs: Vec<Pack>,
     pub inverter: Inverter,
     pub conditions: Conditions,
+    /// Wired straight to the bus bars of a parallel bank, where no limit reaches it.
+    pub dc_load_amps: f64,
     now: Millis,
     volts: f64,
     amps: f64,
@@ -39,6 +41,7 @@ impl Site {
             packs,
             inverter,
             conditions,
+            dc_load_amps: 0.0,
             now: Millis::ZERO,
             volts: 0.0,
             amps: 0.0,
@@ -104,7 +107,7 @@ impl Site {
         let heaters = match self.topology {
             Topology::Parallel => {
                 self.branches.extend(each);
-                heaters.sum()
+                heaters.sum::<f64>() + self.dc_load_amps
             }
             Topology::Series => {
                 self.branches.extend(each.reduce(Branch::in_series));
@@ -112,6 +115,13 @@ impl Site {
             }
         };
         self.volts = self.inverter.drive(&self.branches, heaters, &self.conditions, self.now);
+        // With every discharge path open, only a charger can put a voltage on the bus.
+        let lowest_emf =
+            self.branches.iter().map(|branch| branch.emf).fold(f64::INFINITY, f64::min);
+        if self.volts <= lowest_emf + 1e-3 && self.branches.iter().all(|branch| branch.least == 0.0)
+        {
+            self.volts = 0.0;
+        }
         self.amps = crate::wiring::current_at(&self.branches, self.volts) + heaters;
         self.now = self.now + elapsed;
         for (index, pack) in self.packs.iter_mut().enumerate() {
@@ -119,7 +129,14 @@ impl Site {
                 Topology::Parallel => (self.branches[index].current_at(self.volts), self.volts),
                 Topology::Series => {
                     let (own, current) = (pack.branch(), self.amps - heaters);
-                    (current, own.emf + own.ohms * current)
+                    (
+                        current,
+                        if own.least == 0.0 && self.volts == 0.0 {
+                            0.0
+                        } else {
+                            own.emf + own.ohms * current
+                        },
+                    )
                 }
             };
             pack.step(current, volts, self.conditions.celsius, elapsed);

@@ -1,13 +1,18 @@
 //! One exchange after another on one line: sends, listens, and judges what comes back.
 
+mod jobs;
+mod polls;
+
 use std::collections::VecDeque;
 
+pub use jobs::Job;
+use jobs::Jobs;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use crate::health::{Counters, Health, Symptoms};
-use crate::pace::{Pace, USUAL_PAUSE};
-use crate::protocol::{Answer, Framer, Message, Piece, Protocol, Query};
+use crate::pace::Pace;
+use crate::protocol::{Answer, Framer, Message, Order, Outcome, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
 use crate::station::{MAX_MISSES, Station};
 
@@ -27,6 +32,8 @@ pub struct Line {
     pub pause: Option<Millis>,
     /// From a request to the start of its reply; found by trial if absent.
     pub reply_timeout: Option<Millis>,
+    /// No order that changes a pack gets onto the line.
+    pub read_only: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -45,8 +52,19 @@ pub enum Action {
 /// `pack` is an index into the line's addresses.
 #[derive(Debug)]
 pub enum Event {
-    Report { pack: usize, report: Box<Report> },
-    Lost { pack: usize, loss: Loss },
+    Report {
+        pack: usize,
+        report: Box<Report>,
+    },
+    Lost {
+        pack: usize,
+        loss: Loss,
+    },
+    /// A job has had its one try.
+    Done {
+        id: u64,
+        result: Result<Outcome, Loss>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,11 +79,24 @@ pub enum Loss {
     Refusing(String),
     #[error("cannot be asked, since its port is not open")]
     PortClosed,
+    #[error("has refused: {0}")]
+    Refused(String),
+    #[error("cannot be asked: {0}")]
+    Impossible(String),
+}
+
+#[derive(Clone, Copy)]
+enum Purpose {
+    Poll(Task),
+    Job { id: u64 },
 }
 
 struct Exchange {
-    task: Task,
-    request: Vec<u8>,
+    purpose: Purpose,
+    /// Absent for a broadcast, which nobody answers.
+    station: Option<usize>,
+    order: Order,
+    request_length: usize,
     sent_at: Millis,
     deadline: Millis,
     last_deadline: Millis,
@@ -86,6 +117,8 @@ pub struct Poller {
     framer: Box<dyn Framer>,
     stations: Vec<Station>,
     schedule: Schedule,
+    jobs: Jobs,
+    read_only: bool,
     pace: Pace,
     open: Option<Exchange>,
     retry: Option<Retry>,
@@ -111,6 +144,8 @@ impl Poller {
             framer: line.protocol.framer(),
             stations: line.addresses.iter().copied().map(Station::new).collect(),
             schedule: Schedule::default(),
+            jobs: Jobs::default(),
+            read_only: line.read_only,
             pace: Pace::new(line.baud, line.pause, line.reply_timeout),
             open: None,
             retry: None,
@@ -177,7 +212,14 @@ impl Poller {
 
     /// The port has gone: every pack is lost at once, and probed as soon as it is back.
     pub fn disconnect(&mut self, now: Millis) {
-        (self.open, self.retry) = (None, None);
+        let open = self.open.take().and_then(|exchange| match exchange.purpose {
+            Purpose::Job { id } => Some(id),
+            Purpose::Poll(_) => None,
+        });
+        for id in open.into_iter().chain(self.jobs.take_all().into_iter().map(|job| job.id)) {
+            self.finish_job(id, Err(Loss::PortClosed), now);
+        }
+        self.retry = None;
         self.framer.abandon();
         for pack in 0..self.stations.len() {
             self.give_up(pack, Loss::PortClosed, now);
@@ -190,7 +232,8 @@ impl Poller {
             self.stations.iter().all(|station| station.given_up && station.misses >= MAX_MISSES);
         // Until some pack answers or all are lost, it is too soon to say what the noise means.
         let can_tell = all_lost || self.stations.iter().any(|station| station.alive);
-        let trouble = self.symptoms.diagnose(all_lost, now).filter(|_| can_tell);
+        let trouble =
+            self.symptoms.diagnose(all_lost, now).filter(|_| can_tell && !self.jobs.quiet);
         Health {
             counters: self.counters,
             sweep: self.schedule.sweep,
@@ -199,41 +242,40 @@ impl Poller {
         }
     }
 
-    fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
-        let task = self
-            .retry
-            .map(|retry| retry.task)
-            .or_else(|| self.schedule.next(&self.stations, now))?;
-        let station = &mut self.stations[task.station];
-        let is_last_try = station.misses + 1 == MAX_MISSES;
-        // A pack that has never been heard may only need a pause.
-        if is_last_try && !station.alive && now - self.last_reply_at < USUAL_PAUSE {
-            self.retry = Some(Retry { task, silent: true });
-            return None;
-        }
-        let Some(request) = self.protocol.request(station.address, task.query) else {
-            station.rule_out(task.query, now);
-            station.misses += u32::from(!station.alive);
-            self.schedule.repeat_turn(task);
-            return None;
-        };
-        let deadline = now
-            + self.pace.wire_time(request.len())
-            + self
-                .pace
-                .patience(!(is_last_try && station.alive && self.unconfirmed_losses.is_empty()));
+    /// `patient_until` leaves out the time that the request itself takes.
+    fn send(
+        &mut self,
+        purpose: Purpose,
+        station: Option<usize>,
+        order: Order,
+        request: Vec<u8>,
+        patient_until: Millis,
+        now: Millis,
+    ) -> Vec<u8> {
+        let deadline = patient_until + self.pace.wire_time(request.len());
         let last_deadline = deadline + self.pace.wire_time(LONGEST_EXCHANGE) + GAP;
         self.counters.requests += 1;
         self.last_request.clone_from(&request);
+        let request_length = request.len();
         self.open = Some(Exchange {
-            task,
-            request: request.clone(),
+            purpose,
+            station,
+            order,
+            request_length,
             sent_at: now,
             deadline,
             last_deadline,
             mishap: None,
         });
-        Some(request)
+        request
+    }
+
+    fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
+        match self.jobs.next(now) {
+            Some(job) => self.begin_job(job, now),
+            None if self.jobs.quiet => None,
+            None => self.begin_poll(now),
+        }
     }
 
     fn read(&mut self, frame: &[u8], now: Millis) {
@@ -241,16 +283,16 @@ impl Poller {
             self.counters.echoes += 1;
             return self.symptoms.echoes.add(now);
         }
-        let asked = self.open.as_ref().map(|exchange| exchange.task);
-        let (address, answer) =
-            match self.protocol.interpret(frame, asked.map_or(Query::Summary, |task| task.query)) {
-                Message::Request => return self.symptoms.foreign_requests.add(now),
-                Message::Damaged(cause) => return self.note_damage(cause, now),
-                Message::Reply { address, answer } => (address, answer),
-            };
+        let asked =
+            self.open.as_ref().map_or(&Order::Read(Query::Summary), |exchange| &exchange.order);
+        let (address, answer) = match self.protocol.interpret(frame, asked) {
+            Message::Request => return self.symptoms.foreign_requests.add(now),
+            Message::Damaged(cause) => return self.note_damage(cause, now),
+            Message::Reply { address, answer } => (address, answer),
+        };
         let from = self.stations.iter().position(|station| station.address == address);
         let is_awaited = |exchange: &mut Exchange| {
-            Some(exchange.task.station) == from && !matches!(answer, Answer::Misplaced)
+            from.is_some() && exchange.station == from && !matches!(answer, Answer::Misplaced)
         };
         match (self.open.take_if(is_awaited), from) {
             (Some(exchange), _) => self.conclude(exchange, answer, frame.len(), now),
@@ -273,7 +315,7 @@ impl Poller {
         self.counters.stray += 1;
         let fits = |query| {
             !matches!(
-                self.protocol.interpret(frame, query),
+                self.protocol.interpret(frame, &Order::Read(query)),
                 Message::Reply { answer: Answer::Misplaced, .. }
             )
         };
@@ -282,47 +324,27 @@ impl Poller {
             self.pace.note_late(now - asked_at - self.pace.wire_time(frame.len()));
             self.stations[pack].forgive();
         } else if let Some(exchange) =
-            self.open.as_mut().filter(|exchange| exchange.task.station == pack)
+            self.open.as_mut().filter(|exchange| exchange.station == Some(pack))
         {
             exchange.mishap = Some(Loss::Refusing("its reply has an unknown layout".into()));
         }
     }
 
     fn conclude(&mut self, exchange: Exchange, answer: Answer, reply_length: usize, now: Millis) {
-        let Exchange { task, sent_at, .. } = exchange;
-        let wire_time = self.pace.wire_time(exchange.request.len() + reply_length);
+        let sent_at = exchange.sent_at;
+        let wire_time = self.pace.wire_time(exchange.request_length + reply_length);
         self.counters.replies += 1;
         self.last_reply_at = now;
         self.events.extend(self.unconfirmed_losses.drain(..));
-        self.pace.note_turnaround(now - sent_at - wire_time);
         // No real line is faster than its baud rate; a virtual one must not make us spin.
         self.ready_at = now.max(sent_at + wire_time) + self.pace.pause();
-        let station = &mut self.stations[task.station];
-        match answer {
-            Answer::Report(report) => {
-                let is_back = station.given_up;
-                station.answered(task.query, &report, self.ready_at - sent_at, now);
-                if is_back {
-                    // Packs that were lost together are usually back together.
-                    self.stations.iter_mut().for_each(|station| station.probe_at = now);
-                }
-                self.events.push_back(Event::Report { pack: task.station, report });
-                let retry = self.retry.take();
-                let telling = self.follows_reply && retry.is_none_or(|retry| retry.silent);
-                if telling && self.pace.note_answered(retry.is_some(), now) {
-                    self.stations.iter_mut().for_each(Station::forgive);
-                }
-            }
-            Answer::Unsupported if station.alive && station.answered_at(task.query).is_none() => {
-                station.refused(task.query, now);
-                self.schedule.repeat_turn(task);
-            }
-            Answer::Failed(cause) => self.miss(task, Loss::Refusing(cause), now),
-            Answer::Unsupported | Answer::Misplaced => {
-                self.miss(task, Loss::Refusing("it does not know the command".into()), now)
+        match exchange.purpose {
+            Purpose::Job { id } => self.conclude_job(id, exchange.station, answer, now),
+            Purpose::Poll(task) => {
+                self.pace.note_turnaround(now - sent_at - wire_time);
+                self.conclude_poll(task, answer, self.ready_at - sent_at, now);
             }
         }
-        self.follows_reply = true;
     }
 
     fn time_out(&mut self, mut exchange: Exchange, now: Millis) {
@@ -332,45 +354,21 @@ impl Poller {
             self.note_damage(cause.clone(), now);
             exchange.mishap = Some(Loss::Garbled(cause));
         }
-        let task = exchange.task;
+        let task = match exchange.purpose {
+            Purpose::Poll(task) => task,
+            Purpose::Job { id } if exchange.station.is_none() => {
+                return self.finish_job(id, Ok(Outcome::Heard), now);
+            }
+            Purpose::Job { id } => {
+                return self.finish_job(id, Err(exchange.mishap.unwrap_or(Loss::Silent)), now);
+            }
+        };
         if exchange.mishap.is_none() {
             self.counters.timeouts += 1;
             self.unanswered[task.station] =
-                Some((task.query, exchange.sent_at + self.pace.wire_time(exchange.request.len())));
+                Some((task.query, exchange.sent_at + self.pace.wire_time(exchange.request_length)));
         }
         self.miss(task, exchange.mishap.unwrap_or(Loss::Silent), now);
         self.follows_reply &= self.retry.is_some();
-    }
-
-    fn miss(&mut self, task: Task, loss: Loss, now: Millis) {
-        let silent = loss == Loss::Silent && self.retry.take().is_none_or(|retry| retry.silent);
-        self.retry = None;
-        let station = &mut self.stations[task.station];
-        let is_chore = matches!(task.query, Query::Parameters | Query::Identity);
-        if station.alive && (is_chore || station.answered_at(task.query).is_none()) {
-            // Silence may be how it lacks a command; damage shows that it has it.
-            station.rest(
-                task.query,
-                usize::from(loss == Loss::Silent && task.query == Query::Summary),
-                now,
-            );
-            return self.schedule.repeat_turn(task);
-        }
-        station.misses = station.misses.saturating_add(1);
-        if station.misses == MAX_MISSES {
-            self.give_up(task.station, loss, now);
-        } else if station.alive {
-            self.retry = Some(Retry { task, silent });
-        } else {
-            station.put_off_probe(now);
-        }
-    }
-
-    fn give_up(&mut self, pack: usize, loss: Loss, now: Millis) {
-        self.stations[pack].give_up(now);
-        self.unconfirmed_losses.push(Event::Lost { pack, loss });
-        if !self.stations.iter().any(|station| station.alive) {
-            self.events.extend(self.unconfirmed_losses.drain(..));
-        }
     }
 }
