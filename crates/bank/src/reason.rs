@@ -113,7 +113,7 @@ rules! {
     Float "float" "the bank is full, and floats";
     DischargeFloor "discharge_floor" "the floor of a discharge";
     PackVoltageSetting "pack_voltage_setting" "needs this margin to its own voltage protection";
-    NotCharging "not_charging" "charging is stopped, so the limit follows the battery";
+    NotCharging "not_charging" "charging is stopped, so the voltage is lowered too";
     CurrentIgnored "current_ignored" "the inverter ignores the current limit, so the voltage limit enforces it";
 }
 

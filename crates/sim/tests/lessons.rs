@@ -323,3 +323,35 @@ fn every_scenario_plays_on_any_bank() {
         }
     }
 }
+
+#[test]
+fn a_frozen_bank_is_not_exported_after_each_load() {
+    let mut rig = after(23, "cold-pack");
+    rig.stage().site.set_temperature(-8.0);
+    rig.stage().site.inverter.export_watts = rig.site().watts_at_1c();
+    rig.stage().power(0.0, 0.4);
+    rig.run(Millis::minutes(3));
+    rig.stage().power(0.0, 0.0);
+    rig.run(Millis(100));
+    without_a_trip(&mut rig, 300, |rig| assert!(rig.site().amps() > -1.0));
+}
+
+#[test]
+fn an_inverter_that_ignores_a_stop_is_cut_off_even_while_charging_is_stopped_too() {
+    let mut rig = after(23, "cold-pack");
+    rig.stage().site.inverter.ignores_current_limits = true;
+    rig.stage().site.inverter.voltage_gain = 1.01;
+    rig.stage().site.set_temperature(57.0);
+    rig.stage().power(0.5, 0.0);
+    rig.run(Millis::seconds(20));
+    rig.stage().site.set_temperature(58.5);
+    rig.stage().power(0.0, 0.03);
+    rig.run(Millis::seconds(15));
+    assert!(
+        rig.site().amps() > -0.1
+            && rig
+                .bank
+                .notices()
+                .any(|notice| notice == Notice::LimitIgnored(Direction::Discharge))
+    );
+}

@@ -45,9 +45,13 @@ impl ChargeVoltage {
             Phase::Float | Phase::Rest => Limit::new(settings.float_voltage * cells, Rule::Float),
         };
         if current_limit == Milliamps::ZERO {
-            let under_any_charge =
-                settings.discharge_voltage * cells + settings.chemistry.taper * cells;
-            limit.lower(just_above(&terminals).max(under_any_charge), Rule::NotCharging);
+            limit.lower(settings.float_voltage * cells, Rule::NotCharging);
+            // Following the battery down through every sag makes an inverter export, so only a suspect gets that.
+            if obedience.is_suspect(now) {
+                let under_any_charge =
+                    (settings.discharge_voltage + settings.chemistry.taper) * cells;
+                limit.lower(just_above(&terminals).max(under_any_charge), Rule::NotCharging);
+            }
         }
         limit.value = self.ease(limit.value, &terminals, now);
 

@@ -88,6 +88,12 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
         if allowance.value == Milliamps::ZERO || carried > allowance.value {
             total = total.min(flowing.scale(allowance.value.0, carried.0));
         }
+        // The others may be feeding it, which a proportion cannot allow for. A stop of charging costs little.
+        if direction == Direction::Charge
+            && pack.thresholds.trip_current.charge.is_some_and(|trip| carried >= trip)
+        {
+            total = Milliamps::ZERO;
+        }
         let share = Some(share).filter(|&share| !alone && share > Permille::ZERO);
         let reason = if total < allowance.value / 2 {
             Rule::Circulating.into()

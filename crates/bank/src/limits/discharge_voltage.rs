@@ -63,7 +63,7 @@ impl DischargeVoltage {
         };
         let overloading =
             obedience.exceeding_for(now).is_some_and(|time| time >= SURGE) && about_to_trip();
-        if overloading || stopped && obedience.is_suspect(now) {
+        if overloading || stopped && (obedience.is_suspect(now) || self.is_cutting_off()) {
             self.cut_until = Some(now + CUT_FOR);
         }
         self.cut_until.take_if(|until| now >= *until);
@@ -72,6 +72,7 @@ impl DischargeVoltage {
         }
         // Inverters may reject limits that cross. Only one that heeds neither current limit is risked that.
         match charge_voltage.reason.rule {
+            Rule::NotCharging if self.is_cutting_off() => limit,
             Rule::CurrentIgnored => limit,
             _ => Limit {
                 value: limit.value.min(charge_voltage.value - Limits::VOLTAGE_STEP * 2),

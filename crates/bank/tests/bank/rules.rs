@@ -297,3 +297,13 @@ fn an_empty_pack_is_still_empty_after_a_silence() {
     set_heard(&mut site, 0, true, 20);
     assert_eq!(site.limit(Direction::Discharge), Milliamps::ZERO);
 }
+
+#[test]
+fn a_pack_that_the_others_feed_past_its_protection_stops_the_charging() {
+    let mut site = two_packs(Topology::Parallel);
+    site.packs[0].parameters.set(Parameter::ChargeOverCurrent, 110_000);
+    site.seconds(3);
+    (site.packs[0].current_error, site.packs[1].current_error) = (115_000, -115_000);
+    site.second();
+    assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
+}

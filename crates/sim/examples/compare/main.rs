@@ -26,8 +26,8 @@ struct Arguments {
     sites: u64,
     #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u64).range(1..=3660))]
     days: u64,
-    /// The rules were tuned on seeds under 1000
-    #[arg(long, default_value_t = 1000)]
+    /// The rules were tuned on seeds under 2000
+    #[arg(long, default_value_t = 2000)]
     first_seed: u32,
     /// Instead, print the first site under packgate from this second on, as CSV
     #[arg(long, value_name = "SECOND")]

@@ -36,6 +36,7 @@ fn totals(outcomes: &[Outcome]) {
     println!("|---|--:|--:|--:|--:|");
     sum("protection trips", 0, |score| score.count(Blame::Gateway) as f64);
     sum("sites with such a trip", 0, |score| f64::from(score.count(Blame::Gateway) > 0));
+    sum("trips that no limit could prevent", 0, |score| score.inevitable().count() as f64);
     sum("trips of a far emptier pack, left to open", 0, |score| {
         score.count(Blame::Exception) as f64
     });
@@ -87,6 +88,16 @@ fn trips(outcomes: &[Outcome]) -> bool {
             first.at.to_f64(),
         );
     }
+    println!("\nSites that no gateway could save:\n");
+    for outcome in outcomes {
+        if let Some(why) = outcome.scores[0].inevitable().next() {
+            println!(
+                "- {}. {}: {why}",
+                outcome.setup.describe(),
+                outcome.scores[0].inevitable().count()
+            );
+        }
+    }
     tripped.is_empty()
 }
 
@@ -104,6 +115,10 @@ fn energy(outcomes: &[Outcome]) -> bool {
         .collect();
     let (own, best) =
         compared.iter().fold((0.0, 0.0), |sums, site| (sums.0 + site.1, sums.1 + site.2));
+    if compared.is_empty() {
+        println!("\nNo baseline was clean on any site.");
+        return true;
+    }
     let mut short: Vec<_> =
         compared.iter().filter(|site| site.1 < ENERGY_TARGET * site.2).collect();
     short.sort_by(|a, b| (a.1 / a.2).total_cmp(&(b.1 / b.2)));

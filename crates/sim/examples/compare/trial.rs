@@ -12,6 +12,8 @@ use crate::sites::Setup;
 
 const STEP: Millis = Millis::seconds(1);
 const HOURS: f64 = 1.0 / 3600.0;
+/// The lower of the boards' two over-current protections.
+const TRIP_AMPS: f64 = 100.0;
 /// Over a limit: by more than this factor and these amps, which the sensors' errors cannot explain.
 const OVER: (f64, f64) = (1.05, 1.0);
 
@@ -21,6 +23,8 @@ pub enum Blame {
     Exception,
     /// The air's temperature, which no limit changes.
     Weather,
+    /// No limit could have prevented it, for this reason.
+    Inevitable(&'static str),
     Gateway,
 }
 
@@ -52,9 +56,17 @@ impl Score {
         self.trips.iter().filter(|trip| trip.blame == blame).count()
     }
 
+    pub fn inevitable(&self) -> impl Iterator<Item = &'static str> {
+        self.trips.iter().filter_map(|trip| {
+            if let Blame::Inevitable(why) = trip.blame { Some(why) } else { None }
+        })
+    }
+
     /// Whether it tripped nothing and stayed within the chemistry's limits.
     pub fn is_clean(&self) -> bool {
-        self.count(Blame::Gateway) == 0 && !self.abused && self.frozen_ah < 0.1
+        self.count(Blame::Gateway) + self.inevitable().count() == 0
+            && !self.abused
+            && self.frozen_ah < 0.1
     }
 }
 
@@ -143,7 +155,7 @@ pub fn run(
         for (index, (pack, before)) in site.packs.iter().zip(&mut raised).enumerate() {
             let new = pack.board.alarms() - std::mem::replace(before, pack.board.alarms());
             if let Some(alarm) = new.iter().find(|alarm| alarm.severity() == Severity::Protection) {
-                let blame = blame(pack, alarm, gateway.leaves_to_open(index));
+                let blame = blame(&site, pack, alarm, gateway.leaves_to_open(index));
                 score.trips.push(Trip {
                     at: site.now(),
                     pack: index,
@@ -160,10 +172,19 @@ pub fn run(
     score
 }
 
-fn blame(pack: &Pack, alarm: Alarm, left_to_open: bool) -> Blame {
+fn blame(site: &Site, pack: &Pack, alarm: Alarm, left_to_open: bool) -> Blame {
+    let from_the_others = pack.current.abs() - (site.amps() * pack.current.signum()).max(0.0);
     match alarm.concern() {
         Some(Concern::LowVoltage) if left_to_open => Blame::Exception,
         Some(Concern::Cold | Concern::ColdForCharging) if pack.current <= 0.5 => Blame::Weather,
+        _ if alarm == Alarm::TransientOverCurrent && site.inverter.ignores_current_limits => {
+            Blame::Inevitable(
+                "a load far past the limit trips it in 100 ms, before any frame can act",
+            )
+        }
+        Some(Concern::ChargeCurrent | Concern::DischargeCurrent) if from_the_others > TRIP_AMPS => {
+            Blame::Inevitable("the current from the other packs alone trips it")
+        }
         _ => Blame::Gateway,
     }
 }
