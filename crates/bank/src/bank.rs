@@ -246,6 +246,10 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             &self.obedience.discharge,
             charge_voltage,
         );
+        // A bank that is shut down is silent on purpose, and no pack is to blame.
+        if self.stopped && charge_voltage.reason.rule == Rule::Unseen {
+            charge_voltage.reason = Rule::ShutDown.into();
+        }
         let provisional = seen(&self.packs)
             .map(|(_, pack, _)| pack.source())
             .min()
