@@ -1,0 +1,1 @@
+//! Follows a line that has a master of its own, and sends nothing.

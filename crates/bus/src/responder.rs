@@ -1,0 +1,1 @@
+//! Answers an inverter that asks for its battery over RS485.

@@ -1,0 +1,1 @@
+//! Finds the protocol, the baud rate and the addresses on a line, by reading only.
