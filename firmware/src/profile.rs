@@ -36,6 +36,9 @@ impl Profile {
     pub fn factory_parameters(&self) -> Parameters {
         let unlisted = Parameter::ALL
             .iter()
+            .filter(|parameter| {
+                !(Parameter::CellOverVoltageDelay..=Parameter::MasterInSeries).contains(parameter)
+            })
             .map(|&parameter| (parameter, i32::from(parameter.unit() == Unit::Switch)));
         unlisted.chain(self.factory.iter().copied()).collect()
     }

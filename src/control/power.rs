@@ -35,6 +35,9 @@ pub struct Power {
     /// The pack that is being switched off while the others stay on.
     #[serde(skip)]
     pub leaving: Option<String>,
+    /// The pack that is restarting into new firmware.
+    #[serde(skip)]
+    pub restarting: Option<String>,
     /// The machine's, at the shutdown. Another one means that it has been without power since.
     pub boot_id: String,
     pub last_seen: Option<StoredLastSeen>,
@@ -45,6 +48,8 @@ impl Power {
         match (self.out_for_service.contains(id), self.is_turning(id)) {
             (true, _) => Duty::OutForService,
             (false, true) => Duty::Leaving,
+            // In an outage nobody stands in for it.
+            _ if self.is_restarting(id) && self.stage == Stage::Running => Duty::Restarting,
             (false, false) => Duty::Normal,
         }
     }
@@ -58,9 +63,16 @@ impl Power {
         self.leaving.as_deref() == Some(id)
     }
 
+    fn is_restarting(&self, id: &str) -> bool {
+        self.restarting.as_deref() == Some(id)
+    }
+
     /// Whether this pack's silence is no alarm.
     pub fn excuses(&self, id: &str) -> bool {
-        self.is_quiet() || self.off.contains_key(id) || self.out_for_service.contains(id)
+        self.is_quiet()
+            || self.is_restarting(id)
+            || self.off.contains_key(id)
+            || self.out_for_service.contains(id)
     }
 }
 

@@ -29,10 +29,7 @@ impl Operations {
     ) -> Result<Operation, Refusal> {
         let packs = self.select(Some(&[self.config.pack_id(pack).into()]))?;
         let run = self.claim(OperationKind::DownloadRecords, packs).await?;
-        run.launch(OperationKind::DownloadRecords, actor, async move |run: Arc<_>| {
-            download(&run, pack).await
-        })
-        .await
+        run.launch(actor, async move |run: Arc<_>| download(&run, pack).await).await
     }
 
     pub async fn set_clocks(
@@ -48,7 +45,7 @@ impl Operations {
             )));
         }
         let run = self.claim(OperationKind::SetClock, self.select(ids)?).await?;
-        run.launch(OperationKind::SetClock, actor, async |run: Arc<_>| set_clocks(&run).await).await
+        run.launch(actor, async |run: Arc<_>| set_clocks(&run).await).await
     }
 }
 

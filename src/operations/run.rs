@@ -31,6 +31,7 @@ pub struct Holder {
 pub struct Run {
     pub operations: Arc<Operations>,
     pub id: String,
+    kind: OperationKind,
     pub packs: Vec<usize>,
 }
 
@@ -62,7 +63,7 @@ impl Operations {
                 &held,
                 Instant::now() < deadline,
             )? {
-                return Ok(Run { operations: self.clone(), id, packs });
+                return Ok(Run { operations: self.clone(), id, kind, packs });
             }
             sleep(LOOK_EVERY).await;
         }
@@ -135,13 +136,13 @@ impl Run {
     /// Records the operation, and then does `work` in the background. The work's result is its last word.
     pub async fn launch<F>(
         self,
-        kind: OperationKind,
         actor: &str,
         work: impl FnOnce(Arc<Self>) -> F,
     ) -> Result<Operation, Refusal>
     where
         F: Future<Output = Result<String, String>> + Send + 'static,
     {
+        let kind = self.kind;
         let untouched = |&pack| {
             let pack = self.pack_id(pack).to_owned();
             PackResult {

@@ -10,6 +10,7 @@ pub mod inverter;
 pub mod pack;
 pub mod slcan;
 pub mod units;
+pub mod upgrade;
 pub mod ydt;
 
 mod cursor;

@@ -1,7 +1,7 @@
 //! Shutdown, wake and service: what may be asked, and what is remembered of it.
 
 mod consequences;
-mod shutdown;
+pub(super) mod shutdown;
 mod switch;
 mod unrest;
 mod wake;
@@ -67,7 +67,7 @@ impl Operations {
     }
 
     /// Acts at once; false if it could not be stored too.
-    async fn set_power(&self, change: impl FnOnce(&mut Power)) -> bool {
+    pub(super) async fn set_power(&self, change: impl FnOnce(&mut Power)) -> bool {
         let power = {
             let power = &mut self.memory().power;
             change(power);
@@ -79,7 +79,7 @@ impl Operations {
     }
 
     /// Whether the bank goes dark without this pack.
-    fn depends_on(&self, pack: usize) -> bool {
+    pub(super) fn depends_on(&self, pack: usize) -> bool {
         let (snapshot, power) = (self.snapshot(), self.power());
         let serves = |other: usize| {
             let status = snapshot.bank.packs()[other].readings().status();
@@ -125,7 +125,7 @@ impl Operations {
             Some(pack) if outage.is_some() => shutdown::needed_pack(&run, pack, asked.force).await,
             Some(pack) => shutdown::spare_pack(&run, pack, asked.force).await,
         };
-        run.launch(OperationKind::Shutdown, actor, work).await
+        run.launch(actor, work).await
     }
 
     pub async fn wake(
@@ -151,10 +151,7 @@ impl Operations {
         force: bool,
     ) -> Result<Operation, Refusal> {
         let run = self.claim(OperationKind::Wake, packs).await?;
-        run.launch(OperationKind::Wake, actor, async move |run: Arc<_>| {
-            wake::packs(&run, force).await
-        })
-        .await
+        run.launch(actor, async move |run: Arc<_>| wake::packs(&run, force).await).await
     }
 
     pub async fn set_service(
@@ -194,7 +191,7 @@ impl Operations {
             run.report(pack, PackState::Changed, state);
             Ok(format!("{id} {state}{}", until_a_restart(stored)))
         };
-        run.launch(OperationKind::Service, actor, work).await
+        run.launch(actor, work).await
     }
 
     /// A gateway that the bank powers is running again, so somebody on site has switched a pack on.
@@ -234,9 +231,7 @@ impl Operations {
             online.iter().for_each(|&pack| _ = power.owed_on.remove(self.config.pack_id(pack)))
         })
         .await;
-        _ = run
-            .launch(OperationKind::Wake, SELF, async |run: Arc<_>| wake::packs(&run, false).await)
-            .await;
+        _ = run.launch(SELF, async |run: Arc<_>| wake::packs(&run, false).await).await;
     }
 
     /// Takes up what a slow disk kept from the start. The bank has been polled since, and may be serving, so

@@ -193,7 +193,7 @@ fn is_online(snapshot: &Snapshot, pack: usize) -> bool {
 }
 
 /// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
-async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
+pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
     let is_heard = |snapshot: &Snapshot, pack: usize| {
         snapshot.bank.packs()[pack].presence() != Presence::Awaited
     };

@@ -5,13 +5,14 @@ use std::time::Duration;
 use packgate_bus::{Loss, Order};
 use packgate_wire::pack::{Alarm, Status};
 use packgate_wire::units::Direction;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::operations::record::{Change, PackState};
 use crate::operations::run::Run;
 
 /// The switches move within about a second.
 const SETTLE: Duration = Duration::from_millis(1100);
+const LONGEST_PRECHARGE: Duration = Duration::from_secs(6);
 const ROUNDS: usize = 3;
 
 /// Where a pack stands, and the rest of a sentence about it.
@@ -44,11 +45,22 @@ fn describe(read: &Result<Status, Loss>, wanted_on: bool) -> (PackState, String)
     }
 }
 
+/// A pack that is precharging is neither off nor on yet.
+async fn settled_status(run: &Run, pack: usize) -> Result<Status, Loss> {
+    let deadline = Instant::now() + LONGEST_PRECHARGE;
+    loop {
+        let status = run.operations.wires.status(pack).await?;
+        if !status.alarms.contains(Alarm::Precharging) || Instant::now() >= deadline {
+            return Ok(status);
+        }
+    }
+}
+
 /// Reads `packs` and reports each. Returns those that are not as wanted.
 pub async fn read(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
     let mut lagging = Vec::new();
     for &pack in packs {
-        let (state, message) = describe(&run.operations.wires.status(pack).await, on);
+        let (state, message) = describe(&settled_status(run, pack).await, on);
         run.report(pack, state, message);
         lagging.extend((state != if on { PackState::On } else { PackState::Off }).then_some(pack));
     }

@@ -109,7 +109,7 @@ impl Operations {
             )));
         }
         plan::make(&run, &wishes, false).await?;
-        run.launch(kind, actor, async move |run: Arc<_>| {
+        run.launch(actor, async move |run: Arc<_>| {
             transact(&run, &wishes, kind == OperationKind::DryRun).await
         })
         .await

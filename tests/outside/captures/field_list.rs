@@ -76,7 +76,8 @@ fn parameters_have_the_makers_order_units_and_scales() {
         entries(&list, "int_para_Group", "int_para"),
         entries(&list, "bit_para_Group", "bit_para"),
     );
-    assert_eq!(numbers.len() + switches.len(), Parameter::ALL.len());
+    let block = Block::parse(&Block::new(0, Default::default(), "").to_info()).unwrap();
+    assert_eq!(numbers.len() + switches.len(), block.parameters.iter().count());
     for entry in numbers {
         let (name, index) = (field(entry, "Name"), field(entry, "ParaIndex"));
         let index = usize::from_str_radix(index, 16).unwrap();

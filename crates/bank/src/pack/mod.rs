@@ -42,6 +42,8 @@ pub enum Duty {
     Normal,
     /// About to be switched off, so the others must be able to carry its load.
     Leaving,
+    /// About to restart with both switches open, so the others must be able to stand in both ways.
+    Restarting,
     /// Taken for disconnected, unless it is heard to carry current.
     OutForService,
 }
@@ -211,7 +213,15 @@ impl Pack {
 
     fn assess(&mut self, settings: &Settings) {
         self.view = self.look(settings).map(|view| self.with_allowances(view, settings));
-        if let Some(view) = &self.view {
+        if let Some(view) = &mut self.view {
+            // Until it has gone, a direction that it forbids stays forbidden.
+            for direction in Direction::BOTH {
+                if self.duty == Duty::Restarting
+                    && view.allowance[direction].value > Milliamps::ZERO
+                {
+                    view.path[direction] = Path::Open;
+                }
+            }
             let forbids =
                 view.path.charge != Path::Open && view.allowance.charge.value == Milliamps::ZERO;
             let could_discharge = view.path.discharge == Path::Closed && !view.empty;

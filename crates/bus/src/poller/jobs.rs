@@ -79,7 +79,9 @@ impl Poller {
             request.map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now)).ok()?;
         let patience = match order {
             _ if pack.is_none() => GAP,
-            Order::Write { .. } => self.pace.patience(false).max(WRITE_PATIENCE),
+            Order::Write { .. } | Order::Upgrade(_) => {
+                self.pace.patience(false).max(WRITE_PATIENCE)
+            }
             // One pack's silence must not hold up the switching of the others.
             Order::Power { .. } => self.pace.patience(true),
             _ => self.pace.patience(false),

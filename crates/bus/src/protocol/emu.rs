@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use packgate_wire::emu::{self, Block, Command, DecodeError, ReturnCode};
 use packgate_wire::pack::{Parameter, Report};
+use packgate_wire::upgrade;
 use packgate_wire::ydt::{Deframer, Frame, Framed};
 
 use super::{Answer, Explanation, Framer, Message, Order, Outcome, Piece, Protocol, Query};
@@ -30,6 +31,7 @@ const fn command_for(order: &Order) -> Command {
         Order::Record { .. } => Command::History,
         Order::ReadClock => Command::ReadClock,
         Order::SetClock(_) => Command::SetClock,
+        Order::Upgrade(_) => Command::Upgrade,
     }
 }
 
@@ -60,6 +62,9 @@ impl Protocol for Emu {
             }
             Order::Record { oldest } => emu::Order::Record { oldest }.to_frame(address),
             Order::SetClock(time) => emu::Order::SetClock(time).to_frame(address),
+            Order::Upgrade(ref request) => {
+                emu::frame(address, Command::Upgrade, request.to_bytes().into_iter().collect())
+            }
             Order::Write { ref original, ref changes } => {
                 let read = Frame::parse(original).map_err(|error| error.to_string())?.info;
                 let block = Block::parse(&read).ok().filter(|block| block.to_info() == read);
@@ -100,6 +105,9 @@ impl Protocol for Emu {
                     Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
                 }
                 (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
+                (None, Order::Upgrade(_)) => upgrade::Reply::parse(&frame.info)
+                    .map(Outcome::Upgrade)
+                    .ok_or(DecodeError::Layout),
                 (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
                 (None, Order::Record { .. }) => {
                     emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))

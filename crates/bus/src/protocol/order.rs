@@ -2,6 +2,7 @@
 
 use packgate_wire::pack::{Capacity, DateTime, Parameter, Parameters, Record, Report};
 use packgate_wire::units::MilliampHours;
+use packgate_wire::upgrade;
 
 use super::Query;
 
@@ -24,6 +25,8 @@ pub enum Order {
     },
     ReadClock,
     SetClock(DateTime),
+    /// Only for a pack whose identity shows packgate's own firmware.
+    Upgrade(Box<upgrade::Request>),
 }
 
 impl Order {
@@ -42,6 +45,7 @@ pub enum Outcome {
     },
     Record(Box<Record>),
     Clock(DateTime),
+    Upgrade(upgrade::Reply),
 }
 
 impl Outcome {

@@ -105,6 +105,15 @@ const BYTES: [(Parameter, Scale); 27] = [
     (SecondCompensation, Plain),
 ];
 
+/// packgate's firmware goes on with these. A block has all of them or none.
+const OWN_BYTES: [(Parameter, Scale); 5] = [
+    (TemperatureSpread, Plain),
+    (RecordFromHour, Plain),
+    (RecordUntilHour, Plain),
+    (MasterInverter, Plain),
+    (MasterInSeries, Plain),
+];
+
 /// Eight to a byte, from the low bit.
 const SWITCHES: [Parameter; 64] = [
     VoltageSensorFaultEnabled,
@@ -181,7 +190,16 @@ pub struct Block {
     pub name: [u8; 10],
 }
 
+fn byte_fields(own: bool) -> impl Iterator<Item = &'static (Parameter, Scale)> + Clone {
+    BYTES.iter().chain(&OWN_BYTES[..if own { OWN_BYTES.len() } else { 0 }])
+}
+
 impl Block {
+    /// The parameters that the makers' firmware lacks.
+    pub fn own_parameters() -> impl Iterator<Item = Parameter> {
+        OWN_BYTES.iter().map(|field| field.0)
+    }
+
     pub fn new(address: u8, parameters: Parameters, name: &str) -> Self {
         Self { lead: address, parameters, name: padded(name) }
     }
@@ -198,8 +216,9 @@ impl Block {
         if words.len() != WORDS.len() {
             return Err(DecodeError::Layout);
         }
+        let named = byte_fields(bytes.len() == BYTES.len() + OWN_BYTES.len());
         let numbers =
-            WORDS.iter().zip(words).chain(BYTES.iter().zip(bytes.iter().map(|&byte| byte.into())));
+            WORDS.iter().zip(words).chain(named.zip(bytes.iter().map(|&byte| byte.into())));
         let bits =
             switches.iter().flat_map(|byte| (0..8).map(move |bit| i32::from(byte >> bit & 1)));
         let parameters = numbers
@@ -211,11 +230,12 @@ impl Block {
 
     pub fn to_info(&self) -> Info {
         let value = |parameter| self.parameters.get(parameter).unwrap_or(0);
-        let raw = |(parameter, scale): (Parameter, Scale)| scale.encode(value(parameter));
+        let raw = |&(parameter, scale): &(Parameter, Scale)| scale.encode(value(parameter));
         let mut info = Info::from_array([self.lead, WORDS.len() as u8]);
-        put_words(&mut info, WORDS.map(raw));
-        info.extend([BYTES.len() as u8]);
-        info.extend(BYTES.map(|field| u8::try_from(raw(field)).unwrap_or(u8::MAX)));
+        put_words(&mut info, WORDS.iter().map(raw));
+        let bytes = byte_fields(self.parameters.get(OWN_BYTES[0].0).is_some());
+        info.extend([bytes.clone().count() as u8]);
+        info.extend(bytes.map(|field| u8::try_from(raw(field)).unwrap_or(u8::MAX)));
         info.extend([SWITCHES.len() as u8 / 8]);
         info.extend(SWITCHES.chunks(8).map(|switches| {
             switches.iter().rev().fold(0, |byte, &switch| byte << 1 | u8::from(value(switch) != 0))

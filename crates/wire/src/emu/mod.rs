@@ -77,6 +77,7 @@ codes! {
         Identity = 0x51 "identity",
         Summary = 0x5A "summary",
         WriteParameters = 0xA1 "write_parameters",
+        Upgrade = 0xD7 "upgrade",
     }
 }
 

@@ -135,7 +135,7 @@ parameters! {
     DischargeHighCurrentRecovery "discharge_high_current_recovery_a" Amps (-300_000..=-1000);
     ChargeOverCurrent "charge_over_current_a" Amps (1000..=300_000);
     DischargeOverCurrent "discharge_over_current_a" Amps (-300_000..=-1000);
-    TransientOverCurrent "transient_over_current_a" Amps (-300_000..=-1000);
+    TransientOverCurrent "transient_over_current_a" Amps (-700_000..=-1000);
     Precharge "precharge_ms" Milliseconds (0..=5000);
     Rated "rated_ah" AmpHours (5000..=650_000);
     Remaining "remaining_ah" AmpHours (0..=650_000);
@@ -147,7 +147,7 @@ parameters! {
     CellCount "cell_count" Count (1..=24);
     ChargeOverCurrentDelay "charge_over_current_delay_s" Seconds (0..=180);
     DischargeOverCurrentDelay "discharge_over_current_delay_s" Seconds (0..=180);
-    TransientOverCurrentDelay "transient_over_current_delay_ms" Milliseconds (0..=250);
+    TransientOverCurrentDelay "transient_over_current_delay_ms" Milliseconds (0..=1280);
     OverCurrentRecovery "over_current_recovery_s" Seconds (0..=250);
     LockoutCount "lockout_count" Count (0..=250);
     LimiterDelay "limiter_delay_min" Minutes (0..=250);
@@ -166,6 +166,21 @@ parameters! {
     FirstCompensation "first_compensation_mohm" Milliohms (0..=250);
     SecondCompensatedCell "second_compensated_cell" Count (0..=24);
     SecondCompensation "second_compensation_mohm" Milliohms (0..=250);
+    CellOverVoltageDelay "cell_over_voltage_delay_s" Seconds (0..=250);
+    CellUnderVoltageDelay "cell_under_voltage_delay_s" Seconds (0..=250);
+    PackOverVoltageDelay "pack_over_voltage_delay_s" Seconds (0..=250);
+    PackUnderVoltageDelay "pack_under_voltage_delay_s" Seconds (0..=250);
+    ChargeOverTemperatureDelay "charge_over_temperature_delay_s" Seconds (0..=250);
+    ChargeUnderTemperatureDelay "charge_under_temperature_delay_s" Seconds (0..=250);
+    DischargeOverTemperatureDelay "discharge_over_temperature_delay_s" Seconds (0..=250);
+    DischargeUnderTemperatureDelay "discharge_under_temperature_delay_s" Seconds (0..=250);
+    ChargeOverCurrentRecovery "charge_over_current_recovery_s" Seconds (0..=250);
+    CycleCapacity "cycle_capacity_ah" AmpHours (1000..=650_000);
+    TemperatureSpread "temperature_spread_c" Celsius (50..=250);
+    RecordFromHour "record_from_h" Hours (0..=24);
+    RecordUntilHour "record_until_h" Hours (0..=24);
+    MasterInverter "master_inverter" Count (1..=7);
+    MasterInSeries "master_in_series" Count (0..=1);
     VoltageSensorFaultEnabled "voltage_sensor_fault_enabled" Switch (0..=1);
     TemperatureSensorFaultEnabled "temperature_sensor_fault_enabled" Switch (0..=1);
     CurrentSensorFaultEnabled "current_sensor_fault_enabled" Switch (0..=1);
@@ -271,6 +286,11 @@ impl Parameters {
     /// Stands in for `None`, which would double the size in a microcontroller's RAM.
     const ABSENT: i32 = i32::MIN;
 
+    /// For a table that is made when a program is built; `i32::MIN` is a parameter that the pack lacks.
+    pub const fn from_steps(values: [i32; Parameter::ALL.len()]) -> Self {
+        Self(values)
+    }
+
     #[inline]
     pub fn get(&self, parameter: Parameter) -> Option<i32> {
         Some(self.0[parameter as usize]).filter(|&value| value != Self::ABSENT)
@@ -287,6 +307,10 @@ impl Parameters {
 
     pub fn set(&mut self, parameter: Parameter, value: i32) {
         self.0[parameter as usize] = value;
+    }
+
+    pub fn remove(&mut self, parameter: Parameter) {
+        self.set(parameter, Self::ABSENT);
     }
 
     /// A function with no switch is always on.
