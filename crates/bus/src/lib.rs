@@ -2,6 +2,10 @@
 //!
 //! A [`Poller`] asks the packs on one serial line; a [`Speaker`] paces the frames to one inverter.
 
+pub mod listener;
+pub mod responder;
+pub mod scan;
+
 mod health;
 mod pace;
 mod poller;

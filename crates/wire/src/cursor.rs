@@ -22,6 +22,11 @@ impl<'a> Cursor<'a> {
         self.array().map(u16::from_be_bytes)
     }
 
+    pub fn words<const N: usize>(&mut self) -> Result<[u16; N], TooShort> {
+        let words = self.bytes(2 * N)?.as_chunks().0;
+        Ok(core::array::from_fn(|index| u16::from_be_bytes(words[index])))
+    }
+
     /// A count, then that many bytes.
     pub fn counted_bytes(&mut self) -> Result<&'a [u8], TooShort> {
         let count = self.byte()?;

@@ -5,8 +5,10 @@
 
 #![no_std]
 
+pub mod binary;
 pub mod emu;
 pub mod inverter;
+pub mod jbd;
 pub mod pack;
 pub mod slcan;
 pub mod units;
@@ -14,4 +16,6 @@ pub mod upgrade;
 pub mod ydt;
 
 mod cursor;
+mod flags;
 mod hex;
+mod step;

@@ -4,10 +4,12 @@
 
 mod alarm;
 mod parameter;
+mod trips;
 
 pub use alarm::{Alarm, Alarms, Severity};
 use heapless::{String, Vec};
 pub use parameter::{Parameter, Parameters, Quantity, Unit};
+pub use trips::Trips;
 
 use crate::units::{
     Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
@@ -43,6 +45,12 @@ pub struct Flow {
     pub current: Milliamps,
     /// At the terminals, outside the switches.
     pub terminal_voltage: Option<Millivolts>,
+}
+
+impl Flow {
+    pub const fn new(voltage: Millivolts, current: Milliamps) -> Self {
+        Self { voltage, current, terminal_voltage: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
