@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use packgate_bus::{Loss, Order, Outcome, Query};
+use packgate_bus::{Loss, Order, Outcome, Protocol, Query};
 use packgate_wire::pack::{Gauge, Parameters, Reading, Report, Status};
 use tokio::sync::oneshot;
 
@@ -35,6 +35,10 @@ impl Wires {
     pub fn new(config: Arc<Config>) -> (Self, Vec<Receiver<Command>>) {
         let (buses, ends) = config.buses.iter().map(|_| mpsc::channel()).unzip();
         (Self { config, buses }, ends)
+    }
+
+    pub fn protocol(&self, pack: usize) -> &'static dyn Protocol {
+        self.config.buses[self.config.packs[pack].bus].line.protocol
     }
 
     /// Stops or resumes polling on every bus.

@@ -1,8 +1,11 @@
 //! One pack.
 
+use std::collections::BTreeMap;
+
 use packgate_bank::Presence;
+use packgate_bus::Ability;
 use packgate_wire::pack::{Alarm, Severity};
-use packgate_wire::units::{DeciCelsius, MilliampHours, Millivolts, Permille};
+use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -15,6 +18,12 @@ pub struct Pack {
     pub id: String,
     pub bus: String,
     pub address: u8,
+    #[serde(default)]
+    pub protocol: String,
+    /// What its protocol cannot do: any of `read_parameters`, `write_parameters`, `switch`, `set_capacity`,
+    /// `records`, `trip_counters` and `upgrade`.
+    #[serde(default)]
+    pub cannot: Vec<String>,
     pub online: bool,
     /// Whether an operator has switched it off. `discharge_enabled` says whether it has stayed so.
     pub switched_off: bool,
@@ -42,10 +51,33 @@ pub struct Pack {
     /// What this pack alone may take now.
     pub charge_current_limit_a: Option<f64>,
     pub discharge_current_limit_a: Option<f64>,
+    /// What the pack itself asks for, if its protocol tells. The bank keeps within it.
+    pub own_limits: Option<OwnLimits>,
+    /// How often each protection has tripped, by the pack's own count, since its parameters were last saved.
+    pub trip_counters: Option<BTreeMap<String, u16>>,
     /// Where its thresholds come from: `pack`, `stored`, `profile` or `default`.
     pub parameters_source: String,
     pub model: Option<String>,
     pub firmware_version: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct OwnLimits {
+    pub charge_voltage_limit_v: Option<f64>,
+    pub charge_current_limit_a: Option<f64>,
+    pub discharge_current_limit_a: Option<f64>,
+    pub discharge_voltage_limit_v: Option<f64>,
+}
+
+impl OwnLimits {
+    fn of(limits: packgate_wire::pack::OwnLimits) -> Option<Self> {
+        (limits != Default::default()).then(|| Self {
+            charge_voltage_limit_v: limits.voltage.charge.map(Millivolts::to_f64),
+            charge_current_limit_a: limits.current.charge.map(Milliamps::to_f64),
+            discharge_current_limit_a: limits.current.discharge.map(Milliamps::to_f64),
+            discharge_voltage_limit_v: limits.voltage.discharge.map(Millivolts::to_f64),
+        })
+    }
 }
 
 /// What the history keeps of a pack.
@@ -88,10 +120,14 @@ impl Pack {
         let (cells, temperatures, allowance) =
             (said.cell_span(), said.temperature_span(), pack.allowance());
         let age = |at| (crate::clock::now() - at).to_f64();
+        let protocol = snapshot.config.buses[seat.bus].line.protocol;
+        let lacks = Ability::ALL.into_iter().filter(|&ability| !protocol.can(ability));
         Self {
             id: seat.id.clone(),
             bus: snapshot.config.buses[seat.bus].name.clone(),
             address: seat.address,
+            protocol: protocol.name().into(),
+            cannot: lacks.map(|ability| ability.name().into()).collect(),
             online: pack.presence() == Presence::Online,
             switched_off: snapshot.power.off.contains_key(&seat.id),
             out_for_service: snapshot.power.out_for_service.contains(&seat.id),
@@ -136,12 +172,16 @@ impl Pack {
             faults: said.faults().map(|fault| fault.to_string()).collect(),
             charge_current_limit_a: allowance.map(|allowance| allowance.charge.to_f64()),
             discharge_current_limit_a: allowance.map(|allowance| allowance.discharge.to_f64()),
+            own_limits: OwnLimits::of(said.limits()),
+            trip_counters: said.trips().map(|trips| {
+                trips.iter().map(|(alarm, count)| (alarm.name().into(), count)).collect()
+            }),
             parameters_source: pack.source().name().into(),
             model: details.identity.as_ref().map(|identity| identity.model.to_string()),
             firmware_version: details
                 .identity
                 .as_ref()
-                .map(|identity| identity.version.to_string()),
+                .and_then(|identity| Some(identity.known_version()?.to_string())),
         }
     }
 }

@@ -86,6 +86,7 @@ rules! {
     SiteMaximum "site_maximum" "the site's maximum current, as configured";
     BoardRating "board_rating" "is at its board's rating";
     PackSetting "pack_setting" "is at its own current setting";
+    PackLimit "pack_limit" "is at the limit that it asks for";
     CautiousDefault "cautious_default" "is held to a cautious default";
     CellRate "cell_rate" "is at the rate that its cells allow";
     Circulating "circulating" "is so far from the other packs that the current between them fills its allowance";

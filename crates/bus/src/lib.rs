@@ -16,5 +16,8 @@ mod station;
 
 pub use health::{Counters, Health, Trouble};
 pub use poller::{Action, Event, Job, Line, Loss, Poller};
-pub use protocol::{Explanation, Order, Outcome, PROTOCOLS, Protocol, Query, protocol_named};
+pub use protocol::{
+    Ability, Answer, Daly, Detail, Dialogue, Explanation, Framer, Jbd, Message, Order, Outcome,
+    PROTOCOLS, Pace, Piece, Protocol, Query, Step, modbus, protocol_named,
+};
 pub use speaker::{Speaker, Speech, Voice};

@@ -22,18 +22,25 @@ pub struct Pace {
     patience: Millis,
     slowest_turnaround: Option<Millis>,
     set_pause: Option<Millis>,
+    least_pause: Millis,
     step: usize,
     stepped_at: Millis,
     hasty_in_a_row: u8,
 }
 
 impl Pace {
-    pub fn new(baud: u32, pause: Option<Millis>, patience: Option<Millis>) -> Self {
+    pub fn new(
+        baud: u32,
+        pause: Option<Millis>,
+        least_pause: Millis,
+        patience: Option<Millis>,
+    ) -> Self {
         Self {
             baud: baud.max(1),
             patience: patience.unwrap_or(DEFAULT_PATIENCE),
             slowest_turnaround: patience,
             set_pause: pause,
+            least_pause,
             step: 0,
             stepped_at: Millis::ZERO,
             hasty_in_a_row: 0,
@@ -66,7 +73,7 @@ impl Pace {
     }
 
     pub fn pause(&self) -> Millis {
-        self.set_pause.unwrap_or(PAUSES[self.step])
+        self.set_pause.unwrap_or(PAUSES[self.step].max(self.least_pause))
     }
 
     /// A request that followed a reply was answered, either at once or, if `hasty`, only when repeated

@@ -6,15 +6,21 @@
 #![no_std]
 
 pub mod binary;
+pub mod daly;
 pub mod emu;
 pub mod inverter;
 pub mod jbd;
+pub mod jk;
+pub mod modbus;
+pub mod pace;
 pub mod pack;
+pub mod pylontech;
 pub mod slcan;
 pub mod units;
 pub mod upgrade;
 pub mod ydt;
 
+mod analog;
 mod cursor;
 mod flags;
 mod hex;

@@ -31,7 +31,7 @@ impl Step {
 
     /// The nearest word; never one that has wrapped.
     pub fn encode(self, value: i32) -> u16 {
-        let steps = value.saturating_add(self.size / 2).div_euclid(self.size);
+        let steps = value.saturating_add(self.size.abs() / 2).div_euclid(self.size);
         let (least, most) = if self.signed { (-0x8000, 0x7FFF) } else { (0, 0xFFFF) };
         steps.saturating_add(self.zero).clamp(least, most) as u16
     }

@@ -48,11 +48,18 @@ pub enum FrameError {
 impl Frame {
     /// Reads one frame, with or without its CR.
     pub fn parse(bytes: &[u8]) -> Result<Self, FrameError> {
-        let text = bytes.strip_prefix(&[START]).ok_or(FrameError::NoStart)?;
-        let text = text.strip_suffix(&[END]).unwrap_or(text);
-        if text.len() + 2 > MAX_FRAME {
+        if bytes.strip_suffix(&[END]).unwrap_or(bytes).len() >= MAX_FRAME && bytes[0] == START {
             return Err(FrameError::Oversized);
         }
+        let (header, info) = Self::parse_long(bytes)?;
+        Ok(Self { info: info.collect(), ..header })
+    }
+
+    /// Reads a frame of any length, such as a whole stack's reply: the frame without its payload, and
+    /// the payload.
+    pub fn parse_long(bytes: &[u8]) -> Result<(Self, impl Iterator<Item = u8>), FrameError> {
+        let text = bytes.strip_prefix(&[START]).ok_or(FrameError::NoStart)?;
+        let text = text.strip_suffix(&[END]).unwrap_or(text);
         let number = |digits: &[u8]| hex::number(digits).ok_or(FrameError::NotHex);
         let (body, stated) = text.split_last_chunk::<4>().ok_or(FrameError::Cut)?;
         let (header, info) = body.split_first_chunk::<{ HEADER - 1 }>().ok_or(FrameError::Cut)?;
@@ -69,8 +76,11 @@ impl Frame {
         if stated != computed {
             return Err(FrameError::Checksum { stated, computed });
         }
-        let info = info.chunks(2).map(|pair| Ok(number(pair)? as u8)).collect::<Result<_, _>>()?;
-        Ok(Self { version, address, device, code, info })
+        if !info.iter().all(u8::is_ascii_hexdigit) {
+            return Err(FrameError::NotHex);
+        }
+        let info = info.chunks(2).filter_map(hex::number).map(|byte| byte as u8);
+        Ok((Self { version, address, device, code, info: Info::new() }, info))
     }
 
     pub fn to_bytes(&self) -> Bytes {

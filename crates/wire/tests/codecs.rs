@@ -147,7 +147,8 @@ proptest! {
             current: Both { charge: Milliamps(charge), discharge: Milliamps(discharge) },
             discharge_voltage: Millivolts(discharge_voltage),
         };
-        for dialect in DIALECTS {
+        // Growatt's frames have no discharge voltage.
+        for dialect in DIALECTS.iter().filter(|dialect| dialect.name != "growatt") {
             let sent = heard(dialect, &Battery { limits, ..Battery::default() }).limits.unwrap();
             prop_assert!(!limits.is_tighter_than(&sent));
             prop_assert!(sent.current.charge.0 > (charge - 100).min(3_276_699));

@@ -1,8 +1,9 @@
 //! What a reply says, under the API's names. Values are shown as they came, impossible ones too.
 
+use packgate_bus::{Detail, Explanation};
 use packgate_wire::inverter::Heard;
-use packgate_wire::pack::{Alarm, Parameter, Reading, Report, Severity, cell_numbers};
-use packgate_wire::units::MilliampHours;
+use packgate_wire::pack::{Alarm, Alarms, Parameter, Reading, Report, Severity, cell_numbers};
+use packgate_wire::units::{MilliampHours, Milliamps, Millivolts};
 use serde_json::{Map, Value, json};
 
 /// The fields of `object` that are known.
@@ -12,13 +13,43 @@ pub fn known(object: Value) -> Map<String, Value> {
     fields
 }
 
-pub fn of_report(report: &Report) -> Map<String, Value> {
+pub fn of_explanation(explained: &Explanation) -> Map<String, Value> {
+    let mut fields = known(json!({"command": explained.command, "refused": explained.refusal}));
+    fields.extend(explained.report.iter().flat_map(of_report));
+    fields
+        .extend(explained.details.iter().map(|(name, detail)| ((*name).into(), of_detail(detail))));
+    if !explained.packs.is_empty() {
+        let packs = explained.packs.iter().map(|pack| known(of_reading(pack)));
+        fields.insert("packs".into(), packs.collect());
+    }
+    fields
+}
+
+fn of_detail(detail: &Detail) -> Value {
+    match detail {
+        Detail::Number(number) => json!(number),
+        Detail::Count(count) => json!(count),
+        Detail::Words(words) => json!(words),
+        Detail::Flag(flag) => json!(flag),
+        Detail::Text(text) => json!(text),
+        Detail::Alarms(alarms) => names(*alarms, false),
+        Detail::Parameters(parameters) => json!(crate::view::parameters(parameters)),
+    }
+}
+
+/// Either the notes among `alarms`, or the others.
+fn names(alarms: Alarms, notes: bool) -> Value {
+    let wanted = |alarm: &Alarm| (alarm.severity() == Severity::Note) == notes;
+    alarms.iter().filter(wanted).map(Alarm::name).collect()
+}
+
+fn of_report(report: &Report) -> Map<String, Value> {
     known(match report {
         Report::Reading(reading) => of_reading(reading),
         Report::Identity(identity) => json!({
             "model": identity.model.as_str(),
-            "firmware_version": identity.version.to_string(),
-            "inverter_protocol": identity.inverter_protocol.as_str(),
+            "firmware_version": identity.known_version().map(|version| version.to_string()),
+            "inverter_protocol": Some(identity.inverter_protocol.as_str()).filter(|name| !name.is_empty()),
         }),
         Report::Parameters(parameters) => json!({
             "rated_ah": parameters.get(Parameter::Rated).map(|rated| MilliampHours(rated).to_f64()),
@@ -38,13 +69,11 @@ fn of_reading(reading: &Reading) -> Value {
         temperature_span,
         status,
         cell_flags,
+        limits,
+        trips,
     } = reading;
-    let wear = wear.unwrap_or_default();
-    let raised = |notes: bool| {
-        let wanted = |alarm: &Alarm| (alarm.severity() == Severity::Note) == notes;
-        status
-            .map(|status| status.alarms.iter().filter(wanted).map(Alarm::name).collect::<Vec<_>>())
-    };
+    let (wear, limits) = (wear.unwrap_or_default(), limits.unwrap_or_default());
+    let raised = |notes| status.map(|status| names(status.alarms, notes));
     json!({
         "voltage_v": flow.map(|flow| flow.voltage.to_f64()),
         "terminal_voltage_v": flow.and_then(|flow| flow.terminal_voltage).map(|voltage| voltage.to_f64()),
@@ -70,6 +99,11 @@ fn of_reading(reading: &Reading) -> Value {
         "notes": raised(true),
         "balancing_cells": cell_flags.map(|flags| cell_numbers(flags.balancing).collect::<Vec<_>>()),
         "open_wire_cells": cell_flags.map(|flags| cell_numbers(flags.open_wire).collect::<Vec<_>>()),
+        "charge_voltage_limit_v": limits.voltage.charge.map(Millivolts::to_f64),
+        "charge_current_limit_a": limits.current.charge.map(Milliamps::to_f64),
+        "discharge_current_limit_a": limits.current.discharge.map(Milliamps::to_f64),
+        "discharge_voltage_limit_v": limits.voltage.discharge.map(Millivolts::to_f64),
+        "trip_counters": trips.map(|trips| Map::from_iter(trips.iter().map(|(alarm, count)| (alarm.name().into(), count.into())))),
     })
 }
 
@@ -78,7 +112,7 @@ pub fn of_frames(heard: &Heard) -> Map<String, Value> {
         "charge_voltage_limit_v": heard.limits.map(|limits| limits.charge_voltage.to_f64()),
         "charge_current_limit_a": heard.limits.map(|limits| limits.current.charge.to_f64()),
         "discharge_current_limit_a": heard.limits.map(|limits| limits.current.discharge.to_f64()),
-        "discharge_voltage_limit_v": heard.limits.map(|limits| limits.discharge_voltage.to_f64()),
+        "discharge_voltage_limit_v": heard.limits.map(|limits| limits.discharge_voltage.to_f64()).filter(|&volts| volts > 0.0),
         "soc_percent": heard.soc.map(|soc| soc.to_f64()),
         "soh_percent": heard.soh.map(|soh| soh.to_f64()),
         "voltage_v": heard.voltage.map(|voltage| voltage.to_f64()),

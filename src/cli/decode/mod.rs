@@ -1,14 +1,18 @@
 //! `packgate decode`.
 
+mod exchanges;
 mod fields;
 mod input;
+mod sets;
 
 use std::io::Write;
 
 use clap::builder::PossibleValuesParser;
-use packgate_bus::{PROTOCOLS, Protocol, protocol_named};
-use packgate_wire::inverter::{DIALECTS, Dialect, Heard};
-use serde_json::{Map, Value, json};
+use exchanges::Exchanges;
+use packgate_bus::{PROTOCOLS, protocol_named};
+use packgate_wire::inverter::{DIALECTS, Dialect};
+use serde_json::{Map, Value};
+use sets::Sets;
 
 use super::{UsageError, print};
 
@@ -27,12 +31,9 @@ pub struct Decode {
 }
 
 fn protocols() -> PossibleValuesParser {
-    PossibleValuesParser::new(
-        PROTOCOLS
-            .iter()
-            .map(|protocol| protocol.name())
-            .chain(DIALECTS.iter().map(|dialect| dialect.name)),
-    )
+    let inverters = DIALECTS.iter().map(|dialect| dialect.name);
+    let packs = PROTOCOLS.iter().map(|protocol| protocol.name());
+    PossibleValuesParser::new(packs.chain(inverters.filter(|name| protocol_named(name).is_none())))
 }
 
 /// Something to print.
@@ -53,11 +54,12 @@ trait Reader {
 impl Decode {
     pub fn run(self) -> anyhow::Result<()> {
         let name = self.protocol.to_lowercase();
-        let mut reader: Box<dyn Reader> = match (protocol_named(&name), Dialect::named(&name)) {
-            (Some(protocol), _) => Box::new(Exchanges { protocol, request: None }),
-            (None, Some(dialect)) => {
-                Box::new(Sets { dialect, heard: Heard::default(), ids: Vec::new() })
-            }
+        let (exchanges, sets) =
+            (protocol_named(&name).map(Exchanges::new), Dialect::named(&name).map(Sets::new));
+        let mut reader: Box<dyn Reader> = match (exchanges, sets) {
+            (Some(exchanges), Some(sets)) => Box::new(Either(exchanges, sets)),
+            (Some(exchanges), None) => Box::new(exchanges),
+            (None, Some(sets)) => Box::new(sets),
             (None, None) => return Err(UsageError(format!("there is no protocol {name}")).into()),
         };
         let (mut failures, too_long) =
@@ -98,67 +100,19 @@ impl Decode {
     }
 }
 
-/// Requests and replies on a pack's line.
-struct Exchanges {
-    protocol: &'static dyn Protocol,
-    request: Option<Vec<u8>>,
-}
+/// For a name that is both a pack's protocol and an inverter's: each line says which it is.
+struct Either(Exchanges, Sets);
 
-impl Reader for Exchanges {
+impl Reader for Either {
     fn read(&mut self, line: &str) -> Result<Option<Found>, String> {
-        let request = self.request.take();
-        let frame = input::serial_frame(line)?;
-        let explained = self.protocol.explain(&frame, request.as_deref())?;
-        let (address, command, is_request) =
-            (explained.address, explained.command, explained.is_request);
-        self.request = is_request.then_some(frame);
-        let mut fields = fields::known(
-            json!({"address": address, "command": command, "refused": explained.refusal}),
-        );
-        fields.extend(explained.report.iter().flat_map(fields::of_report));
-        let title = format!(
-            "{} address {address}: {command}",
-            if is_request { "request to" } else { "reply from" }
-        );
-        Ok(Some(Found { title, fields, is_request }))
-    }
-}
-
-/// A battery's CAN frames. A set ends where an identifier comes again.
-struct Sets {
-    dialect: &'static Dialect,
-    heard: Heard,
-    ids: Vec<u16>,
-}
-
-impl Reader for Sets {
-    fn read(&mut self, line: &str) -> Result<Option<Found>, String> {
-        // Other devices share the bus; their frames are no error.
-        let Some(frame) =
-            input::can_frame(line)?.filter(|frame| self.dialect.ids.contains(&frame.id))
-        else {
-            return Ok(None);
-        };
-        if !(self.dialect.decode)(&frame, &mut Heard::default()) {
-            return Err(format!(
-                "frame {:03X} is too short, at {} bytes",
-                frame.id,
-                frame.data.len()
-            ));
+        let is_serial = input::serial_frame(line).is_ok_and(|bytes| bytes.contains(&b'~'));
+        match is_serial && input::can_frame(line).is_err() {
+            true => self.0.read(line),
+            false => self.1.read(line),
         }
-        let ended = if self.ids.contains(&frame.id) { self.finish() } else { None };
-        (self.dialect.decode)(&frame, &mut self.heard);
-        self.ids.push(frame.id);
-        Ok(ended)
     }
 
     fn finish(&mut self) -> Option<Found> {
-        let ids: Vec<_> = self.ids.drain(..).map(|id| format!("{id:03X}")).collect();
-        let fields = fields::of_frames(&std::mem::take(&mut self.heard));
-        (!ids.is_empty()).then(|| Found {
-            title: format!("frames {}", ids.join(" ")),
-            fields,
-            is_request: false,
-        })
+        self.1.finish()
     }
 }

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 pub use consequences::Consequences;
 use packgate_bank::Topology;
+use packgate_bus::Ability;
 
 use super::record::{Change, OperationKind, PackState};
 use super::store::Store;
@@ -78,13 +79,34 @@ impl Operations {
         self.store.save_power(&power).await.is_ok()
     }
 
+    fn is_off(&self, power: &Power, pack: usize) -> bool {
+        power.off.contains_key(self.config.pack_id(pack))
+    }
+
+    /// Refuses if any of `packs` has a protocol that cannot switch it.
+    fn may_switch(&self, packs: &[usize], advice: &str) -> Result<(), Refusal> {
+        let lack = |&pack: &usize| {
+            let lack = self.wires.protocol(pack).require(Ability::Switch).err()?;
+            Some(format!("{}: {lack}", self.config.pack_id(pack)))
+        };
+        let lacks: Vec<_> = packs.iter().filter_map(lack).collect();
+        match lacks.is_empty() {
+            true => Ok(()),
+            false => Err(Refusal::Conflict(format!("{}. {advice}", lacks.join("; ")))),
+        }
+    }
+
     /// Whether the bank goes dark without this pack.
     pub(super) fn depends_on(&self, pack: usize) -> bool {
-        let (snapshot, power) = (self.snapshot(), self.power());
+        self.is_needed(&self.power(), pack)
+    }
+
+    fn is_needed(&self, power: &Power, pack: usize) -> bool {
+        let snapshot = self.snapshot();
         let serves = |other: usize| {
             let status = snapshot.bank.packs()[other].readings().status();
             other != pack
-                && !power.off.contains_key(self.config.pack_id(other))
+                && !self.is_off(power, other)
                 && status.is_some_and(|status| status.enabled.discharge)
         };
         self.config.bank.topology == Topology::Series
@@ -97,16 +119,22 @@ impl Operations {
         asked: Switching,
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
+        match asked.pack {
+            Some(pack) => self.may_switch(&[pack], "Use its own button or breaker")?,
+            None if asked.force => {}
+            None => self.may_switch(
+                &self.packs_in_service(),
+                "Force the shutdown to stop the inverter and switch the other packs off, and use the button or breaker for the rest",
+            )?,
+        }
         let power = self.power();
         let is_last = |&pack: &usize| {
             self.packs_in_service()
                 .into_iter()
-                .all(|other| other == pack || power.off.contains_key(self.config.pack_id(other)))
+                .all(|other| other == pack || self.is_off(&power, other))
         };
         let outage = asked.pack.filter(|&pack| {
-            !power.is_quiet()
-                && !power.off.contains_key(self.config.pack_id(pack))
-                && self.depends_on(pack)
+            !power.is_quiet() && !self.is_off(&power, pack) && self.is_needed(&power, pack)
         });
         if let Some(pack) = outage.filter(|_| !asked.accept_outage) {
             let pack = self.config.pack_id(pack);

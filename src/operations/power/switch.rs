@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use packgate_bus::{Loss, Order};
+use packgate_bus::{Ability, Loss, Order};
 use packgate_wire::pack::{Alarm, Status};
 use packgate_wire::units::Direction;
 use tokio::time::{Instant, sleep};
@@ -61,6 +61,10 @@ pub async fn read(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
     let mut lagging = Vec::new();
     for &pack in packs {
         let (state, message) = describe(&settled_status(run, pack).await, on);
+        let message = match run.operations.wires.protocol(pack).require(Ability::Switch) {
+            Err(lack) if state == PackState::On && !on => format!("stays on, since {lack}"),
+            _ => message,
+        };
         run.report(pack, state, message);
         lagging.extend((state != if on { PackState::On } else { PackState::Off }).then_some(pack));
     }
@@ -96,6 +100,7 @@ async fn order(run: &Run, packs: &[usize], on: bool) {
     let (config, wires) = (&run.operations.config, &run.operations.wires);
     let is_all_of = |bus: usize| {
         config.buses[bus].broadcast
+            && config.buses[bus].line.protocol.request(None, &Order::Power { on }).is_ok()
             && config
                 .packs
                 .iter()

@@ -128,7 +128,12 @@ async fn transact(run: &Run, wishes: &[Wish], dry_run: bool) -> Result<String, S
             count => run.report(
                 plan.pack,
                 PackState::Unchanged,
-                format_args!("differs in {count} of the values"),
+                format_args!(
+                    "differs in {count} of the values{}",
+                    counted_trips(run, plan.pack).map_or(String::new(), |trips| format!(
+                        ", and saving them clears its trip counters ({trips})"
+                    ))
+                ),
             ),
         }
     }
@@ -190,7 +195,11 @@ async fn write_all(
         journaled.push((pack, entry.clone()));
         store.journal(&entry).await.map_err(|error| error.to_string())?;
         run.report(pack, PackState::Unknown, "is being written");
-        run.change(|operation| operation.step(format!("writing {id}")));
+        let cleared = counted_trips(run, pack)
+            .map(|trips| format!(", which clears its trip counters ({trips})"));
+        run.change(|operation| {
+            operation.step(format!("writing {id}{}", cleared.unwrap_or_default()))
+        });
         run.save(Settled::None).await?;
 
         write::values(wires, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
@@ -211,6 +220,14 @@ async fn write_all(
     }
     run.progress(plans.len(), plans.len());
     Ok(())
+}
+
+/// The trip counters that are not at zero. A save clears them, so the operation's record keeps them.
+fn counted_trips(run: &Run, pack: usize) -> Option<String> {
+    let trips = run.snapshot().bank.packs()[pack].readings().trips()?;
+    let counted = trips.iter().filter(|&(_, count)| count > 0);
+    let counted: Vec<_> = counted.map(|(alarm, count)| format!("{alarm} {count}")).collect();
+    (!counted.is_empty()).then(|| counted.join(", "))
 }
 
 async fn protections(run: &Run, pack: usize) -> Result<Alarms, packgate_bus::Loss> {

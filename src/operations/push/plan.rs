@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use packgate_bank::{Presence, Review};
+use packgate_bus::Ability;
 use packgate_wire::pack::{Parameter, Parameters, Quantity, Unit};
 use serde_json::Value;
 
@@ -95,6 +96,10 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
                 "{id} is not online: leave it out, or mark it as out for service"
             )));
         }
+        if let Err(lack) = run.operations.wires.protocol(wish.pack).require(Ability::ReadParameters)
+        {
+            return Err(Refusal::Conflict(format!("{id}: {lack}. Leave it out")));
+        }
         let (old, frame) =
             match snapshot.details[wish.pack].parameters.as_deref().filter(|_| !afresh) {
                 Some(known) => (known.clone(), Vec::new()),
@@ -153,14 +158,18 @@ fn objections(snapshot: &Snapshot, wish: &Wish, plan: &Plan) -> Vec<String> {
             review.trips().map(|objection| objection.to_string()).chain(moved).collect()
         }
     };
-    let valid = reasons.is_empty();
+    let (valid, protocol) = (reasons.is_empty(), config.buses[seat.bus].line.protocol);
+    if let Some(lack) =
+        protocol.require(Ability::WriteParameters).err().filter(|_| !plan.changes.is_empty())
+    {
+        return vec![lack];
+    }
     for &(parameter, value) in &plan.changes {
-        let (asked, nearest) = (
-            Quantity { parameter, value },
-            config.buses[seat.bus].line.protocol.nearest(parameter, value),
-        );
+        let (asked, nearest) = (Quantity { parameter, value }, protocol.nearest(parameter, value));
         if plan.old.get(parameter).is_none() {
             reasons.push(format!("the pack has no {}", parameter.name()));
+        } else if !protocol.writes(parameter) {
+            reasons.push(format!("{} can only be read over {}", parameter.name(), protocol.name()));
         } else if valid && nearest != value {
             reasons.push(format!(
                 "{asked} is finer than the pack can hold: the nearest is {}",

@@ -1,6 +1,6 @@
 //! Writes one pack, and meets the boards' traps.
 
-use packgate_bus::{Loss, Order};
+use packgate_bus::{Ability, Loss, Order};
 use packgate_wire::pack::{Capacity, Parameter, Parameters, Unit};
 use packgate_wire::units::MilliampHours;
 
@@ -53,6 +53,9 @@ pub async fn capacity(
     full: MilliampHours,
     remaining: MilliampHours,
 ) -> Result<(), Loss> {
+    if !wires.protocol(pack).can(Ability::SetCapacity) {
+        return Ok(());
+    }
     let mut failure = Loss::Refused("it does not keep its learned capacity".into());
     for attempt in 0..=TRIES {
         let now = wires.gauge(pack).await?;

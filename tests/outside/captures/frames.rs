@@ -10,6 +10,8 @@ use serde_json::Value;
 use super::{agrees, bytes, frame, records, unhex};
 use crate::harness::{items, number, run};
 
+const PACKS: [&str; 6] = ["emu", "jbd", "pylontech", "pace", "jk", "daly"];
+
 fn assert_decodes(record: &Value, lines: Vec<&Value>) {
     let input = Vec::from_iter(lines.iter().map(|line| line.as_str().unwrap())).join("\n");
     let ended =
@@ -21,7 +23,7 @@ fn assert_decodes(record: &Value, lines: Vec<&Value>) {
 #[test]
 #[ignore = "needs ../shared"]
 fn every_real_frame_decodes_to_its_expected_values() {
-    for record in records("emu.jsonl") {
+    for record in PACKS.into_iter().flat_map(|protocol| records(&format!("{protocol}.jsonl"))) {
         assert_decodes(&record, vec![&record["request_hex"], &record["reply_hex"]]);
     }
     for record in records("can.jsonl") {

@@ -45,7 +45,7 @@ pub fn rated(
     limit
 }
 
-/// `rated`, less what the temperatures and a raised protection take from it.
+/// `rated`, less what the pack's own limit, the temperatures and a raised protection take from it.
 pub fn for_conditions(
     pack: &Pack,
     view: &View,
@@ -56,6 +56,9 @@ pub fn for_conditions(
     let rated = limit.value;
     if let Some(alarm) = view.alarms.stopping(direction) {
         return Limit::new(Milliamps::ZERO, Rule::Protection(alarm));
+    }
+    if let Some(asked) = pack.memory.limits().current[direction] {
+        limit.lower(asked, Rule::PackLimit);
     }
     let before = |trips: Trips<DeciCelsius>, temperature: DeciCelsius, hot_ramp| {
         let ramp =

@@ -1,7 +1,8 @@
 //! The latest that a pack has said, each part with its age, and which of it can be believed.
 
 use packgate_wire::pack::{
-    Alarm, CellFlags, Cells, Flow, Gauge, Place, Reading, Sensor, Sensors, Status, Wear,
+    Alarm, CellFlags, Cells, Flow, Gauge, OwnLimits, Place, Reading, Sensor, Sensors, Status,
+    Trips, Wear,
 };
 use packgate_wire::units::{DeciCelsius, Milliamps, Millis, Millivolts, Permille, Span};
 
@@ -62,6 +63,8 @@ pub struct Memory {
     temperature_span: Dated<Span<DeciCelsius>>,
     status: Dated<Status>,
     cell_flags: Dated<CellFlags>,
+    limits: Dated<OwnLimits>,
+    trips: Option<Trips>,
     /// How many cells it had when that was last certain.
     count: Option<i32>,
 }
@@ -73,6 +76,8 @@ impl Memory {
         self.wear.put(reading.wear, now);
         self.status.put(reading.status, now);
         self.cell_flags.put(reading.cell_flags, now);
+        self.limits.put(reading.limits, now);
+        self.trips = reading.trips.or(self.trips);
         let voltage = self.flow().map(|flow| flow.voltage);
         if let Some(cells) = reading.cells {
             self.cell_span.put(Span::of(cells.iter().copied()).map(|span| (span, None)), now);
@@ -106,6 +111,7 @@ impl Memory {
             | self.wear.expire(now, MAX_DETAIL_AGE)
             | self.cells.expire(now, MAX_DETAIL_AGE)
             | self.sensors.expire(now, MAX_DETAIL_AGE)
+            | self.limits.expire(now, MAX_DETAIL_AGE)
             | self.cell_flags.expire(now, MAX_FLAGS_AGE)
     }
 
@@ -150,6 +156,17 @@ impl Memory {
 
     pub fn cell_flags(&self) -> Option<CellFlags> {
         self.cell_flags.get().copied()
+    }
+
+    /// What it asks of its charger and its load, if its protocol tells.
+    #[inline]
+    pub fn limits(&self) -> OwnLimits {
+        self.limits.get().copied().unwrap_or_default()
+    }
+
+    /// As they were when its parameters were last read.
+    pub fn trips(&self) -> Option<Trips> {
+        self.trips
     }
 
     /// Every cell, with `None` for an impossible one.

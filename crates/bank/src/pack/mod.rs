@@ -261,6 +261,11 @@ impl Pack {
         } else {
             Default::default()
         };
+        // Charging stops two margins short of a trip, so this one puts that at the voltage asked for.
+        let asked = memory.limits().voltage;
+        let asked_trip = asked.charge.map(|most| most / cell_count + chemistry.margin * 2);
+        let asked_floor =
+            asked.discharge.map(|least| (least + Millivolts(cell_count - 1)) / cell_count);
         let capacity = memory.gauge().map(|gauge| gauge.full).or(memory.wear().rated);
         let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
         Some(View {
@@ -276,9 +281,10 @@ impl Pack {
             alarms,
             path: Both::from_fn(path),
             cell_trip: trip(own.cell.over),
-            mean_trip: trip(whole.over.map(|pack| pack / cell_count)),
+            mean_trip: trip(whole.over.map(|pack| pack / cell_count)).min(trip(asked_trip)),
             cell_floor: floor(own.cell.under),
-            mean_floor: floor(whole.under.map(|pack| pack / cell_count)),
+            mean_floor: floor(whole.under.map(|pack| pack / cell_count))
+                .max(asked_floor.unwrap_or_default()),
             allowance: Both { charge: nothing, discharge: nothing },
             untapered: nothing,
             empty: self.empty,

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use packgate_wire::units::Millis;
 
 use super::{Event, GAP, Loss, Poller, Purpose};
-use crate::protocol::{Answer, Order, Outcome};
+use crate::protocol::{Answer, Dialogue, Order, Outcome};
 use crate::schedule::Schedule;
 use crate::station::Station;
 
@@ -71,13 +71,15 @@ impl Poller {
         Job { id, pack, order }: Job,
         now: Millis,
     ) -> Option<Vec<u8>> {
-        let request = match self.read_only && order.changes_the_pack() {
+        let address = pack.map(|pack| self.stations[pack].address);
+        let dialogue = match self.read_only && order.changes_the_pack() {
             true => Err("the gateway is set to read only".into()),
-            false => self.protocol.request(pack.map(|pack| self.stations[pack].address), &order),
+            false => Dialogue::new(self.protocol, address, order),
         };
-        let request =
-            request.map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now)).ok()?;
-        let patience = match order {
+        let dialogue = dialogue
+            .map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now))
+            .ok()?;
+        let patience = match dialogue.order() {
             _ if pack.is_none() => GAP,
             Order::Write { .. } | Order::Upgrade(_) => {
                 self.pace.patience(false).max(WRITE_PATIENCE)
@@ -86,7 +88,7 @@ impl Poller {
             Order::Power { .. } => self.pace.patience(true),
             _ => self.pace.patience(false),
         };
-        Some(self.send(Purpose::Job { id }, pack, order, request, now + patience, now))
+        self.open(Purpose::Job { id }, pack, dialogue, patience, now)
     }
 
     pub(super) fn conclude_job(
@@ -103,7 +105,8 @@ impl Poller {
         let result = match answer {
             Answer::Given(outcome) => Ok(outcome),
             Answer::Failed(cause) => Err(Loss::Refused(cause)),
-            Answer::Unsupported | Answer::Misplaced => {
+            Answer::Silent => Err(Loss::Silent),
+            Answer::Unsupported | Answer::Misplaced | Answer::Partial => {
                 Err(Loss::Impossible("it does not know the command".into()))
             }
         };

@@ -1,10 +1,12 @@
 //! One exchange after another on one line: sends, listens, and judges what comes back.
 
+mod exchange;
 mod jobs;
 mod polls;
 
 use std::collections::VecDeque;
 
+use exchange::{Exchange, Purpose};
 pub use jobs::Job;
 use jobs::Jobs;
 use packgate_wire::pack::Report;
@@ -12,14 +14,12 @@ use packgate_wire::units::Millis;
 
 use crate::health::{Counters, Health, Symptoms};
 use crate::pace::Pace;
-use crate::protocol::{Answer, Framer, Message, Order, Outcome, Piece, Protocol, Query};
+use crate::protocol::{Framer, Outcome, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
 use crate::station::{MAX_MISSES, Station};
 
 /// The longest gap within a frame. USB adapters hand one over in pieces, 16 ms apart.
 const GAP: Millis = Millis(60);
-/// However the line babbles, an exchange ends this many bytes' time after its patience.
-const LONGEST_EXCHANGE: usize = 1024;
 const IDLE: Millis = Millis(50);
 
 /// A line and the packs on it.
@@ -85,25 +85,6 @@ pub enum Loss {
     Impossible(String),
 }
 
-#[derive(Clone, Copy)]
-enum Purpose {
-    Poll(Task),
-    Job { id: u64 },
-}
-
-struct Exchange {
-    purpose: Purpose,
-    /// Absent for a broadcast, which nobody answers.
-    station: Option<usize>,
-    order: Order,
-    request_length: usize,
-    sent_at: Millis,
-    deadline: Millis,
-    last_deadline: Millis,
-    /// What went wrong, short of silence.
-    mishap: Option<Loss>,
-}
-
 /// A task that is being repeated.
 #[derive(Clone, Copy)]
 struct Retry {
@@ -146,7 +127,7 @@ impl Poller {
             schedule: Schedule::default(),
             jobs: Jobs::default(),
             read_only: line.read_only,
-            pace: Pace::new(line.baud, line.pause, line.reply_timeout),
+            pace: Pace::new(line.baud, line.pause, line.protocol.least_pause(), line.reply_timeout),
             open: None,
             retry: None,
             unanswered: vec![None; line.addresses.len()],
@@ -164,10 +145,15 @@ impl Poller {
 
     /// What to do now. Bytes that have arrived must be passed to [`Self::receive`] first.
     pub fn action(&mut self, now: Millis) -> Action {
-        if let Some(exchange) = self.open.take_if(|exchange| now >= exchange.deadline) {
+        let is_overdue =
+            |exchange: &mut Exchange| exchange.next.is_none() && now >= exchange.deadline;
+        if let Some(exchange) = self.open.take_if(is_overdue) {
             self.time_out(exchange, now);
         }
         match &self.open {
+            Some(Exchange { next: Some(_), .. }) => {
+                self.send_next(now).map_or(Action::Listen { until: self.ready_at }, Action::Send)
+            }
             Some(exchange) if now < self.doze_until => {
                 Action::Doze { until: self.doze_until.min(exchange.deadline) }
             }
@@ -242,62 +228,11 @@ impl Poller {
         }
     }
 
-    /// `patient_until` leaves out the time that the request itself takes.
-    fn send(
-        &mut self,
-        purpose: Purpose,
-        station: Option<usize>,
-        order: Order,
-        request: Vec<u8>,
-        patient_until: Millis,
-        now: Millis,
-    ) -> Vec<u8> {
-        let deadline = patient_until + self.pace.wire_time(request.len());
-        let last_deadline = deadline + self.pace.wire_time(LONGEST_EXCHANGE) + GAP;
-        self.counters.requests += 1;
-        self.last_request.clone_from(&request);
-        let request_length = request.len();
-        self.open = Some(Exchange {
-            purpose,
-            station,
-            order,
-            request_length,
-            sent_at: now,
-            deadline,
-            last_deadline,
-            mishap: None,
-        });
-        request
-    }
-
     fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
         match self.jobs.next(now) {
             Some(job) => self.begin_job(job, now),
             None if self.jobs.quiet => None,
             None => self.begin_poll(now),
-        }
-    }
-
-    fn read(&mut self, frame: &[u8], now: Millis) {
-        if frame == self.last_request {
-            self.counters.echoes += 1;
-            return self.symptoms.echoes.add(now);
-        }
-        let asked =
-            self.open.as_ref().map_or(&Order::Read(Query::Summary), |exchange| &exchange.order);
-        let (address, answer) = match self.protocol.interpret(frame, asked) {
-            Message::Request => return self.symptoms.foreign_requests.add(now),
-            Message::Damaged(cause) => return self.note_damage(cause, now),
-            Message::Reply { address, answer } => (address, answer),
-        };
-        let from = self.stations.iter().position(|station| station.address == address);
-        let is_awaited = |exchange: &mut Exchange| {
-            from.is_some() && exchange.station == from && !matches!(answer, Answer::Misplaced)
-        };
-        match (self.open.take_if(is_awaited), from) {
-            (Some(exchange), _) => self.conclude(exchange, answer, frame.len(), now),
-            (None, Some(pack)) => self.note_stray(pack, frame, now),
-            (None, None) => self.counters.stray += 1,
         }
     }
 
@@ -308,67 +243,5 @@ impl Poller {
             exchange.mishap = Some(Loss::Garbled(cause.clone()));
         }
         self.symptoms.last_damage = cause;
-    }
-
-    /// A reply out of turn is never used. If it is a late one, it shows how long this line needs.
-    fn note_stray(&mut self, pack: usize, frame: &[u8], now: Millis) {
-        self.counters.stray += 1;
-        let fits = |query| {
-            !matches!(
-                self.protocol.interpret(frame, &Order::Read(query)),
-                Message::Reply { answer: Answer::Misplaced, .. }
-            )
-        };
-        if let Some((_, asked_at)) = self.unanswered[pack].take().filter(|&(query, _)| fits(query))
-        {
-            self.pace.note_late(now - asked_at - self.pace.wire_time(frame.len()));
-            self.stations[pack].forgive();
-        } else if let Some(exchange) =
-            self.open.as_mut().filter(|exchange| exchange.station == Some(pack))
-        {
-            exchange.mishap = Some(Loss::Refusing("its reply has an unknown layout".into()));
-        }
-    }
-
-    fn conclude(&mut self, exchange: Exchange, answer: Answer, reply_length: usize, now: Millis) {
-        let sent_at = exchange.sent_at;
-        let wire_time = self.pace.wire_time(exchange.request_length + reply_length);
-        self.counters.replies += 1;
-        self.last_reply_at = now;
-        self.events.extend(self.unconfirmed_losses.drain(..));
-        // No real line is faster than its baud rate; a virtual one must not make us spin.
-        self.ready_at = now.max(sent_at + wire_time) + self.pace.pause();
-        match exchange.purpose {
-            Purpose::Job { id } => self.conclude_job(id, exchange.station, answer, now),
-            Purpose::Poll(task) => {
-                self.pace.note_turnaround(now - sent_at - wire_time);
-                self.conclude_poll(task, answer, self.ready_at - sent_at, now);
-            }
-        }
-    }
-
-    fn time_out(&mut self, mut exchange: Exchange, now: Millis) {
-        if self.framer.missing() > 0 {
-            self.framer.abandon();
-            let cause = "the frame is cut short".to_owned();
-            self.note_damage(cause.clone(), now);
-            exchange.mishap = Some(Loss::Garbled(cause));
-        }
-        let task = match exchange.purpose {
-            Purpose::Poll(task) => task,
-            Purpose::Job { id } if exchange.station.is_none() => {
-                return self.finish_job(id, Ok(Outcome::Heard), now);
-            }
-            Purpose::Job { id } => {
-                return self.finish_job(id, Err(exchange.mishap.unwrap_or(Loss::Silent)), now);
-            }
-        };
-        if exchange.mishap.is_none() {
-            self.counters.timeouts += 1;
-            self.unanswered[task.station] =
-                Some((task.query, exchange.sent_at + self.pace.wire_time(exchange.request_length)));
-        }
-        self.miss(task, exchange.mishap.unwrap_or(Loss::Silent), now);
-        self.follows_reply &= self.retry.is_some();
     }
 }

@@ -4,40 +4,39 @@ use packgate_wire::units::Millis;
 
 use super::{Event, Loss, Poller, Purpose, Retry};
 use crate::pace::USUAL_PAUSE;
-use crate::protocol::{Answer, Order, Outcome, Query};
+use crate::protocol::{Answer, Dialogue, Order, Outcome, Query};
 use crate::schedule::Task;
 use crate::station::{MAX_MISSES, Station};
 
 impl Poller {
     pub(super) fn begin_poll(&mut self, now: Millis) -> Option<Vec<u8>> {
-        let task = self
+        let mut task = self
             .retry
             .map(|retry| retry.task)
             .or_else(|| self.schedule.next(&self.stations, now))?;
-        let (station, order) = (&mut self.stations[task.station], Order::Read(task.query));
+        let station = &mut self.stations[task.station];
         let is_last_try = station.misses + 1 == MAX_MISSES;
         // A pack that has never been heard may only need a pause.
         if is_last_try && !station.alive && now - self.last_reply_at < USUAL_PAUSE {
             self.retry = Some(Retry { task, silent: true });
             return None;
         }
-        let Ok(request) = self.protocol.request(Some(station.address), &order) else {
+        let (protocol, address) = (self.protocol, Some(station.address));
+        let begin = |query| Dialogue::new(protocol, address, Order::Read(query));
+        let dialogue = begin(task.query).or_else(|lack| {
+            // Every protocol has this one to probe with.
+            task.query = if station.alive { return Err(lack) } else { Query::Telemetry };
+            begin(task.query)
+        });
+        let Ok(dialogue) = dialogue else {
             station.rule_out(task.query, now);
-            station.misses += u32::from(!station.alive);
             self.schedule.repeat_turn(task);
             return None;
         };
         let patience = self
             .pace
             .patience(!(is_last_try && station.alive && self.unconfirmed_losses.is_empty()));
-        Some(self.send(
-            Purpose::Poll(task),
-            Some(task.station),
-            order,
-            request,
-            now + patience,
-            now,
-        ))
+        self.open(Purpose::Poll(task), Some(task.station), dialogue, patience, now)
     }
 
     /// `duration` is how long the exchange held the line.
@@ -69,7 +68,8 @@ impl Poller {
                 self.schedule.repeat_turn(task);
             }
             Answer::Failed(cause) => self.miss(task, Loss::Refusing(cause), now),
-            Answer::Unsupported | Answer::Misplaced | Answer::Given(_) => {
+            Answer::Silent => self.miss(task, Loss::Silent, now),
+            Answer::Unsupported | Answer::Misplaced | Answer::Partial | Answer::Given(_) => {
                 self.miss(task, Loss::Refusing("it does not know the command".into()), now)
             }
         }

@@ -4,10 +4,14 @@ use std::ops::RangeInclusive;
 
 use packgate_wire::emu::{self, Block, Command, DecodeError, ReturnCode};
 use packgate_wire::pack::{Parameter, Report};
+use packgate_wire::units::Millis;
 use packgate_wire::upgrade;
-use packgate_wire::ydt::{Deframer, Frame, Framed};
+use packgate_wire::ydt::{Deframer, Frame, FrameError};
 
-use super::{Answer, Explanation, Framer, Message, Order, Outcome, Piece, Protocol, Query};
+use super::ydt::Logged;
+use super::{
+    Ability, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, one_pack,
+};
 
 #[derive(Debug)]
 pub struct Emu;
@@ -44,41 +48,16 @@ impl Protocol for Emu {
         0..=emu::MAX_ADDRESS
     }
 
-    fn default_baud(&self) -> u32 {
-        9600
+    fn bauds(&self) -> &[u32] {
+        &[9600, 19_200]
     }
 
-    fn request(&self, address: Option<u8>, order: &Order) -> Result<Vec<u8>, String> {
-        let address = match (address, order) {
-            (Some(address), _) => address,
-            (None, Order::Power { .. }) => emu::BROADCAST,
-            (None, _) => return Err("every pack would answer at once".into()),
-        };
-        let frame = match *order {
-            Order::Read(_) | Order::ReadClock => emu::request(address, command_for(order)),
-            Order::Power { on } => emu::Order::Power { on }.to_frame(address),
-            Order::SetCapacity(which, capacity) => {
-                emu::Order::SetCapacity(which, capacity).to_frame(address)
-            }
-            Order::Record { oldest } => emu::Order::Record { oldest }.to_frame(address),
-            Order::SetClock(time) => emu::Order::SetClock(time).to_frame(address),
-            Order::Upgrade(ref request) => {
-                emu::frame(address, Command::Upgrade, request.to_bytes().into_iter().collect())
-            }
-            Order::Write { ref original, ref changes } => {
-                let read = Frame::parse(original).map_err(|error| error.to_string())?.info;
-                let block = Block::parse(&read).ok().filter(|block| block.to_info() == read);
-                let block = block.ok_or(
-                    "its parameter block has a layout that cannot be written back unchanged",
-                )?;
-                emu::frame(
-                    address,
-                    Command::WriteParameters,
-                    Block { parameters: block.parameters.with(changes), ..block }.to_info(),
-                )
-            }
-        };
-        Ok(frame.to_bytes().to_vec())
+    fn least_pause(&self) -> Millis {
+        Millis::ZERO
+    }
+
+    fn can(&self, ability: Ability) -> bool {
+        ability != Ability::TripCounters
     }
 
     fn nearest(&self, parameter: Parameter, value: i32) -> i32 {
@@ -93,47 +72,27 @@ impl Protocol for Emu {
         Box::new(Deframer::default())
     }
 
-    fn interpret(&self, bytes: &[u8], order: &Order) -> Message {
-        let frame = match Frame::parse(bytes) {
-            Ok(frame) if emu::command_of(&frame).is_some() => return Message::Request,
-            Ok(frame) => frame,
-            Err(error) => return Message::Damaged(error.to_string()),
+    fn sender(&self, bytes: &[u8]) -> Result<Option<u8>, String> {
+        let frame = Frame::parse(bytes).map_err(|error| error.to_string())?;
+        Ok(emu::command_of(&frame).is_none().then_some(frame.address))
+    }
+
+    fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
+        let address = match order {
+            Order::Power { .. } => address.unwrap_or(emu::BROADCAST),
+            _ => one_pack(address)?,
         };
-        let decoded =
-            emu::decode(command_for(order), &frame).and_then(|report| match (report, order) {
-                (Some(report), _) => {
-                    Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
-                }
-                (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
-                (None, Order::Upgrade(_)) => upgrade::Reply::parse(&frame.info)
-                    .map(Outcome::Upgrade)
-                    .ok_or(DecodeError::Layout),
-                (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
-                (None, Order::Record { .. }) => {
-                    emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))
-                }
-                (None, _) => Err(DecodeError::Layout),
-            });
-        let answer = match decoded {
-            Ok(outcome) => Answer::Given(outcome),
-            Err(DecodeError::Layout) => Answer::Misplaced,
-            Err(DecodeError::Refused(ReturnCode::UnknownCommand | ReturnCode::NotPermitted)) => {
-                Answer::Unsupported
-            }
-            Err(error) => Answer::Failed(error.to_string()),
-        };
-        Message::Reply { address: frame.address, answer }
+        let request = request(address, order).map_err(Stop::Impossible)?;
+        talk.ask(&request.to_bytes(), |bytes| outcome(bytes, order))
     }
 
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String> {
         let frame = parse_amid_noise(frame)?;
         let explained = |command: Command, is_request, report, refusal| {
             Ok(Explanation {
-                address: frame.address,
-                command: command.name(),
-                is_request,
                 refusal,
                 report,
+                ..Explanation::new(frame.address, command.name(), is_request)
             })
         };
         if let Some(command) = emu::command_of(&frame) {
@@ -174,30 +133,60 @@ impl Protocol for Emu {
     }
 }
 
-/// A logged frame may have an idle line's bytes around it, and may have been lower-cased since.
-fn parse_amid_noise(bytes: &[u8]) -> Result<Frame, String> {
-    let from_start =
-        bytes.iter().position(|&byte| byte == b'~').map_or(bytes, |start| &bytes[start..]);
-    let text = from_start.split(|&byte| byte == b'\r' || byte == b'\n').next().unwrap_or_default();
-    Frame::parse(text)
-        .or_else(|error| Frame::parse(&text.to_ascii_uppercase()).map_err(|_| error.to_string()))
+fn request(address: u8, order: &Order) -> Result<Frame, String> {
+    Ok(match *order {
+        Order::Read(_) | Order::ReadClock => emu::request(address, command_for(order)),
+        Order::Power { on } => emu::Order::Power { on }.to_frame(address),
+        Order::SetCapacity(which, capacity) => {
+            emu::Order::SetCapacity(which, capacity).to_frame(address)
+        }
+        Order::Record { oldest } => emu::Order::Record { oldest }.to_frame(address),
+        Order::SetClock(time) => emu::Order::SetClock(time).to_frame(address),
+        Order::Upgrade(ref request) => {
+            emu::frame(address, Command::Upgrade, request.to_bytes().into_iter().collect())
+        }
+        Order::Write { ref original, ref changes } => {
+            let read = Frame::parse(original).map_err(|error| error.to_string())?.info;
+            let block = Block::parse(&read).ok().filter(|block| block.to_info() == read);
+            let block = block
+                .ok_or("its parameter block has a layout that cannot be written back unchanged")?;
+            emu::frame(
+                address,
+                Command::WriteParameters,
+                Block { parameters: block.parameters.with(changes), ..block }.to_info(),
+            )
+        }
+    })
 }
 
-impl Framer for Deframer {
-    fn push(&mut self, byte: u8) -> Piece {
-        match Deframer::push(self, byte) {
-            Framed::Pending => Piece::Pending,
-            Framed::Noise => Piece::Noise,
-            Framed::Whole(frame) => Piece::Frame(frame.to_vec()),
-            Framed::Broken(error) => Piece::Damaged(error.to_string()),
+fn outcome(bytes: &[u8], order: &Order) -> Heard<Outcome> {
+    let frame = Frame::parse(bytes).map_err(|_| Stop::Misplaced)?;
+    let decoded =
+        emu::decode(command_for(order), &frame).and_then(|report| match (report, order) {
+            (Some(report), _) => {
+                Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
+            }
+            (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
+            (None, Order::Upgrade(_)) => {
+                upgrade::Reply::parse(&frame.info).map(Outcome::Upgrade).ok_or(DecodeError::Layout)
+            }
+            (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
+            (None, Order::Record { .. }) => {
+                emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))
+            }
+            (None, _) => Err(DecodeError::Layout),
+        });
+    decoded.map_err(|error| match error {
+        DecodeError::Layout => Stop::Misplaced,
+        DecodeError::Refused(ReturnCode::UnknownCommand | ReturnCode::NotPermitted) => {
+            Stop::Unsupported
         }
-    }
+        error => Stop::Failed(error.to_string()),
+    })
+}
 
-    fn missing(&self) -> usize {
-        Deframer::missing(self)
-    }
-
-    fn abandon(&mut self) {
-        Deframer::abandon(self);
-    }
+fn parse_amid_noise(bytes: &[u8]) -> Result<Frame, String> {
+    let Logged { header, info } = Logged::parse(bytes)?;
+    let info = info[..].try_into().map_err(|_| FrameError::Oversized.to_string())?;
+    Ok(Frame { info, ..header })
 }

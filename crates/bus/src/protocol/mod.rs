@@ -1,15 +1,48 @@
 //! The seam between the poller and the makers' protocols.
 
+mod ability;
+mod daly;
+mod dialogue;
 mod emu;
+mod explanation;
+mod framer;
+mod jbd;
+mod jk;
+pub mod modbus;
 mod order;
+mod pace;
+mod pylontech;
+mod ydt;
 
 use std::ops::RangeInclusive;
 
+pub use ability::Ability;
+pub use daly::Daly;
+pub use dialogue::{Dialogue, Step};
+use dialogue::{Heard, Stop, Talk};
+pub use explanation::{Detail, Explanation};
+pub use framer::{Framer, Piece};
+pub use jbd::Jbd;
 pub use order::{Order, Outcome};
-use packgate_wire::pack::{Parameter, Report};
+pub use pace::Pace;
+use packgate_wire::daly::Polarity;
+use packgate_wire::pace::Dialect;
+use packgate_wire::pack::Parameter;
+use packgate_wire::units::Millis;
 
-/// Every pack protocol. A new one is a module and an entry here.
-pub const PROTOCOLS: &[&dyn Protocol] = &[&emu::Emu];
+/// Every pack protocol, as it is when its bus sets nothing else. A new one is a module and an entry here.
+pub const PROTOCOLS: &[&dyn Protocol] = &[
+    &emu::Emu,
+    &Jbd { password: None },
+    &pylontech::Pylontech,
+    &Pace(Dialect::V25),
+    &jk::Jk,
+    &Daly(Polarity::Documented),
+    &modbus::Modbus(None),
+];
+
+/// What the one pack on a line without addresses is called.
+const ONLY_PACK: u8 = 1;
 
 pub fn protocol_named(name: &str) -> Option<&'static dyn Protocol> {
     PROTOCOLS.iter().copied().find(|protocol| protocol.name() == name)
@@ -18,11 +51,11 @@ pub fn protocol_named(name: &str) -> Option<&'static dyn Protocol> {
 /// What the poller can want of a pack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Query {
-    /// All that control needs, in one short exchange.
+    /// All that control needs, in as little time as the protocol allows.
     Summary,
     /// Every cell and sensor.
     Telemetry,
-    /// Alarms and switches.
+    /// Alarms, switches and the pack's own limits.
     Status,
     Parameters,
     Identity,
@@ -36,40 +69,97 @@ impl Query {
 pub trait Protocol: Sync + std::fmt::Debug {
     fn name(&self) -> &'static str;
 
-    fn addresses(&self) -> RangeInclusive<u8>;
+    /// The keys of a `[[bus]]` that choose this variant of the protocol, with their values.
+    fn keys(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
 
-    fn default_baud(&self) -> u32;
+    fn addresses(&self) -> RangeInclusive<u8> {
+        ONLY_PACK..=ONLY_PACK
+    }
 
-    /// With no `address`, for every pack at once. The error declares what the protocol cannot do.
-    fn request(&self, address: Option<u8>, order: &Order) -> Result<Vec<u8>, String>;
+    /// Those that packs are commonly set to.
+    fn usual_addresses(&self) -> RangeInclusive<u8> {
+        self.addresses()
+    }
+
+    /// If not, a line has one pack, and its address only names it.
+    fn is_addressed(&self) -> bool {
+        self.addresses().len() > 1
+    }
+
+    /// The usual ones, the likeliest first.
+    fn bauds(&self) -> &[u32];
+
+    fn default_baud(&self) -> u32 {
+        self.bauds()[0]
+    }
+
+    /// Between a reply and the next request, unless the bus sets another.
+    fn least_pause(&self) -> Millis {
+        Millis(20)
+    }
+
+    fn can(&self, ability: Ability) -> bool;
+
+    /// The error says what the protocol cannot do.
+    fn require(&self, ability: Ability) -> Result<(), String> {
+        let keys = self.keys().into_iter().map(|(key, value)| format!(" with {key} \"{value}\""));
+        let lack = || {
+            let (name, keys) = (self.name(), String::from_iter(keys));
+            format!("the {name} protocol{keys} cannot {}", ability.description())
+        };
+        self.can(ability).then_some(()).ok_or_else(lack)
+    }
+
+    /// Whether [`Order::Write`] can change it, on a pack that has it.
+    fn writes(&self, _parameter: Parameter) -> bool {
+        self.can(Ability::WriteParameters)
+    }
 
     /// The nearest to `value` that a pack can hold.
-    fn nearest(&self, parameter: Parameter, value: i32) -> i32;
+    fn nearest(&self, _parameter: Parameter, value: i32) -> i32 {
+        value
+    }
 
     fn framer(&self) -> Box<dyn Framer>;
 
-    /// Reads a whole frame that came while `order` was open.
-    fn interpret(&self, frame: &[u8], order: &Order) -> Message;
+    /// The address of the pack that has sent `frame`; `None` for a request. The error says how it is
+    /// damaged.
+    fn sender(&self, frame: &[u8]) -> Result<Option<u8>, String>;
+
+    /// Carries out `order`, one that the protocol [`can`](Self::can). See [`Dialogue`].
+    fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome>;
 
     /// For people: what `frame` is, given the last request before it.
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String>;
+
+    /// The first request for `order`; with no `address`, to every pack at once. The error declares what
+    /// the protocol cannot do.
+    fn request(&self, address: Option<u8>, order: &Order) -> Result<Vec<u8>, String> {
+        order.needs().map_or(Ok(()), |ability| self.require(ability))?;
+        match dialogue::opening(self, address, order, None) {
+            Err(Stop::Send(request)) => Ok(request),
+            Err(Stop::Impossible(cause)) => Err(cause),
+            _ => Err(format!("the {} protocol has no request for this", self.name())),
+        }
+    }
+
+    /// Reads a whole frame that came after the first request for `order`.
+    fn interpret(&self, frame: &[u8], order: &Order) -> Message {
+        match self.sender(frame) {
+            Err(cause) => Message::Damaged(cause),
+            Ok(None) => Message::Request,
+            Ok(Some(address)) => {
+                let answer = dialogue::opening(self, Some(address), order, Some(frame)).into();
+                Message::Reply { address, answer }
+            }
+        }
+    }
 }
 
-/// Finds frames in the bytes from the line, in bounded memory.
-pub trait Framer: Send {
-    fn push(&mut self, byte: u8) -> Piece;
-
-    /// How many more bytes the frame under way needs at least; zero between frames.
-    fn missing(&self) -> usize;
-
-    fn abandon(&mut self);
-}
-
-pub enum Piece {
-    Pending,
-    Noise,
-    Frame(Vec<u8>),
-    Damaged(String),
+fn one_pack(address: Option<u8>) -> Heard<u8> {
+    address.ok_or_else(|| Stop::Impossible("every pack would answer at once".into()))
 }
 
 pub enum Message {
@@ -78,6 +168,7 @@ pub enum Message {
     Damaged(String),
 }
 
+#[derive(Debug)]
 pub enum Answer {
     Given(Outcome),
     /// The pack does not know the command.
@@ -86,14 +177,8 @@ pub enum Answer {
     Failed(String),
     /// The reply to some other request.
     Misplaced,
-}
-
-#[derive(Debug)]
-pub struct Explanation {
-    pub address: u8,
-    pub command: &'static str,
-    pub is_request: bool,
-    /// Why the pack turned the request down.
-    pub refusal: Option<String>,
-    pub report: Option<Report>,
+    /// The reply fits, but the order takes more of them.
+    Partial,
+    /// A reply that the order cannot do without has not come.
+    Silent,
 }

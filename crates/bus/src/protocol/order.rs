@@ -4,7 +4,7 @@ use packgate_wire::pack::{Capacity, DateTime, Parameter, Parameters, Record, Rep
 use packgate_wire::units::MilliampHours;
 use packgate_wire::upgrade;
 
-use super::Query;
+use super::{Ability, Query};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Order {
@@ -30,6 +30,19 @@ pub enum Order {
 }
 
 impl Order {
+    /// Every protocol gives readings; anything else takes this.
+    pub fn needs(&self) -> Option<Ability> {
+        Some(match self {
+            Self::Read(Query::Parameters) => Ability::ReadParameters,
+            Self::Read(_) => return None,
+            Self::Power { .. } => Ability::Switch,
+            Self::Write { .. } => Ability::WriteParameters,
+            Self::SetCapacity(..) => Ability::SetCapacity,
+            Self::Record { .. } | Self::ReadClock | Self::SetClock(_) => Ability::Records,
+            Self::Upgrade(_) => Ability::Upgrade,
+        })
+    }
+
     pub fn changes_the_pack(&self) -> bool {
         !matches!(self, Self::Read(_) | Self::Record { .. } | Self::ReadClock)
     }
@@ -49,6 +62,11 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// For a protocol whose writes need no frame to start from.
+    pub(super) fn of(report: impl Into<Report>) -> Self {
+        Self::Report { report: Box::new(report.into()), frame: Vec::new() }
+    }
+
     pub fn parameters(&self) -> Option<(&Parameters, &[u8])> {
         match self {
             Self::Report { report, frame } => match &**report {

@@ -12,7 +12,7 @@ pub use parameter::{Parameter, Parameters, Quantity, Unit};
 pub use trips::Trips;
 
 use crate::units::{
-    Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
+    Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
 };
 
 pub const MAX_CELLS: usize = 24;
@@ -36,6 +36,17 @@ pub struct Reading {
     pub temperature_span: Option<Span<DeciCelsius>>,
     pub status: Option<Status>,
     pub cell_flags: Option<CellFlags>,
+    pub limits: Option<OwnLimits>,
+    pub trips: Option<Trips>,
+}
+
+/// What a pack asks of its charger and its load right now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OwnLimits {
+    /// The most to charge to, and the least to discharge to.
+    pub voltage: Both<Option<Millivolts>>,
+    /// Positive both ways.
+    pub current: Both<Option<Milliamps>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +69,13 @@ pub struct Gauge {
     pub soc: Permille,
     pub remaining: MilliampHours,
     pub full: MilliampHours,
+}
+
+impl Gauge {
+    /// For a pack that tells only its capacities.
+    pub const fn counted(remaining: MilliampHours, full: MilliampHours) -> Self {
+        Self { soc: remaining.of(full), remaining, full }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,6 +119,23 @@ pub struct Status {
     pub alarms: Alarms,
 }
 
+impl From<Status> for Reading {
+    fn from(status: Status) -> Self {
+        Self { status: Some(status), ..Self::default() }
+    }
+}
+
+impl Status {
+    /// For a board that does not always say that it is switched off: it is if it is `known` to be, or if
+    /// no protection explains its open discharge switch.
+    pub fn held_open(mut self, known: bool) -> Self {
+        let is_explained = self.alarms.stopping(Direction::Discharge).is_some();
+        let is_off = known || self.alarms.contains(Alarm::SwitchedOff) || !is_explained;
+        self.alarms.set(Alarm::SwitchedOff, is_off && !self.enabled.discharge);
+        self
+    }
+}
+
 /// Bit `n` stands for the cell at index `n`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CellFlags {
@@ -120,6 +155,13 @@ pub struct Identity {
     pub version: Version,
     /// The inverter protocol that the pack speaks when it is the master.
     pub inverter_protocol: Text,
+}
+
+impl Identity {
+    /// Some boards tell no version, or only as a part of their model.
+    pub fn known_version(&self) -> Option<Version> {
+        Some(self.version).filter(|&version| version != Version::default())
+    }
 }
 
 /// Major and minor.
@@ -191,4 +233,22 @@ pub enum Report {
     Reading(Reading),
     Identity(Identity),
     Parameters(Parameters),
+}
+
+impl From<Reading> for Report {
+    fn from(reading: Reading) -> Self {
+        Self::Reading(reading)
+    }
+}
+
+impl From<Identity> for Report {
+    fn from(identity: Identity) -> Self {
+        Self::Identity(identity)
+    }
+}
+
+impl From<Parameters> for Report {
+    fn from(parameters: Parameters) -> Self {
+        Self::Parameters(parameters)
+    }
 }

@@ -1,0 +1,188 @@
+//! The order that has the line: its requests one after another, and what is heard in between.
+
+use packgate_wire::pack::Report;
+use packgate_wire::units::Millis;
+
+use super::{Event, GAP, Loss, Poller};
+use crate::protocol::{Answer, Dialogue, Message, Order, Outcome, Step};
+use crate::schedule::Task;
+
+/// However the line babbles, the wait for a reply ends this many bytes' time after its patience.
+const LONGEST_REPLY: usize = 1024;
+
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Poll(Task),
+    Job { id: u64 },
+}
+
+pub struct Exchange {
+    pub purpose: Purpose,
+    /// Absent for a broadcast, which nobody answers.
+    station: Option<usize>,
+    dialogue: Dialogue,
+    /// A request that waits for the pause to end.
+    pub next: Option<Vec<u8>>,
+    /// From the end of a request to the start of its reply.
+    patience: Millis,
+    began_at: Millis,
+    /// When the last request had left; absent once it has been answered.
+    asked_at: Option<Millis>,
+    pub deadline: Millis,
+    pub last_deadline: Millis,
+    /// What went wrong, short of silence.
+    pub mishap: Option<Loss>,
+}
+
+impl Poller {
+    /// Returns the first request.
+    pub(super) fn open(
+        &mut self,
+        purpose: Purpose,
+        station: Option<usize>,
+        dialogue: Dialogue,
+        patience: Millis,
+        now: Millis,
+    ) -> Option<Vec<u8>> {
+        let exchange = Exchange {
+            purpose,
+            station,
+            dialogue,
+            next: None,
+            patience,
+            began_at: now,
+            asked_at: None,
+            deadline: now,
+            last_deadline: now,
+            mishap: None,
+        };
+        self.go_on(exchange, now);
+        self.send_next(now)
+    }
+
+    pub(super) fn send_next(&mut self, now: Millis) -> Option<Vec<u8>> {
+        let exchange = self.open.as_mut().filter(|_| now >= self.ready_at)?;
+        let request = exchange.next.take()?;
+        let asked_at = now + self.pace.wire_time(request.len());
+        exchange.asked_at = Some(asked_at);
+        exchange.deadline = asked_at + exchange.patience;
+        exchange.last_deadline = exchange.deadline + self.pace.wire_time(LONGEST_REPLY) + GAP;
+        exchange.mishap = None;
+        // Only the first request is a probe, whose silence is best found out quickly.
+        exchange.patience = exchange.patience.max(self.pace.patience(false));
+        self.counters.requests += 1;
+        self.last_request.clone_from(&request);
+        Some(request)
+    }
+
+    pub(super) fn read(&mut self, frame: &[u8], now: Millis) {
+        if frame == self.last_request {
+            self.counters.echoes += 1;
+            return self.symptoms.echoes.add(now);
+        }
+        let address = match self.protocol.sender(frame) {
+            Ok(Some(address)) => address,
+            Ok(None) => return self.symptoms.foreign_requests.add(now),
+            Err(cause) => return self.note_damage(cause, now),
+        };
+        let is_anonymous = !self.protocol.is_addressed();
+        let from =
+            self.stations.iter().position(|station| is_anonymous || station.address == address);
+        let is_awaited = |exchange: &mut Exchange| {
+            from.is_some()
+                && exchange.station == from
+                && exchange.next.is_none()
+                && exchange.dialogue.hear(frame)
+        };
+        match (self.open.take_if(is_awaited), from) {
+            (Some(exchange), _) => self.note_reply(exchange, frame.len(), now),
+            (None, Some(pack)) => self.note_stray(pack, frame, now),
+            (None, None) => self.counters.stray += 1,
+        }
+    }
+
+    fn note_reply(&mut self, mut exchange: Exchange, length: usize, now: Millis) {
+        self.last_reply_at = now;
+        self.events.extend(self.unconfirmed_losses.drain(..));
+        // No real line is faster than its baud rate; a virtual one must not make us spin.
+        let soonest = exchange.asked_at.take().map(|at| at + self.pace.wire_time(length));
+        self.ready_at = now.max(soonest.unwrap_or(now)) + self.pace.pause();
+        if let Some(soonest) = soonest {
+            self.counters.replies += 1;
+            if matches!(exchange.purpose, Purpose::Poll(_)) {
+                self.pace.note_turnaround(now - soonest);
+            }
+        }
+        // A further frame of this reply would follow at once.
+        exchange.deadline = (now + GAP).min(exchange.last_deadline);
+        self.go_on(exchange, now);
+    }
+
+    /// A reply out of turn is never used. If it is a late one, it shows how long this line needs.
+    fn note_stray(&mut self, pack: usize, frame: &[u8], now: Millis) {
+        self.counters.stray += 1;
+        let fits = |query| {
+            !matches!(
+                self.protocol.interpret(frame, &Order::Read(query)),
+                Message::Reply { answer: Answer::Misplaced, .. }
+            )
+        };
+        if let Some((_, asked_at)) = self.unanswered[pack].take().filter(|&(query, _)| fits(query))
+        {
+            self.pace.note_late(now - asked_at - self.pace.wire_time(frame.len()));
+            self.stations[pack].forgive();
+        } else if let Some(exchange) =
+            self.open.as_mut().filter(|exchange| exchange.station == Some(pack))
+        {
+            exchange.mishap = Some(Loss::Refusing("its reply has an unknown layout".into()));
+        }
+    }
+
+    pub(super) fn time_out(&mut self, mut exchange: Exchange, now: Millis) {
+        if self.framer.missing() > 0 {
+            self.framer.abandon();
+            let cause = "the frame is cut short".to_owned();
+            self.note_damage(cause.clone(), now);
+            exchange.mishap = Some(Loss::Garbled(cause));
+        }
+        match (exchange.purpose, exchange.asked_at) {
+            (Purpose::Job { id }, _) if exchange.station.is_none() => {
+                return self.finish_job(id, Ok(Outcome::Heard), now);
+            }
+            (Purpose::Poll(task), Some(asked_at)) if exchange.mishap.is_none() => {
+                self.counters.timeouts += 1;
+                self.unanswered[task.station] = Some((task.query, asked_at));
+            }
+            _ => {}
+        }
+        exchange.dialogue.note_silence();
+        self.go_on(exchange, now);
+    }
+
+    fn go_on(&mut self, mut exchange: Exchange, now: Millis) {
+        match exchange.dialogue.step() {
+            Step::Send(request) => self.open = Some(Exchange { next: Some(request), ..exchange }),
+            Step::Listen => self.open = Some(exchange),
+            Step::Done(answer) => self.conclude(exchange, answer, now),
+        }
+    }
+
+    fn conclude(&mut self, mut exchange: Exchange, answer: Answer, now: Millis) {
+        if let Some((pack, reading)) = exchange.station.zip(exchange.dialogue.take_aside()) {
+            let report = Box::new(Report::Reading(*reading));
+            self.events.push_back(Event::Report { pack, report });
+        }
+        let loss = exchange.mishap.unwrap_or(Loss::Silent);
+        match (exchange.purpose, answer) {
+            (Purpose::Job { id }, Answer::Silent) => self.finish_job(id, Err(loss), now),
+            (Purpose::Job { id }, answer) => self.conclude_job(id, exchange.station, answer, now),
+            (Purpose::Poll(task), Answer::Silent) => {
+                self.miss(task, loss, now);
+                self.follows_reply &= self.retry.is_some();
+            }
+            (Purpose::Poll(task), answer) => {
+                self.conclude_poll(task, answer, self.ready_at.max(now) - exchange.began_at, now);
+            }
+        }
+    }
+}

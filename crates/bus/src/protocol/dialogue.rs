@@ -1,0 +1,190 @@
+//! One order, however many requests and replies it takes.
+//!
+//! A protocol writes its part as straight code over a [`Talk`]. That code is run again from its start on
+//! all that has been said so far, and stops where it needs the line; so it holds no state of its own.
+
+use packgate_wire::binary::LayoutError;
+use packgate_wire::pack::Reading;
+
+use super::{Answer, Order, Outcome, Protocol};
+
+#[derive(Debug)]
+enum Said {
+    Request,
+    Reply(Vec<u8>),
+    Nothing,
+}
+
+/// Why a protocol has no outcome, or none yet.
+#[derive(Debug)]
+pub enum Stop {
+    Send(Vec<u8>),
+    Listen,
+    /// The last frame is the reply to some other request.
+    Misplaced,
+    Silent,
+    /// The pack does not know the command.
+    Unsupported,
+    Failed(String),
+    /// The protocol has no such request.
+    Impossible(String),
+}
+
+impl From<LayoutError> for Stop {
+    fn from(error: LayoutError) -> Self {
+        match error {
+            LayoutError::Unknown => Self::Misplaced,
+            LayoutError::TooMany => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+pub type Heard<T> = Result<T, Stop>;
+
+/// Lets the dialogue go on past a step that has failed. What is still under way stops it as before.
+pub fn settled<T>(step: Heard<T>) -> Heard<Heard<T>> {
+    match step {
+        Err(under_way @ (Stop::Send(_) | Stop::Listen | Stop::Misplaced)) => Err(under_way),
+        ended => Ok(ended),
+    }
+}
+
+/// For what not every board has.
+pub fn optional<T>(step: Heard<T>) -> Heard<Option<T>> {
+    settled(step).map(Result::ok)
+}
+
+pub struct Talk<'a> {
+    said: std::slice::Iter<'a, Said>,
+    aside: Option<Box<Reading>>,
+}
+
+impl<'a> Talk<'a> {
+    /// Sends `request`, and gives its reply to `read`.
+    pub fn ask<T>(&mut self, request: &[u8], read: impl FnOnce(&'a [u8]) -> Heard<T>) -> Heard<T> {
+        self.said.next().ok_or_else(|| Stop::Send(request.to_vec()))?;
+        self.hear(read)
+    }
+
+    /// Asks a second time after a silence. Only for replies that say what they answer: the first may
+    /// still come.
+    pub fn insist<T>(&mut self, request: &[u8], read: impl Fn(&'a [u8]) -> Heard<T>) -> Heard<T> {
+        match self.ask(request, &read) {
+            Err(Stop::Silent) => self.ask(request, &read),
+            answered => answered,
+        }
+    }
+
+    /// A further frame of the same reply.
+    pub fn hear<T>(&mut self, read: impl FnOnce(&'a [u8]) -> Heard<T>) -> Heard<T> {
+        match self.said.next() {
+            None => Err(Stop::Listen),
+            Some(Said::Reply(frame)) => read(frame),
+            Some(Said::Nothing | Said::Request) => Err(Stop::Silent),
+        }
+    }
+
+    /// Passes on what was learned on the way, besides the outcome.
+    pub fn mention(&mut self, reading: Reading) {
+        self.aside = Some(Box::new(reading));
+    }
+}
+
+#[derive(Debug)]
+pub enum Step {
+    /// Send this, then pass on the reply or the silence.
+    Send(Vec<u8>),
+    /// A frame, or a further one, is awaited.
+    Listen,
+    Done(Answer),
+}
+
+pub struct Dialogue {
+    protocol: &'static dyn Protocol,
+    address: Option<u8>,
+    order: Order,
+    said: Vec<Said>,
+    next: Heard<Outcome>,
+    aside: Option<Box<Reading>>,
+}
+
+impl Dialogue {
+    /// With no `address`, for every pack at once. The error declares what the protocol cannot do.
+    pub fn new(
+        protocol: &'static dyn Protocol,
+        address: Option<u8>,
+        order: Order,
+    ) -> Result<Self, String> {
+        let next = Err(Stop::Send(protocol.request(address, &order)?));
+        Ok(Self { protocol, address, order, said: Vec::new(), next, aside: None })
+    }
+
+    pub fn order(&self) -> &Order {
+        &self.order
+    }
+
+    /// What follows from the last frame or silence. It is given once.
+    pub fn step(&mut self) -> Step {
+        match std::mem::replace(&mut self.next, Err(Stop::Listen)) {
+            Err(Stop::Send(request)) => {
+                self.said.push(Said::Request);
+                Step::Send(request)
+            }
+            Err(Stop::Listen) => Step::Listen,
+            ended => Step::Done(ended.into()),
+        }
+    }
+
+    /// Takes a sound frame from the pack. False, and forgotten, if it does not fit.
+    pub fn hear(&mut self, frame: &[u8]) -> bool {
+        self.go_on(Said::Reply(frame.to_vec()))
+    }
+
+    pub fn note_silence(&mut self) {
+        self.go_on(Said::Nothing);
+    }
+
+    /// What the protocol has mentioned on the way.
+    pub fn take_aside(&mut self) -> Option<Box<Reading>> {
+        self.aside.take()
+    }
+
+    fn go_on(&mut self, said: Said) -> bool {
+        if !matches!(self.next, Err(Stop::Listen)) {
+            return false;
+        }
+        self.said.push(said);
+        let mut talk = Talk { said: self.said.iter(), aside: None };
+        let next = self.protocol.converse(self.address, &self.order, &mut talk);
+        if matches!(next, Err(Stop::Misplaced)) {
+            self.said.pop();
+            return false;
+        }
+        (self.aside, self.next) = (talk.aside, next);
+        true
+    }
+}
+
+/// Runs a protocol's part up to its first request, or with `reply` just past it.
+pub(super) fn opening<P: Protocol + ?Sized>(
+    protocol: &P,
+    address: Option<u8>,
+    order: &Order,
+    reply: Option<&[u8]>,
+) -> Heard<Outcome> {
+    let said = reply.map_or(Vec::new(), |reply| vec![Said::Request, Said::Reply(reply.to_vec())]);
+    protocol.converse(address, order, &mut Talk { said: said.iter(), aside: None })
+}
+
+impl From<Heard<Outcome>> for Answer {
+    fn from(heard: Heard<Outcome>) -> Self {
+        match heard {
+            Ok(outcome) => Self::Given(outcome),
+            Err(Stop::Send(_) | Stop::Listen) => Self::Partial,
+            Err(Stop::Misplaced) => Self::Misplaced,
+            Err(Stop::Silent) => Self::Silent,
+            Err(Stop::Unsupported) => Self::Unsupported,
+            Err(Stop::Failed(cause) | Stop::Impossible(cause)) => Self::Failed(cause),
+        }
+    }
+}

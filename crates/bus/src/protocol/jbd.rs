@@ -1,0 +1,292 @@
+//! The JBD boards.
+
+use packgate_wire::binary::LayoutError;
+use packgate_wire::jbd::{self, *};
+use packgate_wire::pack::{Identity, Parameter, Parameters, Reading, printable};
+use packgate_wire::units::{Both, Millis};
+use packgate_wire::upgrade;
+
+use super::dialogue::{optional, settled};
+use super::explanation::amid_noise;
+use super::{
+    Ability, Detail, Explanation, Framer, Heard, ONLY_PACK, Order, Outcome, Protocol, Query, Stop,
+    Talk, one_pack,
+};
+
+/// Their register's steps depend on the board's measuring chip, so a write could mean anything.
+const READ_ONLY: [Parameter; 2] =
+    [Parameter::TransientOverCurrent, Parameter::TransientOverCurrentDelay];
+
+pub struct Jbd {
+    pub password: Option<[u8; 6]>,
+}
+
+/// Leaves out the password.
+impl std::fmt::Debug for Jbd {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Jbd")
+    }
+}
+
+impl Protocol for Jbd {
+    fn name(&self) -> &'static str {
+        "jbd"
+    }
+
+    fn bauds(&self) -> &[u32] {
+        &[9600]
+    }
+
+    fn least_pause(&self) -> Millis {
+        Millis(10)
+    }
+
+    fn can(&self, ability: Ability) -> bool {
+        !matches!(ability, Ability::SetCapacity | Ability::Records)
+    }
+
+    fn writes(&self, parameter: Parameter) -> bool {
+        !READ_ONLY.contains(&parameter)
+    }
+
+    fn nearest(&self, parameter: Parameter, value: i32) -> i32 {
+        let wanted = Parameters::from_iter([(parameter, value)]);
+        let held = |register| held_in(register, settings::encode(register, 0, &wanted));
+        settings::registers().find_map(|register| held(register).get(parameter)).unwrap_or(value)
+    }
+
+    fn framer(&self) -> Box<dyn Framer> {
+        Box::new(jbd::deframer())
+    }
+
+    fn sender(&self, frame: &[u8]) -> Result<Option<u8>, String> {
+        let frame = Frame::parse(frame).map_err(|error| error.to_string())?;
+        Ok(matches!(frame, Frame::Reply { .. } | Frame::Refusal { .. }).then_some(ONLY_PACK))
+    }
+
+    fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
+        one_pack(address)?;
+        Ok(match order {
+            Order::Read(Query::Status) => {
+                Outcome::of(read(talk, STATE, State::parse)?.to_reading())
+            }
+            Order::Read(Query::Summary | Query::Telemetry) => {
+                let state = read(talk, STATE, State::parse)?;
+                let cells = read(talk, CELLS, |data| {
+                    let cells = parse_cells(data)?;
+                    (cells.len() == state.cell_count.into())
+                        .then_some(cells)
+                        .ok_or(LayoutError::Unknown)
+                })?;
+                Outcome::of(Reading { cells: Some(cells), ..state.to_reading() })
+            }
+            Order::Read(Query::Identity) => {
+                let version = read(talk, STATE, State::parse)?.version;
+                let model = read(talk, MODEL, |data| Ok(printable(data)))?;
+                Outcome::of(Identity { model, version, ..Identity::default() })
+            }
+            // Saving would clear the trip counters.
+            Order::Read(Query::Parameters) => {
+                Outcome::of(self.in_settings(talk, LEAVE, read_settings)?)
+            }
+            Order::Write { changes, .. } => {
+                self.in_settings(talk, SAVE, |talk| write_settings(talk, changes))?;
+                Outcome::Heard
+            }
+            &Order::Power { on } => {
+                write(talk, SWITCHES, holds_word(Both { charge: !on, discharge: !on }))?;
+                // As the maker's app does.
+                optional(write(talk, CLOSE, LEAVE))?;
+                Outcome::Heard
+            }
+            Order::Upgrade(request) => {
+                let data = request.to_bytes().into_iter().collect();
+                let request = Frame::Write { register: UPGRADE, data }.to_bytes();
+                let parse = |data: &[u8]| upgrade::Reply::parse(data).ok_or(LayoutError::Unknown);
+                Outcome::Upgrade(talk.ask(&request, |bytes| reply(bytes, UPGRADE, parse))?)
+            }
+            _ => return Err(Stop::Unsupported),
+        })
+    }
+
+    fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String> {
+        let frame = amid_noise(frame, Frame::parse)?;
+        let asked = request.and_then(|request| match amid_noise(request, Frame::parse) {
+            Ok(Frame::Read { register } | Frame::Write { register, .. }) => Some(register),
+            _ => None,
+        });
+        let data = frame.data();
+        let (register, is_request) = match frame {
+            Frame::Read { register } | Frame::Write { register, .. } => (register, true),
+            // With nothing else to go by, an old board's reply is a state if it can be one.
+            Frame::Reply { register, .. } | Frame::Refusal { register } => {
+                let is_state = State::parse(data).is_ok_and(|state| state.soc.0 <= 1000);
+                (register.or(asked).unwrap_or(if is_state { STATE } else { CELLS }), false)
+            }
+        };
+        let explained = Explanation::new(ONLY_PACK, register_name(register), is_request);
+        if matches!(frame, Frame::Refusal { .. }) {
+            return Ok(explained.refused("the board has refused the request"));
+        }
+        describe(explained, register, &frame).map_err(|error| error.to_string())
+    }
+}
+
+impl Jbd {
+    /// Opens the settings for `work`, and closes them whatever comes of it: with `closing` if all went
+    /// well, and otherwise without saving.
+    fn in_settings<T>(
+        &self,
+        talk: &mut Talk<'_>,
+        closing: u16,
+        work: impl FnOnce(&mut Talk<'_>) -> Heard<T>,
+    ) -> Heard<T> {
+        let result = settled(self.open(talk).and_then(|()| work(talk)))?;
+        let closed = settled(write(talk, CLOSE, if result.is_ok() { closing } else { LEAVE }))?;
+        result.and_then(|value| closed.map(|()| value))
+    }
+
+    fn open(&self, talk: &mut Talk<'_>) -> Heard<()> {
+        if let Some(password) = self.password {
+            let data = [password.len() as u8].into_iter().chain(password).collect();
+            let request = Frame::Write { register: PASSWORD, data }.to_bytes();
+            optional(talk.insist(&request, |bytes| reply(bytes, PASSWORD, acknowledgement)))?;
+        }
+        write(talk, OPEN, KEY).map_err(|stop| match stop {
+            Stop::Failed(_) => {
+                Stop::Failed("it keeps its settings closed: check the bus's `password`".into())
+            }
+            other => other,
+        })
+    }
+}
+
+fn reply<T>(bytes: &[u8], asked: u8, parse: impl Fn(&[u8]) -> Result<T, LayoutError>) -> Heard<T> {
+    let fits = |register: Option<u8>| register.is_none_or(|register| register == asked);
+    match Frame::parse(bytes) {
+        Ok(Frame::Reply { register, data }) if fits(register) => Ok(parse(&data)?),
+        Ok(Frame::Refusal { register }) if fits(register) => Err(Stop::Unsupported),
+        _ => Err(Stop::Misplaced),
+    }
+}
+
+/// Every request gets a second try, since a sleeping board ignores the first.
+fn read<T>(
+    talk: &mut Talk<'_>,
+    register: u8,
+    parse: impl Fn(&[u8]) -> Result<T, LayoutError>,
+) -> Heard<T> {
+    talk.insist(&Frame::Read { register }.to_bytes(), |bytes| reply(bytes, register, &parse))
+}
+
+fn write(talk: &mut Talk<'_>, register: u8, word: u16) -> Heard<()> {
+    let request = Frame::write(register, word).to_bytes();
+    match talk.insist(&request, |bytes| reply(bytes, register, acknowledgement)) {
+        Err(Stop::Unsupported) => {
+            Err(Stop::Failed(format!("it turns down the write to register {register:02X}")))
+        }
+        written => written,
+    }
+}
+
+fn acknowledgement(data: &[u8]) -> Result<(), LayoutError> {
+    data.is_empty().then_some(()).ok_or(LayoutError::Unknown)
+}
+
+fn word(data: &[u8]) -> Result<u16, LayoutError> {
+    data.try_into().map(u16::from_be_bytes).map_err(|_| LayoutError::Unknown)
+}
+
+/// Without the second discharge level, which takes the shunt to understand.
+fn held_in(register: u8, word: u16) -> Parameters {
+    let mut parameters = Parameters::default();
+    settings::decode(register, word, 0, &mut parameters);
+    parameters
+}
+
+fn read_settings(talk: &mut Talk<'_>) -> Heard<Parameters> {
+    let (mut parameters, mut shunt) = (Parameters::default(), 0);
+    for register in settings::registers() {
+        match read(talk, register, word) {
+            Ok(word) if register == settings::SHUNT => shunt = word,
+            Ok(word) => settings::decode(register, word, shunt, &mut parameters),
+            Err(Stop::Unsupported) => {}
+            Err(stop) => return Err(stop),
+        }
+    }
+    if let Some(trips) = optional(read(talk, TRIPS, parse_trips))? {
+        talk.mention(Reading { trips: Some(trips), ..Reading::default() });
+    }
+    if parameters == Parameters::default() { Err(Stop::Unsupported) } else { Ok(parameters) }
+}
+
+/// Touches only the registers that hold `changes`, and in them only those bits.
+fn write_settings(talk: &mut Talk<'_>, changes: &[(Parameter, i32)]) -> Heard<()> {
+    for register in settings::registers() {
+        let holds = held_in(register, 0);
+        let own = changes.iter().copied().filter(|change| holds.get(change.0).is_some());
+        let own: Vec<_> = own.collect();
+        if own.is_empty() {
+            continue;
+        }
+        let old = read(talk, register, word)?;
+        let wanted = held_in(register, old).with(&own);
+        let new = settings::encode(register, old, &wanted);
+        if held_in(register, new) != wanted {
+            let name = own[0].0.name();
+            return Err(Stop::Failed(format!(
+                "it cannot hold this {name} beside its other settings"
+            )));
+        }
+        write(talk, register, new)?;
+    }
+    Ok(())
+}
+
+fn describe(
+    explained: Explanation,
+    register: u8,
+    frame: &Frame,
+) -> Result<Explanation, LayoutError> {
+    let data = frame.data();
+    let text = |data| Detail::Text(printable(data).to_string());
+    Ok(match (register, frame.word()) {
+        (SWITCHES, Some(word)) => {
+            let held = parse_holds(word);
+            explained.with_switches(Both { charge: !held.charge, discharge: !held.discharge })
+        }
+        (0x10..=0x3F, Some(word)) => explained.telling(held_in(register, word)),
+        _ if explained.is_request || data.is_empty() => explained,
+        (STATE, _) => {
+            let state = State::parse(data)?;
+            (explained.telling(state.to_reading()))
+                .with("cell_count", Detail::Count(state.cell_count.into()))
+                .with("firmware_version", Detail::Text(state.version.to_string()))
+        }
+        (CELLS, _) => {
+            explained.telling(Reading { cells: Some(parse_cells(data)?), ..Reading::default() })
+        }
+        (TRIPS, _) => {
+            explained.telling(Reading { trips: Some(parse_trips(data)?), ..Reading::default() })
+        }
+        (MODEL, _) => explained.with("model", text(data)),
+        (0xA0..=0xA2, _) => explained.with("text", text(&data[1..])),
+        _ => explained,
+    })
+}
+
+fn register_name(register: u8) -> &'static str {
+    match register {
+        OPEN => "open_settings",
+        CLOSE => "close_settings",
+        STATE => "state",
+        CELLS => "cells",
+        MODEL => "identity",
+        PASSWORD => "password",
+        0x10..=0x3F | 0xA0..=0xA2 => "parameters",
+        TRIPS => "trip_counters",
+        SWITCHES => "switches",
+        UPGRADE => "upgrade",
+        _ => "unknown",
+    }
+}

@@ -1,0 +1,74 @@
+//! JK's boards on their UART. Their inverter boards speak Modbus instead.
+
+use packgate_wire::binary::LayoutError;
+use packgate_wire::jk::{self, Fields, Frame};
+use packgate_wire::units::Millis;
+
+use super::explanation::amid_noise;
+use super::{
+    Ability, Detail, Explanation, Framer, Heard, ONLY_PACK, Order, Outcome, Protocol, Query, Stop,
+    Talk, one_pack,
+};
+
+#[derive(Debug)]
+pub struct Jk;
+
+impl Protocol for Jk {
+    fn name(&self) -> &'static str {
+        "jk"
+    }
+
+    fn bauds(&self) -> &[u32] {
+        &[115_200]
+    }
+
+    /// One reply holds everything, and the board measures only a few times a second.
+    fn least_pause(&self) -> Millis {
+        Millis(200)
+    }
+
+    fn can(&self, ability: Ability) -> bool {
+        ability == Ability::ReadParameters
+    }
+
+    fn framer(&self) -> Box<dyn Framer> {
+        Box::new(jk::deframer())
+    }
+
+    fn sender(&self, frame: &[u8]) -> Result<Option<u8>, String> {
+        let frame = Frame::parse(frame).map_err(|error| error.to_string())?;
+        Ok((!frame.is_request).then_some(ONLY_PACK))
+    }
+
+    fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
+        one_pack(address)?;
+        let Order::Read(query) = order else { return Err(Stop::Unsupported) };
+        talk.ask(&Frame::read_all().to_bytes(), |bytes| {
+            let frame = Frame::parse(bytes).map_err(|_| LayoutError::Unknown)?;
+            let fields = Fields(&frame.data);
+            let reading = fields.reading()?;
+            Ok(match query {
+                Query::Parameters => Outcome::of(fields.parameters()),
+                Query::Identity => Outcome::of(fields.identity().ok_or(Stop::Unsupported)?),
+                Query::Summary | Query::Telemetry | Query::Status => Outcome::of(reading),
+            })
+        })
+    }
+
+    fn explain(&self, frame: &[u8], _: Option<&[u8]>) -> Result<Explanation, String> {
+        let frame = amid_noise(frame, Frame::parse)?;
+        let command = if frame.is_about_all() { "read_all" } else { "unknown" };
+        let explained = Explanation::new(ONLY_PACK, command, frame.is_request);
+        if frame.is_request || !frame.is_about_all() {
+            return Ok(explained);
+        }
+        let fields = Fields(&frame.data);
+        let explained = explained.telling(fields.reading().map_err(|error| error.to_string())?);
+        let explained =
+            explained.with("parameters", Detail::Parameters(fields.parameters().into()));
+        Ok(match fields.identity() {
+            Some(identity) => explained.with("model", Detail::Text(identity.model.to_string())),
+            None => explained,
+        })
+    }
+}

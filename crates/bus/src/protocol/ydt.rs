@@ -1,0 +1,124 @@
+//! What the protocols that use the frame of YD/T 1363.3 have in common.
+
+use packgate_wire::binary::LayoutError;
+use packgate_wire::emu::{DecodeError, ReturnCode};
+use packgate_wire::pack::Reading;
+use packgate_wire::ydt::Frame;
+
+use super::{Explanation, Heard, Stop, Talk};
+
+/// In a request, in place of an address: every pack behind the one that is asked.
+const EVERY_PACK: u8 = 0xFF;
+
+/// The document leaves return codes from 80 up to the makers. These two use 90 and 91 for errors.
+fn is_request(frame: &Frame) -> bool {
+    match frame.code {
+        0x90 | 0x91 => false,
+        code => code >= 0x40,
+    }
+}
+
+pub fn sender(bytes: &[u8]) -> Result<Option<u8>, String> {
+    let frame = Frame::parse(bytes).map_err(|error| error.to_string())?;
+    Ok((!is_request(&frame)).then_some(frame.address))
+}
+
+fn refusal(code: u8) -> String {
+    DecodeError::Refused(code.into()).to_string()
+}
+
+/// Gives `read` the payload of the reply, if that is of the request's kind and the pack has not refused.
+pub fn ask<T>(
+    talk: &mut Talk<'_>,
+    request: &Frame,
+    read: impl FnOnce(&[u8]) -> Result<T, LayoutError>,
+) -> Heard<T> {
+    talk.ask(&request.to_bytes(), |bytes| {
+        let reply = Frame::parse(bytes).map_err(|_| Stop::Misplaced)?;
+        match ReturnCode::from(reply.code) {
+            ReturnCode::Done if reply.version >> 4 == request.version >> 4 => {
+                Ok(read(&reply.info)?)
+            }
+            ReturnCode::Done => Err(Stop::Misplaced),
+            ReturnCode::UnknownCommand => Err(Stop::Unsupported),
+            _ => Err(Stop::Failed(refusal(reply.code))),
+        }
+    })
+}
+
+/// What follows a payload's flag and address.
+pub fn part(info: &[u8]) -> &[u8] {
+    info.get(2..).unwrap_or_default()
+}
+
+/// A frame from a log, which may have an idle line's bytes around it, and may have been lower-cased since.
+pub struct Logged {
+    /// Without its payload.
+    pub header: Frame,
+    pub info: Vec<u8>,
+}
+
+impl Logged {
+    pub fn parse(bytes: &[u8]) -> Result<Self, String> {
+        let start = bytes.iter().position(|&byte| byte == b'~').unwrap_or(0);
+        let text = bytes[start..].split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+        let parse = |text: &[u8]| {
+            Frame::parse_long(text).map(|(header, info)| Self { header, info: info.collect() })
+        };
+        parse(text)
+            .or_else(|error| parse(&text.to_ascii_uppercase()).map_err(|_| error.to_string()))
+    }
+
+    /// Explains `self`, which came after `request`. `read` knows the replies' payloads. Without a request
+    /// each of `guesses` is tried.
+    pub fn explain(
+        &self,
+        request: Option<&[u8]>,
+        name: fn(u8) -> &'static str,
+        guesses: &[u8],
+        read: impl Fn(Explanation, &Asked) -> Result<Explanation, LayoutError>,
+    ) -> Result<Explanation, String> {
+        let Frame { address, code, .. } = self.header;
+        if is_request(&self.header) {
+            return Ok(Explanation::new(address, name(code), true));
+        }
+        let request = request.and_then(|request| Self::parse(request).ok());
+        let asked = request.map(|request| Asked {
+            command: request.header.code,
+            every_pack: request.info == [EVERY_PACK],
+        });
+        let bare = |asked: &Asked| Explanation::new(address, name(asked.command), false);
+        let guess = |&command| Asked { command, every_pack: false };
+        let read = |asked: &Asked| read(bare(asked), asked);
+        let explained = match &asked {
+            Some(asked) => read(asked),
+            None if self.info.is_empty() => Ok(bare(&guess(&0))),
+            None => (guesses.iter().map(guess).find_map(|asked| read(&asked).ok()))
+                .ok_or(LayoutError::Unknown),
+        };
+        match code {
+            0 => explained.map_err(|error| error.to_string()),
+            _ => Ok(explained.unwrap_or(bare(&asked.unwrap_or(guess(&0)))).refused(refusal(code))),
+        }
+    }
+
+    /// Reads each pack's part of the payload, where all are equally long.
+    pub fn packs<T: Into<Reading>>(
+        &self,
+        asked: &Asked,
+        read: impl Fn(&[u8]) -> Result<T, LayoutError>,
+    ) -> Result<Vec<Reading>, LayoutError> {
+        let count = self.info.get(1).filter(|_| asked.every_pack).map_or(1, |&count| count.max(1));
+        let parts = part(&self.info);
+        if parts.is_empty() {
+            return Err(LayoutError::Unknown);
+        }
+        let parts = parts.chunks_exact((parts.len() / usize::from(count)).max(1));
+        parts.map(|part| read(part).map(Into::into)).collect()
+    }
+}
+
+pub struct Asked {
+    pub command: u8,
+    every_pack: bool,
+}

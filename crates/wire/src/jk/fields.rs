@@ -1,0 +1,230 @@
+//! The fields of a reply: a tag, then as many bytes as that tag has.
+
+use super::Data;
+use crate::binary::{LayoutError, gather};
+use crate::emu::Telemetry;
+use crate::flags::{self, Flag};
+use crate::pack::Parameter::*;
+use crate::pack::{
+    Alarm, Flow, Gauge, Identity, Parameter, Parameters, Place, Reading, Sensor, Status, Wear,
+    printable,
+};
+use crate::step::Step;
+use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
+
+const CELLS: u8 = 0x79;
+const SENSORS: [(u8, Place); 3] =
+    [(0x80, Place::PowerStage), (0x81, Place::Cell), (0x82, Place::Cell)];
+const VOLTAGE: u8 = 0x83;
+const CURRENT: u8 = 0x84;
+const SOC: u8 = 0x85;
+const CYCLES: u8 = 0x87;
+const ALARMS: u8 = 0x8B;
+const SWITCHES: u8 = 0x8C;
+const CAPACITY: u8 = 0xAA;
+/// Whether the owner lets the discharge switch close.
+const MAY_DISCHARGE: u8 = 0xAC;
+const SOFTWARE: u8 = 0xB7;
+/// From version 1, the current's top bit is its sign. Before, it counts down from 100 A.
+const PROTOCOL: u8 = 0xC0;
+const CHARGING: u16 = 0x8000;
+
+const WARNINGS: &[Flag] = &[
+    (0, Alarm::LowCapacity),
+    (1, Alarm::PowerStageOverTemperature),
+    (2, Alarm::PackOverVoltage),
+    (3, Alarm::PackUnderVoltage),
+    (4, Alarm::ChargeOverTemperature),
+    (5, Alarm::ChargeOverCurrent),
+    (6, Alarm::DischargeOverCurrent),
+    (7, Alarm::CellSpread),
+    (8, Alarm::DischargeOverTemperature),
+    (9, Alarm::ChargeUnderTemperature),
+    (10, Alarm::CellOverVoltage),
+    (11, Alarm::CellUnderVoltage),
+];
+
+const ONES: Step = Step::of(1);
+const TENS: Step = Step::of(10);
+const DEGREES: Step = TENS.signed();
+const SETTINGS: &[(u8, Parameter, Step)] = &[
+    (0x8A, CellCount, ONES),
+    (0x8E, PackOverVoltage, TENS),
+    (0x8F, PackUnderVoltage, TENS),
+    (0x90, CellOverVoltage, ONES),
+    (0x91, CellOverVoltageRecovery, ONES),
+    (0x92, CellOverVoltageDelay, ONES),
+    (0x93, CellUnderVoltage, ONES),
+    (0x94, CellUnderVoltageRecovery, ONES),
+    (0x95, CellUnderVoltageDelay, ONES),
+    (0x96, CellSpread, ONES),
+    (0x97, DischargeOverCurrent, Step::of(-1000)),
+    (0x98, DischargeOverCurrentDelay, ONES),
+    (0x99, ChargeOverCurrent, Step::of(1000)),
+    (0x9A, ChargeOverCurrentDelay, ONES),
+    (0x9B, BalanceStart, ONES),
+    (0x9C, BalanceStartSpread, ONES),
+    (0x9E, PowerStageOverTemperature, DEGREES),
+    (0x9F, PowerStageOverTemperatureRecovery, DEGREES),
+    (0xA3, ChargeOverTemperature, DEGREES),
+    (0xA4, DischargeOverTemperature, DEGREES),
+    (0xA5, ChargeUnderTemperature, DEGREES),
+    (0xA6, ChargeUnderTemperatureRecovery, DEGREES),
+    (0xA7, DischargeUnderTemperature, DEGREES),
+    (0xA8, DischargeUnderTemperatureRecovery, DEGREES),
+];
+
+fn size(tag: u8) -> Option<usize> {
+    Some(match tag {
+        0x85 | 0x86 | 0x9D | 0xA9 | 0xAB | 0xAC | 0xAE | 0xAF | 0xB1 | 0xB3 | 0xB8 => 1,
+        0xBB..=0xBD | 0xC0 => 1,
+        0x89 | 0xAA | 0xB5 | 0xB6 | 0xB9 => 4,
+        0xB2 => 10,
+        0xB4 => 8,
+        0xB7 => 15,
+        0xBA => 24,
+        0x80..=0x87 | 0x8A..=0x8C | 0x8E..=0xB0 | 0xBE | 0xBF => 2,
+        _ => return None,
+    })
+}
+
+/// A reply's data. A tag of unknown size hides the fields after it.
+#[derive(Clone, Copy, Debug)]
+pub struct Fields<'a>(pub &'a [u8]);
+
+impl<'a> Fields<'a> {
+    fn get(self, wanted: u8) -> Option<&'a [u8]> {
+        let mut rest = self.0;
+        loop {
+            let tag = *rest.split_off_first()?;
+            let size =
+                if tag == CELLS { usize::from(*rest.split_off_first()?) } else { size(tag)? };
+            let value = rest.split_off(..size)?;
+            if tag == wanted {
+                return Some(value);
+            }
+        }
+    }
+
+    fn word(self, tag: u8) -> Option<u16> {
+        let value = self.get(tag)?;
+        Some(value.iter().fold(0, |word, &byte| word << 8 | u16::from(byte)))
+    }
+
+    fn capacity(self) -> Option<MilliampHours> {
+        self.word(CAPACITY).map(|amp_hours| MilliampHours::whole(amp_hours.into()))
+    }
+
+    fn current(self) -> Option<Milliamps> {
+        let word = self.word(CURRENT)?;
+        // Firmware differs in the sizes of the last fields, but ends with this one.
+        let is_signed = self.word(PROTOCOL).map_or(self.0.ends_with(&[PROTOCOL, 1]), |at| at >= 1);
+        Some(Milliamps(match (word & CHARGING != 0, is_signed) {
+            (true, _) => TENS.decode(word & !CHARGING),
+            (false, true) => -TENS.decode(word),
+            (false, false) => -TENS.from(10_000).decode(word),
+        }))
+    }
+
+    /// The board tells its state of charge and its set capacity; the remaining capacity follows.
+    pub fn reading(self) -> Result<Reading, LayoutError> {
+        let (Some(cells @ [_, _, _, ..]), Some(voltage), Some(current)) =
+            (self.get(CELLS), self.word(VOLTAGE), self.current())
+        else {
+            return Err(LayoutError::Unknown);
+        };
+        let cell = |&[_, high, low]: &[u8; 3]| Millivolts(u16::from_be_bytes([high, low]).into());
+        let sensor = |(tag, place)| {
+            let degrees = i32::from(self.word(tag)?);
+            let degrees = if degrees > 100 { 100 - degrees } else { degrees };
+            Some(Sensor { place, temperature: DeciCelsius::whole(degrees) })
+        };
+        let gauge = self.word(SOC).zip(self.capacity()).map(|(soc, full)| Gauge {
+            soc: Permille::whole(soc.into()),
+            remaining: full.percent(soc.into()),
+            full,
+        });
+        let status = self.word(SWITCHES).zip(self.word(ALARMS)).map(|(switches, warnings)| {
+            let mut alarms = flags::decode(WARNINGS, warnings.into());
+            alarms.set(Alarm::SwitchedOff, self.word(MAY_DISCHARGE) == Some(0));
+            let enabled = Both { charge: switches & 1 != 0, discharge: switches & 2 != 0 };
+            Status { enabled, limiter: None, alarms }
+        });
+        Ok(Reading {
+            flow: Some(Flow::new(Millivolts(TENS.decode(voltage)), current)),
+            gauge,
+            wear: Some(Wear {
+                rated: self.capacity(),
+                cycles: self.word(CYCLES),
+                ..Wear::default()
+            }),
+            cells: Some(gather(cells.as_chunks().0.iter().map(cell))?),
+            sensors: Some(SENSORS.into_iter().filter_map(sensor).collect()),
+            status,
+            ..Reading::default()
+        })
+    }
+
+    pub fn parameters(self) -> Parameters {
+        let setting = |&(tag, parameter, step): &(u8, Parameter, Step)| {
+            Some((parameter, step.decode(self.word(tag)?)))
+        };
+        let rated = self.capacity().map(|capacity| (Rated, capacity.0));
+        SETTINGS.iter().filter_map(setting).chain(rated).collect()
+    }
+
+    /// The board names its hardware and software in one text.
+    pub fn identity(self) -> Option<Identity> {
+        Some(Identity { model: printable(self.get(SOFTWARE)?), ..Identity::default() })
+    }
+}
+
+/// The data with which a board answers [`super::Frame::read_all`].
+pub fn all_data(
+    Telemetry { cells, sensors, flow, gauge, wear }: &Telemetry,
+    status: &Status,
+    parameters: &Parameters,
+    software: &str,
+) -> Data {
+    let mut unused = sensors.clone();
+    let mut temperature = |place| {
+        let index = unused.iter().position(|sensor| sensor.place == place)?;
+        let degrees = DEGREES.encode(unused.remove(index).temperature.0).cast_signed();
+        Some(if degrees < 0 { 100 + degrees.unsigned_abs() } else { degrees.min(100) as u16 })
+    };
+    let mut word = |tag| match tag {
+        0x80..=0x82 => temperature(SENSORS[usize::from(tag - 0x80)].1),
+        VOLTAGE => Some(TENS.encode(flow.voltage.0)),
+        CURRENT => {
+            let sign = if flow.current.0 > 0 { CHARGING } else { 0 };
+            Some(TENS.encode(flow.current.abs().0).min(!CHARGING) | sign)
+        }
+        SOC => Some(TENS.encode(gauge.soc.0)),
+        CYCLES => wear.cycles,
+        ALARMS => Some(flags::encode(WARNINGS, status.alarms) as u16),
+        SWITCHES => {
+            Some(u16::from(status.enabled.charge) | u16::from(status.enabled.discharge) << 1)
+        }
+        CAPACITY => Some(Step::of(1000).encode(gauge.full.0)),
+        MAY_DISCHARGE => Some((!status.alarms.contains(Alarm::SwitchedOff)).into()),
+        PROTOCOL => Some(1),
+        _ => {
+            let &(_, parameter, step) = SETTINGS.iter().find(|setting| setting.0 == tag)?;
+            parameters.get(parameter).map(|value| step.encode(value))
+        }
+    };
+    let mut data = Data::from_array([CELLS, 3 * cells.len() as u8]);
+    for (number, cell) in (1..).zip(cells) {
+        data.extend([number].into_iter().chain(ONES.encode(cell.0).to_be_bytes()));
+    }
+    for (tag, size) in (0x80..=PROTOCOL).filter_map(|tag| Some((tag, size(tag)?))) {
+        if tag == SOFTWARE {
+            data.extend([tag].into_iter().chain(software.bytes().chain([0; 15]).take(size)));
+        } else if let Some(word) = word(tag) {
+            data.extend(
+                [tag].into_iter().chain(u32::from(word).to_be_bytes().into_iter().skip(4 - size)),
+            );
+        }
+    }
+    data
+}
