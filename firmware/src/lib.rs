@@ -1,16 +1,27 @@
-//! The logic of a pack's board. Measurements and the time go in; switches, alarms and replies come out.
+//! A pack's firmware, but for the pins. It has no heap, and has not run on hardware.
 //!
-//! It has no I/O and no heap. The simulator's packs run it; it has not run on a microcontroller.
+//! | part | job |
+//! |---|---|
+//! | [`Board`] | measurements and the time in; switches, alarms and lamps out |
+//! | [`Keeper`] | the board's flash: parameters, state, history, and the next image; and its replies |
+//! | [`upgrade`] | where images lie, and the boot loader's work |
+//! | [`runtime`] | the main loop over a [`runtime::Hardware`], with the master and automatic addressing |
+//!
+//! The simulator's packs run the first three; the crates in `firmware/boards` run all four.
 
 #![no_std]
 
-mod balancer;
 mod board;
-mod gauge;
-mod power;
+mod flash;
+mod keeper;
 mod profile;
-mod protection;
 mod replies;
+pub mod runtime;
+pub mod upgrade;
 
-pub use board::{Board, Measurement, Outputs};
+pub use board::lamps::Lit;
+pub use board::{Board, Measurement, OPEN_SENSOR, Outputs};
+pub use flash::{FlashFailed, Layout, PAGE};
+pub use keeper::Keeper;
 pub use profile::Profile;
+pub use replies::JbdSession;

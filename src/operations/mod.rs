@@ -30,7 +30,9 @@ const SELF: &str = "packgate";
 pub enum Refusal {
     #[error("{0}")]
     NotFound(String),
-    #[error("this gateway never writes to a pack: `read_only` is set in its configuration")]
+    #[error(
+        "this gateway never writes to a pack: `read_only` is set in its configuration, or a bus is `listen_only`"
+    )]
     ReadOnly,
     #[error("{0}")]
     Conflict(String),

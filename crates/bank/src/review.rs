@@ -122,13 +122,35 @@ pub fn disorder<'a>(
     })
 }
 
+type Ranges = [(Parameter, RangeInclusive<i32>)];
+
+/// Whether no value in `new` is further out of its range than it was in `old`.
+pub fn is_within_ranges(old: &Parameters, new: &Parameters, board_ranges: &Ranges) -> bool {
+    let cell_count = new.get(CellCount).unwrap_or(1);
+    !new.iter().any(|(parameter, value)| {
+        is_worse(old, Quantity { parameter, value }, &range_of(parameter, cell_count, board_ranges))
+    })
+}
+
+fn range_of(parameter: Parameter, cell_count: i32, board_ranges: &Ranges) -> RangeInclusive<i32> {
+    let on_this_board = board_ranges.iter().find(|range| range.0 == parameter);
+    on_this_board.map_or_else(|| parameter.range(cell_count), |range| range.1.clone())
+}
+
+fn is_worse(old: &Parameters, new: Quantity, range: &RangeInclusive<i32>) -> bool {
+    let beyond = |value: i32| {
+        value.saturating_sub(*range.end()).max(range.start().saturating_sub(value)).max(0)
+    };
+    beyond(new.value) > old.get(new.parameter).map_or(0, beyond)
+}
+
 /// A change to one pack.
 pub struct Review<'a> {
     pub old: &'a Parameters,
     pub new: &'a Parameters,
     pub chemistry: &'a Chemistry,
     /// Where this model of board is narrower than the parameter's own range.
-    pub board_ranges: &'a [(Parameter, RangeInclusive<i32>)],
+    pub board_ranges: &'a Ranges,
     pub readings: &'a Memory,
 }
 
@@ -147,18 +169,8 @@ impl Review<'_> {
 
     fn to_one(&self, new: Quantity) -> Option<Objection> {
         let Quantity { parameter, value } = new;
-        let is_worse = |range: &RangeInclusive<i32>| {
-            let beyond = |value: i32| {
-                value.saturating_sub(*range.end()).max(range.start().saturating_sub(value)).max(0)
-            };
-            beyond(value) > self.old.get(parameter).map_or(0, beyond)
-        };
-        let on_this_board = self
-            .board_ranges
-            .iter()
-            .find(|range| range.0 == parameter)
-            .map(|range| range.1.clone());
-        let range = on_this_board.unwrap_or_else(|| parameter.range(self.cell_count()));
+        let is_worse = |range: &RangeInclusive<i32>| is_worse(self.old, new, range);
+        let range = range_of(parameter, self.cell_count(), self.board_ranges);
         match parameter {
             CellCount => Some(Objection::WrongCellCount(self.cell_count())),
             _ if VITAL.contains(&parameter) && value == 0 => Some(Objection::Vital(parameter)),

@@ -1,11 +1,11 @@
-//! An LFP cell: `V = OCV(soc) + hysteresis + R0·I + R1·lowpass(I)`.
+//! A cell: `V = OCV(soc) + hysteresis + R0·I + R1·lowpass(I)`.
 //!
 //! The curve and the resistances are fitted to an A123 cell that Gregory L. Plett's group measured at the
-//! University of Colorado Colorado Springs; see `docs/simulator.md`.
+//! University of Colorado Colorado Springs; see `docs/simulator.md`. An NMC cell differs only in its curve.
 
 /// SOC in percent against the mean of the slow charge and discharge curves. The first and last points
 /// carry the knees on past the measured range.
-const OCV: [(f64, f64); 25] = [
+const LFP: [(f64, f64); 25] = [
     (-1.0, 1.200),
     (0.0, 2.161),
     (1.0, 2.639),
@@ -33,20 +33,37 @@ const OCV: [(f64, f64); 25] = [
     (101.0, 4.000),
 ];
 
-/// The same curve at every whole percent, since it is looked up billions of times in a benchmark.
-const OCV_BY_PERCENT: [f64; 103] = {
+/// From a cell that the CALCE Battery Group measured at the University of Maryland. Under 11 % and over 100 % it
+/// is a guess.
+const NMC: [(f64, f64); 10] = [
+    (-1.0, 2.000),
+    (0.0, 2.750),
+    (2.0, 3.290),
+    (11.0, 3.479),
+    (21.0, 3.572),
+    (41.0, 3.634),
+    (51.0, 3.675),
+    (71.0, 3.854),
+    (100.0, 4.175),
+    (101.0, 4.300),
+];
+
+/// A curve at every whole percent, since it is looked up billions of times in a benchmark.
+type Curve = [f64; 103];
+
+const fn by_percent(points: &[(f64, f64)]) -> Curve {
     let (mut table, mut index, mut point) = ([0.0; 103], 0, 0);
     while index < table.len() {
         let soc = index as f64 - 1.0;
-        if soc > OCV[point + 1].0 {
+        if soc > points[point + 1].0 {
             point += 1;
         }
-        let ((x0, y0), (x1, y1)) = (OCV[point], OCV[point + 1]);
+        let ((x0, y0), (x1, y1)) = (points[point], points[point + 1]);
         table[index] = y0 + (y1 - y0) * (soc - x0) / (x1 - x0);
         index += 1;
     }
     table
-};
+}
 
 /// Half the gap between the two curves, and the part of the capacity over which a cell crosses it.
 const HYSTERESIS: (f64, f64) = (0.019, 0.05);
@@ -95,6 +112,7 @@ pub struct Cell {
     hysteresis: f64,
     polarisation: f64,
     kinetics: Kinetics,
+    curve: &'static Curve,
 }
 
 impl Cell {
@@ -108,7 +126,12 @@ impl Cell {
             hysteresis: 0.0,
             polarisation: 0.0,
             kinetics: Kinetics::at(25.0),
+            curve: &const { by_percent(&LFP) },
         }
+    }
+
+    pub fn nmc(capacity: f64, soc: f64) -> Self {
+        Self { curve: &const { by_percent(&NMC) }, ..Self::new(capacity, soc) }
     }
 
     pub fn set_temperature(&mut self, celsius: f64) {
@@ -119,8 +142,8 @@ impl Cell {
     #[inline]
     pub fn emf(&self) -> f64 {
         let place = self.soc * 100.0 + 1.0;
-        let index = (place as usize).min(OCV_BY_PERCENT.len() - 2);
-        let (below, above) = (OCV_BY_PERCENT[index], OCV_BY_PERCENT[index + 1]);
+        let index = (place as usize).min(self.curve.len() - 2);
+        let (below, above) = (self.curve[index], self.curve[index + 1]);
         (below + (above - below) * (place - index as f64)).max(0.0)
             + HYSTERESIS.0 * self.hysteresis
             + self.polarisation

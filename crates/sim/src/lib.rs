@@ -4,6 +4,7 @@
 //! Physical values are floats in SI units, and amp-hours.
 
 mod cell;
+mod flash;
 mod inverter;
 mod line;
 mod pack;
@@ -15,6 +16,7 @@ mod weather;
 mod wiring;
 
 pub use cell::Cell;
+pub use flash::Flash;
 pub use inverter::Inverter;
 pub use line::{Fate, Faults, Micros, Quirks, SerialLine};
 pub use pack::Pack;

@@ -1,5 +1,6 @@
 //! A pack: cells, a board that runs the firmware, a cable, and the heat of them.
 
+use packgate_bank::Chemistry;
 use packgate_firmware::{Board, Measurement, Profile};
 use packgate_wire::emu::LIMITER_CURRENT;
 use packgate_wire::pack::{Parameter, Place, Sensor};
@@ -16,7 +17,8 @@ const JOULES_PER_KELVIN: f64 = 25.0;
 const COOLING_SECONDS: f64 = 4.0 * 3600.0;
 /// How far the power stage is above the cells at the board's rated current, and how soon.
 const STAGE_RISE: (f64, f64) = (35.0, 120.0);
-const PLACES: [Place; 4] = [Place::Cell, Place::Cell, Place::Ambient, Place::PowerStage];
+/// What each cell sensor reads above the truth.
+const SENSOR_ERRORS: [f64; 4] = [-0.2, 0.3, 0.0, 0.1];
 
 #[derive(Clone, Debug)]
 pub struct Pack {
@@ -42,6 +44,7 @@ pub struct Pack {
     stage_rise: f64,
     rating: f64,
     measured: Measurement,
+    has_started: bool,
 }
 
 impl Pack {
@@ -50,14 +53,16 @@ impl Pack {
         let mut board = Board::new(profile, address);
         board.set_parameter(Parameter::Rated, MilliampHours::from_f64(capacity).0);
         let count = board.parameters().get(Parameter::CellCount).unwrap_or(4);
-        let sensors = PLACES
-            .map(|place| Sensor { place, temperature: DeciCelsius::ZERO })
-            .into_iter()
+        let sensors = profile
+            .sensors
+            .iter()
+            .map(|&place| Sensor { place, temperature: DeciCelsius::ZERO })
             .collect();
+        let cell = if *profile.chemistry == Chemistry::NMC { Cell::nmc } else { Cell::new };
         let mut pack = Self {
+            stock: Stock::makers(&mut board),
             board,
-            stock: Stock::default(),
-            cells: vec![Cell::new(capacity, soc); count as usize],
+            cells: vec![cell(capacity, soc); count as usize],
             cable_ohms: 0.001,
             disconnected: false,
             warmth: 0.0,
@@ -71,10 +76,23 @@ impl Pack {
             stage_rise: 0.0,
             rating: profile.discharge_rating.to_f64(),
             measured: Measurement { sensors, ..Measurement::default() },
+            has_started: false,
         };
         pack.set_temperature(20.0);
         pack.set_soc(soc);
         pack
+    }
+
+    /// Replaces the maker's firmware, and so its quirks, with packgate's.
+    pub fn reflash(&mut self) {
+        let gauge = self.board.summary().gauge;
+        let mut board = Board::new(self.board.profile(), self.board.address());
+        self.board
+            .parameters()
+            .iter()
+            .for_each(|(parameter, value)| board.set_parameter(parameter, value));
+        board.restore_gauge(gauge.full, gauge.soc);
+        (self.stock, self.board) = (Stock::reflashed(&mut board), board);
     }
 
     /// Sets every cell, and the board's gauge with them.
@@ -104,7 +122,7 @@ impl Pack {
     /// Fills its history with `count` records of the hours before now.
     pub fn invent_past(&mut self, count: usize) {
         self.step(0.0, self.branch().emf, self.temperature, Millis::ZERO);
-        self.stock.invent_past(&self.board, count);
+        self.stock.invent_past(&mut self.board, count);
     }
 
     /// Of the cells.
@@ -169,14 +187,12 @@ impl Pack {
             * seconds
             / (STAGE_RISE.1 + seconds);
 
-        let readings = [
-            self.temperature - 0.2,
-            self.temperature + 0.3,
-            ambient,
-            self.temperature + self.stage_rise,
-        ];
-        for (sensor, celsius) in self.measured.sensors.iter_mut().zip(readings) {
-            sensor.temperature = DeciCelsius::from_f64(celsius);
+        for (sensor, error) in self.measured.sensors.iter_mut().zip(SENSOR_ERRORS) {
+            sensor.temperature = DeciCelsius::from_f64(match sensor.place {
+                Place::Cell => self.temperature + error,
+                Place::Ambient => ambient,
+                Place::PowerStage => self.temperature + self.stage_rise,
+            });
         }
         self.measured.current = Milliamps::from_f64(current * self.sensor_gain);
         self.measured.terminal_voltage = match self.disconnected {
@@ -186,7 +202,14 @@ impl Pack {
         if let Some(defect) = self.defect {
             defect(&mut self.measured);
         }
+        if !self.stock.runs(&mut self.board, elapsed) {
+            return;
+        }
+        // A simulation begins with packs that have already precharged.
+        if !std::mem::replace(&mut self.has_started, true) {
+            self.board.skip_precharge();
+        }
         self.board.step(&self.measured, elapsed);
-        self.stock.step(&self.board, elapsed);
+        self.stock.step(&mut self.board, elapsed);
     }
 }

@@ -1,143 +1,204 @@
-//! What the maker's own firmware does besides ours: its traps, its clock and its history.
-
-use std::collections::VecDeque;
+//! What a pack has been flashed with: packgate's firmware, and on a stock pack the maker's quirks on top.
 
 use jiff::SignedDuration;
 use jiff::civil::{self, date};
-use packgate_firmware::Board;
-use packgate_wire::emu::{self, Block, Command, Order, ReturnCode};
-use packgate_wire::pack::{Alarms, Capacity, DateTime, Parameter, Record, Unit};
+use packgate_firmware::{Board, JbdSession, Keeper, Layout, upgrade};
+use packgate_wire::emu::{self, Block, Command, ReturnCode};
+use packgate_wire::jbd;
+use packgate_wire::pack::{Capacity, DateTime, Identity, Parameter, Unit, Version, printable};
 use packgate_wire::units::{MilliampHours, Millis};
+use packgate_wire::upgrade::{Header, Name, Target};
 use packgate_wire::ydt::{Frame, Info};
 
-const RECORDS: usize = 500;
+use crate::Flash;
+
+const LAYOUT: Layout = Layout::QEMU_MICROBIT;
+/// What a maker's clock reads when the simulation begins. Nobody has set it.
+const EPOCH: civil::DateTime = date(2022, 2, 1).at(0, 0, 0, 0);
 /// An accepted write forgets a learned capacity that is this far from the rated one.
 const FORGETS_AT: MilliampHours = MilliampHours::whole(10);
+/// How long the boot loader takes to swap two images.
+const SWAP_TAKES: Millis = Millis::seconds(5);
 
 #[derive(Clone, Debug)]
 pub struct Stock {
-    /// What its clock read when the simulation began. It has never been set.
-    epoch: civil::DateTime,
-    uptime: Millis,
-    records: VecDeque<Record>,
-    /// The record that "next" gives. Nothing asks for one again.
-    cursor: usize,
-    recorded_alarms: Alarms,
-}
-
-impl Default for Stock {
-    fn default() -> Self {
-        let epoch = date(2022, 2, 1).at(0, 0, 0, 0);
-        Self {
-            epoch,
-            uptime: Millis::ZERO,
-            records: VecDeque::new(),
-            cursor: 0,
-            recorded_alarms: Alarms::NONE,
-        }
-    }
+    keeper: Keeper<Flash>,
+    session: JbdSession,
+    /// It has the maker's quirks, and takes no upgrade.
+    is_makers: bool,
+    /// While the boot loader is at work.
+    booting_for: Option<Millis>,
 }
 
 impl Stock {
+    /// Simulated packs take the images that are built for this board. They check, store and swap them, but go
+    /// on running the code that the simulator was built with.
+    pub const BOARD: &str = "qemu-microbit";
+
+    /// As the maker ships it.
+    pub fn makers(board: &mut Board) -> Self {
+        let mut stock = Self { is_makers: true, ..Self::on(Flash::new(LAYOUT.end()), board) };
+        stock.keeper.set_time(on_the_wire(EPOCH));
+        board.count_plainly();
+        stock
+    }
+
+    /// With packgate's firmware, and nothing on top.
+    pub(crate) fn reflashed(board: &mut Board) -> Self {
+        let mut flash = Flash::new(LAYOUT.end());
+        flash.load(LAYOUT.image(), &Self::image(board.profile().name, Version(0, 1), 1024));
+        let mut stock = Self::on(flash, board);
+        stock.keeper.set_time(on_the_wire(EPOCH));
+        _ = stock.keeper.save_state(board);
+        stock
+    }
+
+    fn on(flash: Flash, board: &mut Board) -> Self {
+        let keeper = Keeper::open(flash, LAYOUT, board);
+        Self { keeper, session: JbdSession::default(), is_makers: false, booting_for: None }
+    }
+
+    /// An image of `length` bytes that a simulated pack of this `profile` takes. Its program is noise.
+    pub fn image(profile: &str, version: Version, length: usize) -> Vec<u8> {
+        let name = |text| Name::new(text).expect("the name is short");
+        let mut random = fastrand::Rng::with_seed(version.1.into());
+        let mut image: Vec<_> = (0..length).map(|_| random.u8(..)).collect();
+        Header::seal(
+            &mut image,
+            Target { board: name(Self::BOARD), profile: name(profile) },
+            version,
+        );
+        image
+    }
+
+    pub fn version(&self) -> Version {
+        self.keeper.version()
+    }
+
     pub fn clock(&self) -> civil::DateTime {
-        self.epoch.saturating_add(SignedDuration::from_millis(self.uptime.0 as i64))
+        self.keeper.time().to_string().parse().expect("the firmware's clock shows real times")
     }
 
     /// Gives it `count` records of the hours before now.
-    pub fn invent_past(&mut self, board: &Board, count: usize) {
-        for hours in (1..=count as i64).rev() {
-            self.write(board, self.clock().saturating_sub(SignedDuration::from_hours(hours)));
+    pub fn invent_past(&mut self, board: &mut Board, count: usize) {
+        let now = self.clock();
+        for hours in (0..=count as i64).rev() {
+            self.keeper
+                .set_time(on_the_wire(now.saturating_sub(SignedDuration::from_hours(hours))));
+            if hours > 0 {
+                self.keeper.record(board, board.alarms());
+            }
         }
+    }
+
+    /// Starts `board` anew, as after a power cut. Its switches stay open for a while.
+    pub fn reset(&mut self, board: &mut Board) {
+        *board = Board::new(board.profile(), board.address());
+        self.booting_for = Some(Millis::ZERO);
+    }
+
+    /// False while the boot loader has the processor.
+    #[inline]
+    pub(crate) fn runs(&mut self, board: &mut Board, elapsed: Millis) -> bool {
+        if self.keeper.wants_restart() && self.booting_for.is_none() {
+            self.reset(board);
+        }
+        self.booting_for = self.booting_for.map(|time| time + elapsed);
+        if self.booting_for >= Some(SWAP_TAKES) {
+            let mut flash = std::mem::take(self.keeper.flash());
+            _ = upgrade::boot(&mut flash, &LAYOUT);
+            *self = Self { is_makers: self.is_makers, ..Self::on(flash, board) };
+        }
+        self.booting_for.is_none()
     }
 
     #[inline]
-    pub(crate) fn step(&mut self, board: &Board, elapsed: Millis) {
-        self.uptime = self.uptime + elapsed;
-        if board.alarms() != self.recorded_alarms {
-            // The record of a change holds the alarms from before it.
-            self.write(board, self.clock());
-            self.recorded_alarms = board.alarms();
+    pub(crate) fn step(&mut self, board: &mut Board, elapsed: Millis) {
+        if let Some(before) = self.keeper.watch(board, elapsed) {
+            // A maker's record of a change holds the alarms from before it.
+            self.keeper.record(board, if self.is_makers { before } else { board.alarms() });
         }
     }
 
-    fn write(&mut self, board: &Board, time: civil::DateTime) {
-        let now = board.telemetry();
-        // A record has four cell sensors; a board with two repeats the second.
-        let temperatures = [0, 1, 1, 1, 2, 3]
-            .iter()
-            .filter_map(|&sensor| Some(now.sensors.get(sensor)?.temperature));
-        self.records.push_back(Record {
-            time: on_the_wire(time),
-            is_last: false,
-            alarms: self.recorded_alarms,
-            temperatures: temperatures.collect(),
-            cells: now.cells,
-            current: now.flow.current,
-            voltage: now.flow.voltage,
-            remaining: now.gauge.remaining,
-            full: now.gauge.full,
-            soc: now.gauge.soc,
-            cycles: now.wear.cycles.unwrap_or(0),
-        });
-        self.records.drain(..self.records.len().saturating_sub(RECORDS));
-    }
-
-    /// `refuse` makes the board turn a parameter write down, as it does for reasons of its own.
+    /// `refuse` makes the board turn the request down, as it does for reasons of its own.
     pub(crate) fn answer(
         &mut self,
         board: &mut Board,
         request: &Frame,
         refuse: bool,
     ) -> Option<Frame> {
+        if self.booting_for.is_some() {
+            return None;
+        }
         let address = board.address();
-        let done = |info| Some(emu::frame(address, ReturnCode::Done, info));
         if request.address != address || !board.is_awake() {
-            return board.answer(request);
+            return self.keeper.answer(board, request);
         }
-        match (Command::from(request.code), Order::parse(request)) {
-            (Command::WriteParameters, _) => write_parameters(board, request, refuse),
-            _ if refuse => Some(emu::frame(address, ReturnCode::ValueRefused, Info::new())),
-            (Command::ReadClock, _) => done(emu::clock_info(on_the_wire(self.clock()))),
-            (_, Some(Order::SetClock(DateTime { year, month, day, hour, minute, second }))) => {
-                let [month, day, hour, minute, second] =
-                    [month, day, hour, minute, second].map(u8::cast_signed);
-                let time =
-                    civil::DateTime::new(year.cast_signed(), month, day, hour, minute, second, 0)
-                        .ok()?;
-                (self.epoch, self.uptime) = (time, Millis::ZERO);
-                done(Info::new())
+        let with = |code: ReturnCode, info| Some(emu::frame(address, code, info));
+        match Command::from(request.code) {
+            Command::WriteParameters if self.is_makers => {
+                self.write_as_the_maker_does(board, request, refuse)
             }
-            (_, Some(Order::Record { oldest })) => {
-                let index = if oldest { 0 } else { self.cursor };
-                self.cursor = index + 1;
-                let record = self.records.get(index).map(|record| Record {
-                    is_last: index + 1 == self.records.len(),
-                    ..record.clone()
-                });
-                done(record.as_ref().map(emu::record_info).unwrap_or_default())
+            _ if refuse => with(ReturnCode::ValueRefused, Info::new()),
+            _ if !self.is_makers || emu::mismatch(request).is_some() => {
+                self.keeper.answer(board, request)
             }
-            _ => board.answer(request),
+            Command::Upgrade => with(ReturnCode::UnknownCommand, Info::new()),
+            Command::Identity => {
+                let model = printable(board.profile().model.as_bytes());
+                let identity = Identity { model, version: self.version(), ..Identity::default() };
+                with(ReturnCode::Done, emu::identity_info(&identity))
+            }
+            Command::Parameters => {
+                let mut block =
+                    Block::new(address, board.parameters().clone(), board.profile().model);
+                Block::own_parameters().for_each(|own| block.parameters.remove(own));
+                with(ReturnCode::Done, block.to_info())
+            }
+            _ => self.keeper.answer(board, request),
         }
     }
-}
 
-fn write_parameters(board: &mut Board, request: &Frame, refuse: bool) -> Option<Frame> {
-    let refusal = emu::frame(board.address(), ReturnCode::ValueRefused, Info::new());
-    let reply = if refuse { refusal.clone() } else { board.answer(request)? };
-    let Ok(block) = Block::parse(&request.info) else { return Some(reply) };
-    if reply == refusal {
-        // It has taken the switches before it looks at the values.
-        let switches =
-            block.parameters.iter().filter(|(parameter, _)| parameter.unit() == Unit::Switch);
-        switches.for_each(|(switch, value)| board.set_parameter(switch, value));
-    } else if let Some(rated) = block.parameters.get(Parameter::Rated).map(MilliampHours) {
-        let gauge = board.summary().gauge;
-        if (gauge.full - rated).abs() >= FORGETS_AT {
-            board.set_capacity(Capacity::Remaining, gauge.remaining.min(rated));
-            board.set_capacity(Capacity::Full, rated);
+    fn write_as_the_maker_does(
+        &mut self,
+        board: &mut Board,
+        request: &Frame,
+        refuse: bool,
+    ) -> Option<Frame> {
+        let refusal = emu::frame(board.address(), ReturnCode::ValueRefused, Info::new());
+        let reply = if refuse { refusal.clone() } else { self.keeper.answer(board, request)? };
+        let Ok(block) = Block::parse(&request.info) else { return Some(reply) };
+        if reply == refusal {
+            // It has taken the switches before it looks at the values.
+            let switches =
+                block.parameters.iter().filter(|(parameter, _)| parameter.unit() == Unit::Switch);
+            switches.for_each(|(switch, value)| board.set_parameter(switch, value));
+        } else if let Some(rated) = block.parameters.get(Parameter::Rated).map(MilliampHours) {
+            let gauge = board.summary().gauge;
+            if (gauge.full - rated).abs() >= FORGETS_AT {
+                board.set_capacity(Capacity::Remaining, gauge.remaining.min(rated));
+                board.set_capacity(Capacity::Full, rated);
+            }
+        }
+        Some(reply)
+    }
+
+    pub fn answer_jbd(&mut self, board: &mut Board, request: &jbd::Frame) -> Option<jbd::Frame> {
+        // A maker's board that dozes misses the request that wakes it.
+        if self.booting_for.is_some() || self.is_makers && board.is_dozing() && board.hear_traffic()
+        {
+            return None;
+        }
+        match *request {
+            jbd::Frame::Read { register: jbd::MODEL } if self.is_makers => {
+                Some(jbd::Frame::reply(jbd::MODEL, board.profile().model.bytes()))
+            }
+            jbd::Frame::Write { register: jbd::UPGRADE, .. } if self.is_makers => {
+                Some(jbd::Frame::Refusal { register: Some(jbd::UPGRADE) })
+            }
+            _ => self.session.answer(&mut self.keeper, board, request),
         }
     }
-    Some(reply)
 }
 
 fn on_the_wire(time: civil::DateTime) -> DateTime {

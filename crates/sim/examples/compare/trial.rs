@@ -102,10 +102,12 @@ impl Wire {
         self.credit = (self.credit + self.reads_per_step).min(count as f64);
         while self.credit >= 1.0 {
             let (index, sweep) = (self.turn % count, self.turn / count);
-            let pack = &site.packs[index];
+            let pack = &mut site.packs[index];
             if pack.quirks.silent {
                 gateway.lose(index);
-            } else if frame_loss == 0.0 || self.random.f64() >= frame_loss {
+            } else if (frame_loss == 0.0 || self.random.f64() >= frame_loss)
+                && pack.board.hear_traffic()
+            {
                 gateway.read(
                     index,
                     &pack.board,

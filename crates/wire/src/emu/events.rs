@@ -63,6 +63,15 @@ pub fn decode(flags: Flags) -> Status {
     }
 }
 
+/// The bytes that say these `alarms`, for keeping.
+pub fn alarm_bits(alarms: Alarms) -> Flags {
+    encode(&Status { enabled: Both::default(), limiter: None, alarms }, Milliamps::ZERO)
+}
+
+pub fn alarms_in(bits: Flags) -> Alarms {
+    decode(bits).alarms
+}
+
 /// `current` is zero in standby.
 pub fn encode(status: &Status, current: Milliamps) -> Flags {
     let mut flags = Flags::default();

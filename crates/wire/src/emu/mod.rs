@@ -10,7 +10,7 @@ mod replies;
 mod scale;
 
 pub use block::Block;
-pub use events::LIMITER_CURRENT;
+pub use events::{LIMITER_CURRENT, alarm_bits, alarms_in};
 pub use orders::{BROADCAST, Order, clock_info, parse_clock, parse_record, record_info};
 pub use replies::{CellStatus, Summary, Telemetry, identity_info};
 

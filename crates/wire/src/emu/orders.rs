@@ -13,6 +13,7 @@ use crate::ydt::{Frame, Info};
 pub const BROADCAST: u8 = 0xFF;
 
 const POWER: u8 = 0x04;
+const RESTART: u8 = 0x06;
 const ON: u8 = 0x10;
 const OFF: u8 = 0x1F;
 const FULL: u8 = 0x3A;
@@ -24,6 +25,8 @@ pub enum Order {
     Power {
         on: bool,
     },
+    /// Ends what a board holds until a restart.
+    Restart,
     SetCapacity(Capacity, MilliampHours),
     /// The oldest record, or else the one after the last that was asked for.
     Record {
@@ -35,7 +38,7 @@ pub enum Order {
 impl Order {
     fn command(self) -> Command {
         match self {
-            Self::Power { .. } => Command::Control,
+            Self::Power { .. } | Self::Restart => Command::Control,
             Self::SetCapacity(..) => Command::SetCapacity,
             Self::Record { .. } => Command::History,
             Self::SetClock(_) => Command::SetClock,
@@ -45,6 +48,7 @@ impl Order {
     pub fn to_frame(self, address: u8) -> Frame {
         let info = match self {
             Self::Power { on } => Info::from_array([0, POWER, if on { ON } else { OFF }]),
+            Self::Restart => Info::from_array([0, RESTART, 0]),
             Self::SetCapacity(which, capacity) => {
                 let [high, low] = Tens.encode(capacity.0).to_be_bytes();
                 Info::from_array([
@@ -63,6 +67,7 @@ impl Order {
     pub fn parse(request: &Frame) -> Option<Self> {
         Some(match (Command::from(request.code), &request.info[..]) {
             (Command::Control, &[_, POWER, value]) => Self::Power { on: value == ON },
+            (Command::Control, &[_, RESTART, _]) => Self::Restart,
             (Command::SetCapacity, &[_, index @ (FULL | REMAINING), high, low]) => {
                 let which = if index == FULL { Capacity::Full } else { Capacity::Remaining };
                 Self::SetCapacity(

@@ -3,19 +3,35 @@
 use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::{DeciCelsius, Direction, Millis, Millivolts, Span};
 
-use crate::protection::duration;
+use super::duration;
 
 const AMBIENT: Span<DeciCelsius> =
     Span { lowest: DeciCelsius::whole(0), highest: DeciCelsius::whole(50) };
+const TURN_MS: u32 = 1000;
+const EVEN_CELLS: u32 = 0x5555_5555;
 
 #[derive(Clone, Debug, Default)]
 pub struct Balancer {
     /// Bit `n` stands for the cell at index `n`.
-    pub bleeding: u32,
+    ahead: u32,
     standby_time: Millis,
+    /// Into the present pair of turns.
+    phase_ms: u32,
 }
 
 impl Balancer {
+    pub fn is_at_work(&self) -> bool {
+        self.ahead != 0
+    }
+
+    pub fn bleeding(&self, in_turn: bool) -> u32 {
+        match (in_turn, self.phase_ms < TURN_MS) {
+            (false, _) => self.ahead,
+            (true, true) => self.ahead & EVEN_CELLS,
+            (true, false) => self.ahead & !EVEN_CELLS,
+        }
+    }
+
     /// `mode` is absent in standby.
     pub fn step(
         &mut self,
@@ -29,9 +45,11 @@ impl Balancer {
         let start = millivolts(Parameter::BalanceStart);
         self.standby_time = if mode.is_none() { self.standby_time + elapsed } else { Millis::ZERO };
         let Some(span) = Span::of(cells.iter().copied()).filter(|span| span.highest > start) else {
-            self.bleeding = 0;
+            self.ahead = 0;
             return;
         };
+        // However seldom it is stepped, each turn comes.
+        self.phase_ms = (self.phase_ms + elapsed.0.min(TURN_MS.into()) as u32) % (2 * TURN_MS);
         let timed_out = parameters.is_on(Parameter::BalanceTimeoutEnabled)
             && self.standby_time >= duration(parameters, Parameter::StandbyBalance);
         let too_extreme = parameters.is_on(Parameter::BalanceTemperatureLimitEnabled)
@@ -43,14 +61,13 @@ impl Balancer {
                 None => parameters.is_on(Parameter::StandbyBalanceEnabled) && !timed_out,
             };
         let bleeds = |&(index, &cell): &(usize, &Millivolts)| {
-            let lead = if self.bleeding >> index & 1 == 1 {
-                Parameter::BalanceStopSpread
-            } else {
-                Parameter::BalanceStartSpread
-            };
-            allowed && cell > start && cell - span.lowest > millivolts(lead)
+            let stop = parameters.get(Parameter::BalanceStopSpread);
+            let lead = stop
+                .filter(|_| self.ahead >> index & 1 == 1)
+                .map_or(millivolts(Parameter::BalanceStartSpread), Millivolts);
+            allowed && cell > start && cell - span.lowest > lead
         };
-        self.bleeding =
+        self.ahead =
             cells.iter().enumerate().filter(bleeds).fold(0, |bits, (index, _)| bits | 1 << index);
     }
 }

@@ -1,0 +1,50 @@
+//! The last word on each switch, the precharge and the heater.
+
+use packgate_wire::pack::{Alarm, Parameter};
+use packgate_wire::units::{Both, DeciCelsius, Direction, Millis};
+
+use super::power::State;
+use super::{Board, Outputs, duration, under_voltages};
+
+impl Board {
+    /// For a board whose load is known to be charged: the next step may close the discharge switch at once.
+    pub fn skip_precharge(&mut self) {
+        self.outputs.closed.discharge = true;
+    }
+
+    pub(super) fn switch(&mut self, charger: bool, coldest: Option<DeciCelsius>, elapsed: Millis) {
+        let mut alarms = self.alarms();
+        if self.power.shows_itself() {
+            alarms = alarms - under_voltages();
+            alarms.set(Alarm::CapacityExhausted, false);
+        }
+        let limited = self.limiter_left > Millis::ZERO || self.has(Parameter::ActiveLimiterEnabled);
+        if limited {
+            alarms.set(Alarm::ChargeOverCurrent, false);
+        }
+        let may = |direction| !self.held[direction] && alarms.stopping(direction).is_none();
+        let may_charge = self.is_awake() && may(Direction::Charge);
+        let may_discharge = self.power.state == State::On && may(Direction::Discharge);
+
+        let was = self.outputs;
+        self.precharged = if was.precharge { self.precharged + elapsed } else { Millis::ZERO };
+        let precharge = may_discharge
+            && !was.closed.discharge
+            && self.parameters.is_on(Parameter::PrechargeEnabled)
+            && self.precharged < duration(&self.parameters, Parameter::Precharge);
+
+        let is_cold = |coldest: DeciCelsius| match was.heater {
+            true => Some(coldest.0) < self.parameters.get(Parameter::HeaterOff),
+            false => Some(coldest.0) <= self.parameters.get(Parameter::HeaterOn),
+        };
+        self.outputs = Outputs {
+            closed: Both { charge: may_charge && !limited, discharge: may_discharge && !precharge },
+            precharge,
+            limiter: may_charge && limited,
+            heater: charger
+                && self.parameters.is_on(Parameter::HeaterEnabled)
+                && coldest.is_some_and(is_cold),
+            bleeding: self.balancer.bleeding(self.profile.balances_in_turn),
+        };
+    }
+}

@@ -1,0 +1,114 @@
+//! The board's side of the `emu` protocol.
+
+use embedded_storage::nor_flash::NorFlash;
+use packgate_wire::emu::{self, Block, CellStatus, Command, Order, ReturnCode};
+use packgate_wire::pack::{CellFlags, Identity, printable};
+use packgate_wire::upgrade::MARK;
+use packgate_wire::ydt::{Frame, Info};
+
+use crate::keeper::Rejection;
+use crate::{Board, Keeper};
+
+type Answer = Result<Info, ReturnCode>;
+
+impl<F: NorFlash> Keeper<F> {
+    /// The reply to a frame from the line; `None` if it is not a request to this board.
+    pub fn answer(&mut self, board: &mut Board, request: &Frame) -> Option<Frame> {
+        // The traffic that wakes it is over before it has started.
+        if !board.hear_traffic() {
+            return None;
+        }
+        let order = Order::parse(request).filter(|_| emu::mismatch(request).is_none());
+        if let (emu::BROADCAST, Some(Order::Power { on })) = (request.address, order) {
+            board.power.order(on);
+        }
+        let command = emu::command_of(request).filter(|_| request.address == board.address)?;
+        let answer = match (emu::mismatch(request), order) {
+            (Some(refusal), _) => Err(refusal),
+            (None, Some(order)) => self.obey(board, order),
+            (None, None) => self.serve(board, command, &request.info),
+        };
+        let (code, info) = match answer {
+            Ok(info) if command == Command::Summary => (u8::from(command), info),
+            Ok(info) => (ReturnCode::Done.into(), info),
+            Err(refusal) => (refusal.into(), Info::new()),
+        };
+        Some(emu::frame(board.address, code, info))
+    }
+
+    fn serve(&mut self, board: &mut Board, command: Command, info: &[u8]) -> Answer {
+        let address = board.address;
+        Ok(match command {
+            Command::Summary => board.summary().to_info(board.mode.is_none()),
+            Command::Telemetry => board.telemetry().to_info(address),
+            Command::Status => {
+                let cell_flags = CellFlags { balancing: board.outputs().bleeding, open_wire: 0 };
+                CellStatus { status: board.status(), cell_flags }
+                    .to_info(address, &board.telemetry())
+            }
+            Command::Parameters => block_info(board),
+            Command::Identity => emu::identity_info(&Identity {
+                model: printable(board.profile.model.as_bytes()),
+                version: self.version(),
+                inverter_protocol: printable(MARK.as_bytes()),
+            }),
+            Command::Version => Info::new(),
+            Command::ReadClock => emu::clock_info(self.time()),
+            Command::WriteParameters => return self.write_block(board, info),
+            Command::Upgrade => {
+                let reply = self.upgrade(board, info).ok_or(ReturnCode::WrongFormat)?;
+                Info::from_slice(&reply).unwrap_or_default()
+            }
+            Command::Unknown(_) | Command::Control => return Err(ReturnCode::UnknownCommand),
+            Command::SetCapacity | Command::History | Command::SetClock => {
+                return Err(ReturnCode::WrongFormat);
+            }
+        })
+    }
+
+    #[inline(never)]
+    fn write_block(&mut self, board: &mut Board, info: &[u8]) -> Answer {
+        let Ok(Block { parameters, .. }) = &mut Block::parse(info) else {
+            return Err(ReturnCode::WrongFormat);
+        };
+        // A block has no place for some of what a board has, and the maker's tools leave out ours.
+        for (parameter, value) in board.parameters.iter() {
+            parameters.set(parameter, parameters.get(parameter).unwrap_or(value));
+        }
+        match self.set_parameters(board, parameters) {
+            Ok(()) => Ok(Info::new()),
+            Err(Rejection::Unfit) => Err(ReturnCode::ValueRefused),
+            Err(Rejection::Flash) => Err(ReturnCode::StorageFailed),
+        }
+    }
+
+    fn obey(&mut self, board: &mut Board, order: Order) -> Answer {
+        let accepted = match order {
+            Order::Record { oldest } => return Ok(self.record_info(oldest)),
+            Order::Power { on } => {
+                board.power.order(on);
+                return Ok(Info::new());
+            }
+            Order::Restart => {
+                board.restart();
+                return Ok(Info::new());
+            }
+            Order::SetCapacity(which, capacity) => board.set_capacity(which, capacity),
+            Order::SetClock(time) => self.set_time(time),
+        };
+        if !accepted {
+            return Err(ReturnCode::ValueRefused);
+        }
+        self.save_state(board).map(|()| Info::new()).map_err(|_| ReturnCode::StorageFailed)
+    }
+
+    #[inline(never)]
+    fn record_info(&mut self, oldest: bool) -> Info {
+        self.read_record(oldest).as_ref().map(emu::record_info).unwrap_or_default()
+    }
+}
+
+#[inline(never)]
+fn block_info(board: &Board) -> Info {
+    Block::new(board.address, board.parameters.clone(), board.profile.model).to_info()
+}

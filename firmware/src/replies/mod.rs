@@ -1,0 +1,6 @@
+//! The board's side of the pack protocols.
+
+mod emu;
+mod jbd;
+
+pub use jbd::JbdSession;
