@@ -69,6 +69,8 @@ pub fn battery(
             .map_or(Chemistry::MILD, |span| (span.lowest.value + span.highest.value) / 2),
         capacity,
         installed_capacity: totals.rated.unwrap_or(capacity),
+        cell_count: terminals.cell_count as u16,
+        cycles: packs.iter().filter_map(|pack| pack.readings().wear().cycles).max(),
         energy: totals.energy,
         protections,
         warnings,

@@ -1,1 +1,113 @@
 //! Answers an inverter that asks for its battery over RS485.
+
+use packgate_wire::inverter::{Battery, rs485};
+use packgate_wire::units::Millis;
+use packgate_wire::ydt::{Deframer, Frame, Framed};
+
+use crate::Voice;
+
+/// This many bytes that make no request are more than a plug being pushed in.
+const TELLING_BYTES: usize = 64;
+
+/// Why an inverter that talks gets no answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Hitch {
+    #[error(
+        "the line gives bytes that are not Pylontech requests: check the inverter's battery type, the baud rate, and that A and B are not swapped"
+    )]
+    Garbage,
+    #[error(
+        "the inverter asks for address {0:02X}, and the bank answers at 02 and 12: check its battery address"
+    )]
+    OtherAddress(u8),
+    #[error(
+        "the bank's voltage is over the 65.5 V that this protocol can tell, so the inverter is not answered: use CAN"
+    )]
+    VoltageTooHigh,
+}
+
+#[derive(Debug)]
+pub struct Responder {
+    voice: Voice,
+    deframer: Deframer,
+    asked_at: Option<Millis>,
+    unanswered: u64,
+    /// Since the last good frame.
+    stray_bytes: usize,
+    other_address: Option<u8>,
+    too_high: bool,
+}
+
+impl Responder {
+    pub fn new(voice: Voice) -> Self {
+        Self {
+            voice,
+            deframer: Deframer::default(),
+            asked_at: None,
+            unanswered: 0,
+            stray_bytes: 0,
+            other_address: None,
+            too_high: false,
+        }
+    }
+
+    /// The replies to send at once. `latest` is the bank as control last decided it, and when. Old limits
+    /// get no reply, so that the inverter falls back on its own rules.
+    pub fn receive(
+        &mut self,
+        bytes: &[u8],
+        latest: Option<&(Battery, Millis)>,
+        now: Millis,
+    ) -> Vec<Vec<u8>> {
+        let mut replies = Vec::new();
+        for &byte in bytes {
+            self.stray_bytes = self.stray_bytes.saturating_add(1);
+            let Framed::Whole(text) = self.deframer.push(byte) else { continue };
+            let Ok(frame) = Frame::parse(text) else { continue };
+            self.stray_bytes = 0;
+            if rs485::is_request(&frame) {
+                replies.extend(self.reply(&frame, latest, now));
+            }
+        }
+        replies
+    }
+
+    fn reply(
+        &mut self,
+        request: &Frame,
+        latest: Option<&(Battery, Millis)>,
+        now: Millis,
+    ) -> Option<Vec<u8>> {
+        if !rs485::ADDRESSES.contains(&request.address) {
+            self.other_address = Some(request.address);
+            return None;
+        }
+        self.asked_at = Some(now);
+        let battery = self.voice.tell(latest, now);
+        self.too_high = battery.as_ref().is_some_and(|battery| !rs485::can_tell(battery));
+        let reply = battery
+            .filter(|_| !self.too_high)
+            .and_then(|battery| rs485::answer(request, &battery, &self.voice.maker));
+        self.unanswered += u64::from(reply.is_none());
+        reply.map(|reply| reply.to_bytes().to_vec())
+    }
+
+    /// When the inverter last asked for the bank.
+    pub fn asked_at(&self) -> Option<Millis> {
+        self.asked_at
+    }
+
+    /// How many of its requests got no reply, since the last call.
+    pub fn take_unanswered(&mut self) -> u64 {
+        std::mem::take(&mut self.unanswered)
+    }
+
+    pub fn hitch(&self) -> Option<Hitch> {
+        // Some inverters also look for further stacks.
+        let elsewhere = self.other_address.filter(|_| self.asked_at.is_none());
+        let is_garbage = self.stray_bytes >= TELLING_BYTES && self.deframer.missing() == 0;
+        (self.too_high.then_some(Hitch::VoltageTooHigh))
+            .or(is_garbage.then_some(Hitch::Garbage))
+            .or(elsewhere.map(Hitch::OtherAddress))
+    }
+}

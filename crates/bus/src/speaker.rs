@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use packgate_wire::inverter::{Battery, CanFrame, Dialect, Limits};
-use packgate_wire::units::{Direction, Milliamps, Millis, Millivolts};
+use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
 const PERIOD: Millis = Millis::seconds(1);
 /// Some inverters lose frames that come back to back.
@@ -21,11 +21,37 @@ pub struct Voice {
     pub maker: String,
     /// How much higher than the truth the inverter reads the voltage.
     pub voltage_offset: Millivolts,
+    /// Its part of the bank's current limits, where several inverters share them.
+    pub share: Permille,
 }
 
 impl Voice {
     pub fn new(dialect: &'static Dialect) -> Self {
-        Self { dialect, maker: dialect.default_maker.into(), voltage_offset: Millivolts::ZERO }
+        Self {
+            dialect,
+            maker: dialect.default_maker.into(),
+            voltage_offset: Millivolts::ZERO,
+            share: Permille::FULL,
+        }
+    }
+
+    /// The bank as this inverter is to hear it; `None` if `latest` is too old to be passed on.
+    pub(crate) fn tell(&self, latest: Option<&(Battery, Millis)>, now: Millis) -> Option<Battery> {
+        let (battery, _) = latest.filter(|latest| now - latest.1 <= MAX_AGE)?;
+        Some(Battery { limits: self.limits(battery.limits), ..battery.clone() })
+    }
+
+    /// This inverter's part of the bank's limits.
+    pub fn limits(&self, Limits { charge_voltage, discharge_voltage, current }: Limits) -> Limits {
+        let shifted = |limit: Millivolts| {
+            let most = limit.percent(MAX_OFFSET_PERCENT).abs();
+            limit + self.voltage_offset.clamp(-most, most)
+        };
+        Limits {
+            charge_voltage: shifted(charge_voltage),
+            discharge_voltage: shifted(discharge_voltage),
+            current: Both::from_fn(|way| current[way].scale(self.share.0, Permille::FULL.0)),
+        }
     }
 }
 
@@ -61,11 +87,10 @@ impl Speaker {
 
     /// `latest` is the bank as control last decided it, and when.
     pub fn speak(&mut self, latest: Option<&(Battery, Millis)>, now: Millis) -> Speech {
-        let Some((battery, _)) = latest.filter(|latest| now - latest.1 <= MAX_AGE) else {
+        let Some(battery) = self.voice.tell(latest, now) else {
             self.queue.clear();
             return Speech::Quiet { until: now + Millis(100) };
         };
-        let battery = self.corrected(battery);
         let limits = battery.limits.as_sent();
         let frames = || (self.voice.dialect.encode)(&battery, &self.voice.maker).into_iter();
         let before = self.told.filter(|told| limits.is_tighter_than(told));
@@ -81,26 +106,15 @@ impl Speaker {
                 if stopped || on_the_beat <= now { now + PERIOD } else { on_the_beat };
             (self.queue, self.told) = (frames().collect(), Some(limits));
         } else if before.is_some() {
-            frames().take(1).for_each(|frame| self.queue.push_front(frame));
+            // Limits that still wait in the queue are looser, and would undo these.
+            let fresh: Vec<_> = frames().take(self.voice.dialect.limit_frames).collect();
+            self.queue.retain(|old| fresh.iter().all(|frame| frame.id != old.id));
+            fresh.into_iter().rev().for_each(|frame| self.queue.push_front(frame));
             self.told = Some(limits);
         } else if now < self.next_frame_at && !self.queue.is_empty() {
             return Speech::Quiet { until: self.next_frame_at };
         }
         self.next_frame_at = now + BETWEEN_FRAMES;
         self.queue.pop_front().map_or(Speech::Quiet { until: self.next_set_at }, Speech::Frame)
-    }
-
-    fn corrected(&self, battery: &Battery) -> Battery {
-        let shifted = |limit: Millivolts| {
-            let most = limit.percent(MAX_OFFSET_PERCENT).abs();
-            limit + self.voice.voltage_offset.clamp(-most, most)
-        };
-        let Limits { charge_voltage, discharge_voltage, current } = battery.limits;
-        let limits = Limits {
-            charge_voltage: shifted(charge_voltage),
-            discharge_voltage: shifted(discharge_voltage),
-            current,
-        };
-        Battery { limits, ..battery.clone() }
     }
 }

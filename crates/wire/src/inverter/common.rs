@@ -2,7 +2,7 @@
 
 use super::{Battery, CanFrame, Heard, Limits};
 use crate::pack::printable;
-use crate::units::{Both, DeciCelsius, Milliamps, Millivolts, Permille};
+use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
 
 pub const HEARTBEAT: u16 = 0x305;
 pub const LIMITS: u16 = 0x351;
@@ -10,13 +10,38 @@ pub const CHARGE: u16 = 0x355;
 pub const MEASUREMENTS: u16 = 0x356;
 pub const MAKER: u16 = 0x35E;
 
+/// 0 °C in tenths of a kelvin.
+pub const FREEZING: i32 = 2731;
+
 /// Inverters disagree on which fields are signed, so none is given its top bit.
 pub fn positive(value: i32) -> u16 {
     value.clamp(0, i16::MAX.into()) as u16
 }
 
-fn signed(value: i32) -> u16 {
+pub fn signed(value: i32) -> u16 {
     value.clamp(i16::MIN.into(), i16::MAX.into()) as u16
+}
+
+pub fn unsigned(value: i32) -> u16 {
+    value.clamp(0, u16::MAX.into()) as u16
+}
+
+/// A word that was read as unsigned, with its sign.
+pub fn with_sign(word: i32) -> i32 {
+    (word as i16).into()
+}
+
+/// A current limit in tenths of an amp. Some batteries send the discharge limit negative.
+pub fn current_limit(word: i32) -> Milliamps {
+    Milliamps(with_sign(word) * 100).abs()
+}
+
+pub fn amp_hours(capacity: MilliampHours) -> u16 {
+    positive(nearest(capacity.0, 1000))
+}
+
+pub fn count(count: u16) -> u8 {
+    u8::try_from(count).unwrap_or(u8::MAX)
 }
 
 /// In whole `step`s, to the nearest.
@@ -71,14 +96,15 @@ pub fn maker(name: &str, padding: u8) -> CanFrame {
 }
 
 pub fn decode(frame: &CanFrame, heard: &mut Heard) -> Option<()> {
-    let signed = |word: i32| i32::from(word as i16);
     match frame.id {
         LIMITS => {
             let [charge_voltage, charge, discharge, discharge_voltage] = words(frame)?;
-            let amps = |word| Milliamps(signed(word) * 100).abs();
             heard.limits = Some(Limits {
                 charge_voltage: Millivolts(charge_voltage * 100),
-                current: Both { charge: amps(charge), discharge: amps(discharge) },
+                current: Both {
+                    charge: current_limit(charge),
+                    discharge: current_limit(discharge),
+                },
                 discharge_voltage: Millivolts(discharge_voltage * 100),
             });
         }
@@ -88,8 +114,8 @@ pub fn decode(frame: &CanFrame, heard: &mut Heard) -> Option<()> {
         MEASUREMENTS => {
             let [voltage, current, temperature] = words(frame)?;
             heard.voltage = Some(Millivolts(voltage * 10));
-            heard.current = Some(Milliamps(signed(current) * 100));
-            heard.temperature = Some(DeciCelsius(signed(temperature)));
+            heard.current = Some(Milliamps(with_sign(current) * 100));
+            heard.temperature = Some(DeciCelsius(with_sign(temperature)));
         }
         MAKER => heard.maker = Some(printable(&frame.data)),
         _ => return None,

@@ -1,19 +1,33 @@
-//! What a battery tells an inverter, and the CAN dialects that say it.
+//! What a battery tells an inverter, the CAN dialects that say it, and [`rs485`].
 //!
 //! Limits are rounded toward safety, and every value saturates instead of wrapping.
 
+mod big_endian;
 mod common;
-mod pylontech;
-mod victron;
+mod flags;
+pub mod growatt;
+pub mod luxpower;
+pub mod pylontech;
+pub mod rs485;
+pub mod sma;
+pub mod studer;
+pub mod victron;
 
+pub use growatt::GROWATT;
 use heapless::Vec;
+pub use luxpower::LUXPOWER;
+pub use pylontech::PYLONTECH;
+pub use sma::SMA;
+pub use studer::STUDER;
+pub use victron::VICTRON;
 
 use crate::units::{
     Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
 };
 
-/// Every dialect. A new one is a module and an entry here.
-pub const DIALECTS: &[&Dialect] = &[&pylontech::DIALECT, &victron::DIALECT];
+/// Every dialect. A new one is a module and an entry here. Firmware that names a dialect, or only its
+/// module's `encode`, links no other.
+pub const DIALECTS: &[&Dialect] = &[&PYLONTECH, &VICTRON, &SMA, &LUXPOWER, &GROWATT, &STUDER];
 
 pub struct Dialect {
     pub name: &'static str,
@@ -23,6 +37,8 @@ pub struct Dialect {
     pub heartbeat: u16,
     /// Every frame that a battery may send.
     pub ids: &'static [u16],
+    /// How many frames the limits take.
+    pub limit_frames: usize,
     /// The whole set, with the limits first.
     pub encode: fn(&Battery, maker: &str) -> Frames,
     /// Adds what one frame says to `heard`; false if the frame is not of this dialect, or too short.
@@ -92,6 +108,10 @@ pub struct Battery {
     pub temperature: DeciCelsius,
     pub capacity: MilliampHours,
     pub installed_capacity: MilliampHours,
+    /// In series, from terminal to terminal.
+    pub cell_count: u16,
+    /// Of the pack that has the most.
+    pub cycles: Option<u16>,
     pub energy: Option<Both<WattHours>>,
     /// Inverters shut down on these.
     pub protections: Concerns,
@@ -101,6 +121,30 @@ pub struct Battery {
     pub packs: PackCounts,
     pub cells: Option<Span<Located<Millivolts>>>,
     pub temperatures: Option<Span<Located<DeciCelsius>>>,
+}
+
+impl Battery {
+    /// Whether each direction's limit is more than the frames round to nothing.
+    fn allowed(&self) -> Both<bool> {
+        let current = self.limits.as_sent().current;
+        Both::from_fn(|direction| current[direction] > Milliamps::ZERO)
+    }
+
+    fn remaining(&self) -> MilliampHours {
+        self.capacity.scale(self.soc.0, Permille::FULL.0)
+    }
+
+    /// For frames that cannot say "unknown": the mean cell stands in for both.
+    fn cell_extremes(&self) -> Span<Located<Millivolts>> {
+        let mean = Located { value: self.voltage / self.cell_count.into(), pack: 0 };
+        self.cells.unwrap_or(Span { lowest: mean, highest: mean })
+    }
+
+    /// The same for temperatures.
+    fn temperature_extremes(&self) -> Span<Located<DeciCelsius>> {
+        let mean = Located { value: self.temperature, pack: 0 };
+        self.temperatures.unwrap_or(Span { lowest: mean, highest: mean })
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -117,10 +161,20 @@ pub struct Located<T> {
     pub pack: usize,
 }
 
+impl<T> Located<T> {
+    /// The pack, counted from 1, in a byte.
+    fn number(&self) -> u8 {
+        u8::try_from(self.pack.saturating_add(1)).unwrap_or(u8::MAX)
+    }
+}
+
 /// What a listener has gathered from frames.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Heard {
+    /// The discharge voltage is zero in a dialect that sets none.
     pub limits: Option<Limits>,
+    /// Where each direction has a frame of its own: the two halves of `limits`, as they come.
+    pub half_limits: Both<Option<(Millivolts, Milliamps)>>,
     pub voltage: Option<Millivolts>,
     pub current: Option<Milliamps>,
     pub temperature: Option<DeciCelsius>,
@@ -128,6 +182,8 @@ pub struct Heard {
     pub soh: Option<Permille>,
     pub capacity: Option<MilliampHours>,
     pub installed_capacity: Option<MilliampHours>,
+    pub remaining: Option<MilliampHours>,
+    pub cycles: Option<u16>,
     pub energy: Option<Both<WattHours>>,
     pub protections: Option<Concerns>,
     pub warnings: Option<Concerns>,
