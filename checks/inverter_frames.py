@@ -20,7 +20,9 @@ IDS = {
 
 def site(port, inverters):
     """Its configuration, less [http]. `inverters` maps each link to its protocol."""
-    tables = ", ".join(f'{{ protocol = "{protocol}", link = "{link}" }}' for link, protocol in inverters.items())
+    # Only one of them draws current, so each is told the whole of the limits.
+    table = '{{ protocol = "{}", link = "{}", share_percent = 100 }}'
+    tables = ", ".join(table.format(protocol, link) for link, protocol in inverters.items())
     return f"""
 bank = {{ topology = "parallel", chemistry = "lfp", max_charge_current_a = 61.5, max_discharge_current_a = 87 }}
 bus = [{{ name = "rack", port = "{port}", protocol = "emu", addresses = [1, 2, 3, 4], profile = "emu-1203" }}]

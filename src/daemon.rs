@@ -115,8 +115,8 @@ fn start_control_path(config: &Arc<Config>, power: Power) -> anyhow::Result<Cont
     };
     let mut threads = vec![spawn("control", move || control.run())?];
     for (index, commands) in commands.into_iter().enumerate() {
-        let (port, runtime) = (bus::Port::new(config, index, inbox.clone(), commands), runtime()?);
-        threads.push(spawn("bus", move || port.run(runtime))?);
+        let port = bus::Port::new(config, index, inbox.clone(), commands);
+        threads.push(spawn("bus", move || port.run())?);
     }
     for (index, inverter) in config.inverters.iter().cloned().enumerate() {
         let talk =
@@ -133,7 +133,7 @@ fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> anyhow::Result<Joi
         .with_context(|| format!("cannot start the {name} thread"))
 }
 
-fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
+pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()

@@ -19,8 +19,12 @@ function ofBus(bus) {
     up: bus.up,
     trouble: bus.trouble,
     traffic: [
-      `${bus.replies.toLocaleString()} of ${counted(bus.requests, "request")} answered`,
-      counted(bus.timeouts, "timeout"),
+      ...(bus.listen_only
+        ? ["listening only", `${counted(bus.replies, "reading")} heard`]
+        : [
+            `${bus.replies.toLocaleString()} of ${counted(bus.requests, "request")} answered`,
+            counted(bus.timeouts, "timeout"),
+          ]),
       `${bus.damaged_frames.toLocaleString()} damaged`,
       `sweep ${quantity(bus.sweep_s, 1, "s")}`,
     ],
@@ -36,13 +40,15 @@ function ofInverter(inverter) {
     name: "Inverter",
     route: `${inverter.protocol} on ${inverter.link}`,
     up: inverter.up,
-    trouble: inverter.trouble,
+    trouble: inverter.trouble ?? (inverter.obeys === false ? "The current does not keep to its limit." : null),
     traffic: [
       `${counted(inverter.frames_sent, "frame")} sent`,
       `${inverter.frames_dropped.toLocaleString()} dropped`,
       inverter.heard_age_s === null
         ? "not heard (some never reply)"
         : `heard ${duration(inverter.heard_age_s)} ago`,
+      ...(inverter.obeys ? ["obeys"] : []),
+      ...(inverter.share_percent < 100 ? [`${quantity(inverter.share_percent, 0, "%")} of the current`] : []),
     ],
   };
 }

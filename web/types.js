@@ -74,6 +74,7 @@
  * @typedef {object} Bus
  * @property {string} name
  * @property {string} port
+ * @property {boolean} listen_only
  * @property {string} protocol
  * @property {boolean} up
  * @property {string | null} trouble
@@ -93,6 +94,9 @@
  * @property {number} frames_sent
  * @property {number} frames_dropped
  * @property {Reading} heard_age_s
+ * @property {boolean} heard
+ * @property {boolean | null} obeys
+ * @property {number} share_percent
  */
 
 /** @typedef {{name: string | null, role: "viewer" | "operator" | null}} Session */

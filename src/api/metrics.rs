@@ -7,6 +7,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use packgate_bank::Phase;
+use prometheus::core::{MetricVec, MetricVecBuilder};
 use prometheus::{GaugeVec, IntCounterVec, Opts, Registry, TEXT_FORMAT, TextEncoder};
 
 use super::{ApiError, App};
@@ -54,30 +55,38 @@ fn flag(on: impl Into<Option<bool>>) -> Option<f64> {
 #[derive(Default)]
 struct Page {
     registry: Registry,
-    gauges: HashMap<String, GaugeVec>,
-    counters: HashMap<String, IntCounterVec>,
+    gauges: Families<GaugeVec>,
+    counters: Families<IntCounterVec>,
+}
+
+type Families<F> = HashMap<String, F>;
+
+/// The series with these `labels`, in a family that is made and registered when it is first needed.
+fn series<B: MetricVecBuilder + 'static>(
+    registry: &Registry,
+    families: &mut Families<MetricVec<B>>,
+    make: fn(Opts, &[&str]) -> prometheus::Result<MetricVec<B>>,
+    (name, help): (&str, &str),
+    labels: Labels<'_>,
+) -> prometheus::Result<B::M> {
+    let (keys, values): (Vec<_>, Vec<_>) = labels.iter().copied().unzip();
+    if !families.contains_key(name) {
+        let family = make(Opts::new(name, help).namespace("packgate"), &keys)?;
+        registry.register(Box::new(family.clone()))?;
+        families.insert(name.into(), family);
+    }
+    families[name].get_metric_with_label_values(&values)
 }
 
 impl Page {
     fn gauge(&mut self, name: &str, help: &str, labels: Labels<'_>, value: Option<f64>) -> Done {
         let Some(value) = value else { return Ok(()) };
-        let (keys, values): (Vec<_>, Vec<_>) = labels.iter().copied().unzip();
-        if !self.gauges.contains_key(name) {
-            let gauge = GaugeVec::new(Opts::new(name, help).namespace("packgate"), &keys)?;
-            self.registry.register(Box::new(gauge.clone()))?;
-            self.gauges.insert(name.into(), gauge);
-        }
-        self.gauges[name].get_metric_with_label_values(&values).map(|gauge| gauge.set(value))
+        series(&self.registry, &mut self.gauges, GaugeVec::new, (name, help), labels)
+            .map(|gauge| gauge.set(value))
     }
 
-    fn counter(&mut self, name: &str, help: &str, (key, value): (&str, &str), count: u64) -> Done {
-        if !self.counters.contains_key(name) {
-            let counter = IntCounterVec::new(Opts::new(name, help).namespace("packgate"), &[key])?;
-            self.registry.register(Box::new(counter.clone()))?;
-            self.counters.insert(name.into(), counter);
-        }
-        self.counters[name]
-            .get_metric_with_label_values(&[value])
+    fn counter(&mut self, name: &str, help: &str, label: (&str, &str), count: u64) -> Done {
+        series(&self.registry, &mut self.counters, IntCounterVec::new, (name, help), &[label])
             .map(|counter| counter.inc_by(count))
     }
 
@@ -276,27 +285,41 @@ impl Page {
         }
         links.inverters.iter().try_for_each(|inverter| {
             let label = ("link", inverter.link.as_str());
-            self.gauge(
-                "inverter_up",
-                "1 while the link is open and takes frames.",
-                &[label],
-                flag(inverter.up),
-            )?;
-            self.gauge(
-                "inverter_heard_age_seconds",
-                "Since the inverter's own frame was heard.",
-                &[label],
-                inverter.heard_age_s,
-            )?;
+            for (name, help, value) in [
+                ("inverter_up", "1 while the link is open and takes frames.", flag(inverter.up)),
+                ("inverter_heard", "1 while the inverter is heard.", flag(inverter.heard)),
+                (
+                    "inverter_heard_age_seconds",
+                    "Since the inverter's own frame was heard.",
+                    inverter.heard_age_s,
+                ),
+                (
+                    "inverter_obeys",
+                    "1 while the bank's current keeps to its limits.",
+                    flag(inverter.obeys),
+                ),
+                (
+                    "inverter_charge_current_limit_amperes",
+                    "This inverter's part of the charge current limit.",
+                    inverter.charge_current_limit_a,
+                ),
+                (
+                    "inverter_discharge_current_limit_amperes",
+                    "This inverter's part of the discharge current limit.",
+                    inverter.discharge_current_limit_a,
+                ),
+            ] {
+                self.gauge(name, help, &[label], value)?;
+            }
             self.counter(
                 "inverter_frames_sent_total",
-                "CAN frames sent.",
+                "CAN frames or RS485 replies sent.",
                 label,
                 inverter.frames_sent,
             )?;
             self.counter(
                 "inverter_frames_dropped_total",
-                "CAN frames that the link would not take.",
+                "CAN frames that the link would not take, or RS485 requests left unanswered.",
                 label,
                 inverter.frames_dropped,
             )

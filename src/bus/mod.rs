@@ -1,22 +1,18 @@
-//! One thread for each RS485 port: it moves bytes for a [`Poller`], and reopens the port when it goes.
+//! One thread for each RS485 port: it moves bytes for a [`Reader`], and reopens the port when it goes.
 //!
 //! A thread of its own, because opening or closing a port can block for seconds.
 
+mod reader;
 mod wires;
 
 use std::collections::HashMap;
-use std::io;
 use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
 
-use packgate_bus::{Action, Event, Health, Job, Poller};
+use packgate_bus::{Action, Event, Health, Job};
 use packgate_wire::units::Millis;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::runtime::Runtime;
-use tokio::time::timeout;
-use tokio_serial::{ClearBuffer, SerialPort, SerialPortBuilderExt, SerialStream};
-
+use reader::Reader;
 use tokio::sync::oneshot;
 use wires::{Answer, Command};
 pub use wires::{Wires, unexpected};
@@ -26,8 +22,8 @@ use crate::control::{Inbox, Input};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
+const RECONNECT_AFTER: Millis = Millis::seconds(3);
 const HEALTH_EVERY: Millis = Millis(500);
-const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 /// No wait is longer, so that a stop is noticed soon.
 const LONGEST_WAIT: Duration = Duration::from_millis(300);
 const READ_BUFFER: usize = 4096;
@@ -56,7 +52,7 @@ pub struct Port {
     /// The bus's place in the configuration, and its first pack's in the bank.
     index: usize,
     first_pack: usize,
-    poller: Poller,
+    reader: Reader,
     inbox: Inbox,
     commands: Receiver<Command>,
     /// Who waits for each job, and the last job's id.
@@ -69,7 +65,7 @@ impl Port {
         let bus = config.buses[index].clone();
         let first_pack = config.first_pack(index);
         Self {
-            poller: Poller::new(&bus.line),
+            reader: Reader::new(&bus, clock::now()),
             bus,
             index,
             first_pack,
@@ -80,42 +76,30 @@ impl Port {
         }
     }
 
-    /// Polls until control stops listening. `runtime` must be this thread's alone.
-    pub fn run(self, runtime: Runtime) {
-        runtime.block_on(self.keep_open());
-    }
-
-    async fn keep_open(mut self) {
-        let bus = self.bus.clone();
+    /// Reads until control stops listening.
+    pub fn run(mut self) {
         while self.inbox.is_open() {
-            let trouble = match serial::open(
-                &bus.port,
-                bus.line.baud,
-                SerialPortBuilderExt::open_native_async,
-            ) {
-                Ok((mut stream, _claim)) => match self.converse(&mut stream).await {
-                    Ok(()) => return,
-                    Err(error) => serial::gone(&bus.port, &error),
-                },
-                Err(trouble) => trouble,
-            };
+            let opened = serial::Port::open(&self.bus.port, self.bus.line.baud);
+            let Err(trouble) = opened.and_then(|port| self.converse(port)) else { return };
             self.take_commands();
-            self.poller.disconnect(clock::now());
+            self.reader.disconnect(clock::now());
             self.report(Some(trouble));
             self.forward_events();
             thread::sleep(REOPEN_EVERY);
         }
     }
 
-    async fn converse(&mut self, stream: &mut SerialStream) -> io::Result<()> {
-        // What waited in the buffer is old, and would pass for the answer to our first request.
-        stream.clear(ClearBuffer::Input)?;
+    fn converse(&mut self, mut port: serial::Port) -> Result<(), String> {
         let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
         while self.inbox.is_open() {
             self.take_commands();
-            let action = self.poller.action(clock::now());
+            let action = self.reader.action(clock::now());
+            // Before a request and never after one, whose reply would be lost.
+            if self.bus.listen_only || matches!(action, Action::Send(_)) {
+                port.revive(RECONNECT_AFTER)?;
+            }
             if let Action::Send(request) = &action {
-                timeout(WRITE_TIMEOUT, stream.write_all(request)).await??;
+                port.write(request)?;
             }
             self.forward_events();
             if clock::now() >= report_at {
@@ -131,32 +115,11 @@ impl Port {
                     Duration::ZERO
                 }
             };
-            self.listen(stream, &mut buffer, wait).await?;
-        }
-        Ok(())
-    }
-
-    async fn listen(
-        &mut self,
-        stream: &mut SerialStream,
-        buffer: &mut [u8],
-        wait: Duration,
-    ) -> io::Result<()> {
-        let waited =
-            if wait.is_zero() { None } else { timeout(wait, stream.read(buffer)).await.ok() };
-        // A thread that was kept from running must look before it takes a pack for silent.
-        let count = match waited.unwrap_or_else(|| stream.try_read(buffer)) {
-            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
-            Ok(count) => count,
-            Err(error)
-                if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) =>
-            {
-                return Ok(());
+            let count = port.read(&mut buffer, wait)?;
+            let is_noise = count > 0 && !self.reader.receive(&buffer[..count], clock::now());
+            if is_noise || count == buffer.len() {
+                thread::sleep(NOISE_REST);
             }
-            Err(error) => return Err(error),
-        };
-        if !self.poller.receive(&buffer[..count], clock::now()) || count == buffer.len() {
-            thread::sleep(NOISE_REST);
         }
         Ok(())
     }
@@ -164,18 +127,18 @@ impl Port {
     fn take_commands(&mut self) {
         for command in self.commands.try_iter() {
             match command {
-                Command::Quiet(quiet) => self.poller.set_quiet(quiet),
+                Command::Quiet(quiet) => self.reader.set_quiet(quiet),
                 Command::Order { pack, order, answer } => {
                     self.last_job += 1;
                     self.waiting.insert(self.last_job, answer);
-                    self.poller.submit(Job { id: self.last_job, pack, order });
+                    self.reader.submit(Job { id: self.last_job, pack, order });
                 }
             }
         }
     }
 
     fn forward_events(&mut self) {
-        while let Some(event) = self.poller.take_event() {
+        while let Some(event) = self.reader.take_event() {
             self.inbox.send(match event {
                 Event::Report { pack, report } => {
                     Input::Report { pack: self.first_pack + pack, report, at: clock::now() }
@@ -193,7 +156,7 @@ impl Port {
         let state = BusState {
             open: port_trouble.is_none(),
             port_trouble,
-            health: self.poller.health(clock::now()),
+            health: self.reader.health(clock::now()),
         };
         self.inbox.send(Input::Bus { bus: self.index, state });
     }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use packgate_wire::units::Permille;
 use serde_json::json;
 
 use super::{UsageError, print};
@@ -52,14 +53,21 @@ fn as_json(config: &Config) -> serde_json::Value {
     let buses = config.buses.iter().enumerate().map(|(index, bus)| {
         json!({
             "name": bus.name,
-            "port": bus.port.to_string_lossy(),
+            "port": bus.port.to_string(),
+            "listen_only": bus.listen_only,
             "protocol": bus.line.protocol.name(),
             "baud": bus.line.baud,
             "profile": bus.profile.map(|profile| profile.name),
             "packs": pack_ids(config, index),
         })
     });
-    let inverters = config.inverters.iter().map(|inverter| json!({"protocol": inverter.voice.dialect.name, "link": inverter.link.to_string()}));
+    let inverters = config.inverters.iter().map(|inverter| {
+        json!({
+            "protocol": inverter.voice.dialect.name,
+            "link": inverter.link.to_string(),
+            "share_percent": inverter.voice.share.to_f64(),
+        })
+    });
     json!({
         "valid": true,
         "bank": {
@@ -96,14 +104,18 @@ fn as_text(config: &Config) -> String {
     for (index, bus) in config.buses.iter().enumerate() {
         let (line, packs) = (&bus.line, pack_ids(config, index).join(", "));
         lines.push(format!(
-            "  bus        {} on {} at {} baud: {packs}",
+            "  bus        {} on {} at {} baud{}: {packs}",
             line.protocol.name(),
-            bus.port.display(),
-            line.baud
+            bus.port,
+            line.baud,
+            if bus.listen_only { ", listening only" } else { "" }
         ));
     }
     lines.extend(config.inverters.iter().map(|inverter| {
-        format!("  inverter   {} on {}", inverter.voice.dialect.name, inverter.link)
+        let (voice, link) = (&inverter.voice, &inverter.link);
+        let share = (voice.share < Permille::FULL)
+            .then(|| format!(", with {} of the current", voice.share));
+        format!("  inverter   {} on {link}{}", voice.dialect.name, share.unwrap_or_default())
     }));
     let http = &config.http;
     let readers = match (http.public_read, http.is_on_loopback()) {

@@ -2,7 +2,7 @@
 
 use super::client::Connection;
 use super::terminal::{show, show_json};
-use crate::view::{self, Level, Pack};
+use crate::view::{self, Inverter, Level, Pack};
 
 #[derive(clap::Args)]
 pub struct Status {
@@ -54,6 +54,9 @@ fn as_text(status: &view::Status) -> String {
     ));
     lines.extend(status.packs.iter().map(|pack| pack_line(pack, width)));
     lines.push(String::new());
+    let inverters = &status.links.inverters;
+    lines.extend(inverters.iter().map(inverter_line));
+    lines.extend((!inverters.is_empty()).then(String::new));
     lines.extend(status.problems.iter().map(|problem| match problem.level {
         Level::Error => format!("error: {}", problem.message),
         Level::Warning => format!("warning: {}", problem.message),
@@ -61,6 +64,24 @@ fn as_text(status: &view::Status) -> String {
     }));
     lines.extend(status.problems.is_empty().then(|| "No problems.".into()));
     lines.join("\n")
+}
+
+fn inverter_line(inverter: &Inverter) -> String {
+    let heard = match inverter.heard_age_s {
+        _ if inverter.heard => "heard".into(),
+        Some(age) => format!("last heard {age:.0} s ago"),
+        None => "not heard".into(),
+    };
+    let obeys =
+        inverter.obeys.map_or("", |obeys| if obeys { ", obeys" } else { ", does not obey" });
+    format!(
+        "inverter {} on {}: {}, {heard}{obeys}; may charge at {} and discharge at {}",
+        inverter.protocol,
+        inverter.link,
+        if inverter.up { "up" } else { "down" },
+        shown(inverter.charge_current_limit_a, 1, "A"),
+        shown(inverter.discharge_current_limit_a, 1, "A"),
+    )
 }
 
 fn pack_line(pack: &Pack, width: usize) -> String {

@@ -2,6 +2,7 @@
 
 mod bank;
 mod http;
+mod inverters;
 mod links;
 mod operations;
 pub mod parameters;
@@ -15,7 +16,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
-pub use links::{Bus, Inverter, Link};
+pub use inverters::{Inverter, Link};
+pub use links::{Bus, MASTER};
 pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
@@ -115,17 +117,8 @@ impl Config {
         if buses.is_empty() {
             return Err(Mistake::in_file("needs at least one section headed [[bus]]".into()));
         }
-        let mut inverters = Vec::new();
-        for field in
-            file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?.unwrap_or_default()
-        {
-            inverters.push(links::read_inverter(
-                &field.section(links::INVERTER_KEYS)?,
-                folder,
-                &buses,
-                &inverters,
-            )?);
-        }
+        let inverters = file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?;
+        let inverters = inverters::read(&inverters.unwrap_or_default(), folder, &buses)?;
         let http = http::read(
             file.optional("http", |field| field.section(http::KEYS))?.unwrap_or_default(),
             folder,
@@ -134,12 +127,19 @@ impl Config {
             file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
             folder,
         )?;
-        let operations = operations::read(
+        let mut operations = operations::read(
             &file
                 .optional("operations", |field| field.section(operations::KEYS))?
                 .unwrap_or_default(),
             folder,
         )?;
+        // A bank's own master would undo what was switched or written behind its back.
+        operations.read_only |= buses.iter().any(|bus| bus.listen_only);
+        if operations.read_only && operations.button.is_some() {
+            return Err(Mistake::in_file(
+                "`button` can switch nothing while a bus is `listen_only`".into(),
+            ));
+        }
         buses.iter_mut().for_each(|bus| bus.line.read_only = operations.read_only);
         let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
             let seat = move |&address| Seat {
@@ -169,6 +169,11 @@ impl Config {
             counted(self.buses.len(), "bus", "buses"),
             counted(self.inverters.len(), "inverter", "inverters")
         )
+    }
+
+    /// A listening bus whose master is not read on another.
+    pub fn unread_master(&self) -> Option<&Bus> {
+        links::unread_master(&self.buses)
     }
 
     pub fn pack_id(&self, pack: usize) -> &str {

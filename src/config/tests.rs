@@ -114,7 +114,7 @@ fn the_manual_lists_every_key() {
     for key in [
         bank::KEYS,
         links::BUS_KEYS,
-        links::INVERTER_KEYS,
+        inverters::KEYS,
         http::KEYS,
         HISTORY_KEYS,
         operations::KEYS,

@@ -1,6 +1,8 @@
-//! One thread for each inverter: it sends what a [`Speaker`] says, and reopens the link when it goes.
+//! One thread for each inverter: it sends what a [`Speaker`] says or answers on RS485, and
+//! reopens the link when it goes.
 
 mod can;
+mod rs485;
 mod slcan;
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -11,11 +13,13 @@ use packgate_bus::{Speaker, Speech};
 use packgate_wire::inverter::{Battery, CanFrame};
 use packgate_wire::units::Millis;
 
-use crate::clock;
 use crate::config::{Inverter, Link};
 use crate::control::{Inbox, Input};
+use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
+/// Longer than any inverter waits between two of its own messages.
+const RECONNECT_AFTER: Millis = Millis::seconds(8);
 const REPORT_EVERY: Millis = Millis(500);
 /// A link that has dropped nothing for this long is well again.
 const RECOVERED_AFTER: Millis = Millis::seconds(3);
@@ -28,6 +32,7 @@ pub struct InverterState {
     pub sent: u64,
     pub dropped: u64,
     pub heard_at: Option<Millis>,
+    pub started_at: Option<Millis>,
 }
 
 /// A way onto a CAN bus. Neither call waits: a late frame is worse than none.
@@ -69,6 +74,10 @@ impl Announcements {
         }
     }
 
+    fn latest(&self) -> Option<(Battery, Millis)> {
+        self.0.0.lock().unwrap_or_else(PoisonError::into_inner).battery.clone()
+    }
+
     /// The latest at the time `until`, or sooner if one more urgent than `last` comes.
     fn wait(&self, last: &Announcement, until: Millis) -> Announcement {
         let (latest, changed) = &*self.0;
@@ -91,11 +100,9 @@ pub struct Talk {
 impl Talk {
     /// Runs until control stops listening. It says no farewell: a restart must not stop the inverter.
     pub fn run(self) {
-        let mut state = InverterState::default();
+        let mut state = InverterState { started_at: Some(clock::now()), ..Default::default() };
         while self.inbox.is_open() {
-            let ended =
-                self.open().and_then(|mut adapter| self.speak(adapter.as_mut(), &mut state));
-            if let Err(trouble) = ended {
+            if let Err(trouble) = self.converse(&mut state) {
                 (state.open, state.trouble) = (false, Some(trouble));
                 self.report(&state);
                 thread::sleep(REOPEN_EVERY);
@@ -103,13 +110,15 @@ impl Talk {
         }
     }
 
-    fn open(&self) -> Result<Box<dyn Adapter>, String> {
-        Ok(match &self.inverter.link {
+    fn converse(&self, state: &mut InverterState) -> Result<(), String> {
+        match &self.inverter.link {
             Link::Can { interface } => {
-                Box::new(can::Socket::open(interface, self.inverter.voice.dialect.heartbeat)?)
+                let heartbeat = self.inverter.voice.dialect.heartbeat;
+                self.speak(&mut can::Socket::open(interface, heartbeat)?, state)
             }
-            Link::Slcan { port, baud } => Box::new(slcan::Port::open(port, *baud)?),
-        })
+            Link::Slcan { port, baud } => self.speak(&mut slcan::Port::open(port, *baud)?, state),
+            Link::Rs485 { port, baud } => self.answer(serial::Port::open(port, *baud)?, state),
+        }
     }
 
     fn speak(&self, adapter: &mut dyn Adapter, state: &mut InverterState) -> Result<(), String> {

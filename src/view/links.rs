@@ -4,6 +4,7 @@ use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::inverters;
 use crate::bus::BusState;
 use crate::control::Snapshot;
 use crate::inverter::InverterState;
@@ -21,6 +22,9 @@ pub struct Bus {
     pub name: String,
     pub port: String,
     pub protocol: String,
+    /// Whether it only follows the bank's own master, and sends nothing.
+    #[serde(default)]
+    pub listen_only: bool,
     /// Whether its port is open.
     pub up: bool,
     /// What is wrong, and what to try.
@@ -47,10 +51,20 @@ pub struct Inverter {
     pub up: bool,
     /// What is wrong, and what to try.
     pub trouble: Option<String>,
+    /// On RS485 these are replies, and requests that got none.
     pub frames_sent: u64,
     pub frames_dropped: u64,
     /// Since the inverter's own frame was last heard. Some inverters send none.
     pub heard_age_s: Option<f64>,
+    /// Whether that was within 10 s.
+    #[serde(default)]
+    pub heard: bool,
+    /// Whether the bank's current keeps to its limits: one verdict on all inverters together.
+    pub obeys: Option<bool>,
+    /// Its part of the bank's current limits, and what that comes to.
+    pub share_percent: Option<f64>,
+    pub charge_current_limit_a: Option<f64>,
+    pub discharge_current_limit_a: Option<f64>,
 }
 
 impl From<&Snapshot> for Links {
@@ -62,7 +76,7 @@ impl From<&Snapshot> for Links {
                 .inverters
                 .iter()
                 .zip(&snapshot.inverters)
-                .map(inverter)
+                .map(|(config, state)| inverter(config, state, snapshot))
                 .collect(),
         }
     }
@@ -72,8 +86,9 @@ fn bus((config, state): (&config::Bus, &BusState)) -> Bus {
     let counters = state.health.counters;
     Bus {
         name: config.name.clone(),
-        port: config.port.display().to_string(),
+        port: config.port.to_string(),
         protocol: config.line.protocol.name().into(),
+        listen_only: config.listen_only,
         up: state.open,
         trouble: state.trouble().map(|(_, text)| text),
         sweep_s: state.health.sweep.map(Millis::to_f64),
@@ -88,7 +103,9 @@ fn bus((config, state): (&config::Bus, &BusState)) -> Bus {
     }
 }
 
-fn inverter((config, state): (&config::Inverter, &InverterState)) -> Inverter {
+fn inverter(config: &config::Inverter, state: &InverterState, snapshot: &Snapshot) -> Inverter {
+    let decided = snapshot.bank.decision().map(|decision| decision.limits());
+    let told = decided.map(|limits| config.voice.limits(limits).as_sent().current);
     Inverter {
         link: config.link.to_string(),
         protocol: config.voice.dialect.name.into(),
@@ -97,5 +114,10 @@ fn inverter((config, state): (&config::Inverter, &InverterState)) -> Inverter {
         frames_sent: state.sent,
         frames_dropped: state.dropped,
         heard_age_s: state.heard_at.map(|at| (clock::now() - at).to_f64()),
+        heard: inverters::is_heard(state, clock::now()),
+        obeys: inverters::obey(snapshot),
+        share_percent: Some(config.voice.share.to_f64()),
+        charge_current_limit_a: told.map(|told| told.charge.to_f64()),
+        discharge_current_limit_a: told.map(|told| told.discharge.to_f64()),
     }
 }

@@ -4,6 +4,7 @@
 //! `None`, never zero.
 
 mod bank;
+mod inverters;
 mod links;
 mod pack;
 mod parameters;
@@ -11,7 +12,7 @@ mod problems;
 mod record;
 
 pub use bank::{Bank, BankReading};
-pub use links::Links;
+pub use links::{Inverter, Links};
 pub use pack::{Pack, PackReading};
 pub use parameters::{ParameterRow, Parameters, parameter_table, parameters, value};
 pub use problems::{Level, Problem, Subject, problems};

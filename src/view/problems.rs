@@ -50,7 +50,7 @@ impl Subject {
         Self { pack: id.map(Into::into), ..self }
     }
 
-    fn on_link(self, link: String) -> Self {
+    pub(super) fn on_link(self, link: String) -> Self {
         Self { link: Some(link), ..self }
     }
 }
@@ -93,15 +93,12 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             );
         }
     }
-    for (inverter, state) in config.inverters.iter().zip(&snapshot.inverters) {
-        if let Some(text) = &state.trouble {
-            let name = if state.open { "frames_dropped" } else { "link_closed" };
-            add(
-                Level::Error,
-                Subject::named(name).on_link(inverter.link.to_string()),
-                format!("inverter link: {text}"),
-            );
-        }
+    for Problem { level, subject, message } in super::inverters::problems(snapshot) {
+        add(level, subject, message);
+    }
+    for misfit in snapshot.bank.misfits() {
+        let subject = Subject::named(misfit.name()).in_pack(Some(config.pack_id(misfit.pack())));
+        add(Level::Warning, subject, misfit.explain(|pack| config.pack_id(pack)).to_string());
     }
     for ((seat, pack), details) in
         config.packs.iter().zip(snapshot.bank.packs()).zip(&snapshot.details)
@@ -161,7 +158,10 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             );
         }
     }
-    for notice in snapshot.bank.notices() {
+    // A bank that its own master runs has been told none of our limits.
+    let is_told = config.buses.iter().all(|bus| !bus.listen_only) || !config.inverters.is_empty();
+    let applies = |notice: &Notice| is_told || !matches!(notice, Notice::LimitIgnored(_));
+    for notice in snapshot.bank.notices().filter(applies) {
         let level = if notice == Notice::FullChargeDue { Level::Info } else { Level::Warning };
         let subject =
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));

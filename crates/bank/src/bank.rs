@@ -16,8 +16,8 @@ use crate::limits::{
 };
 use crate::pack::seen;
 use crate::{
-    Duty, Limit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
-    announce, totals,
+    Duty, Limit, Misfit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology,
+    Totals, announce, misfit, totals,
 };
 
 /// After this long, the first decision no longer waits for packs that have not answered.
@@ -26,6 +26,16 @@ const FIRST_DECISION_BY: Millis = Millis(2400);
 const STARTING: Millis = Millis::seconds(30);
 /// A string's drift is an alarm from the first figure until it is back under the second.
 const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
+/// A current over its limit is an alarm once it has outlasted the inverter's time to act by this much.
+const EXCESS_LASTS: Millis = Millis::seconds(2);
+
+/// A current that the inverter should have brought under its limit by now. Both are positive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Excess {
+    pub direction: Direction,
+    pub current: Milliamps,
+    pub limit: Milliamps,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Decision {
@@ -298,6 +308,19 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             self.cycle.full_charge_due.then_some(Notice::FullChargeDue),
         ];
         left.map(|(pack, _)| Notice::LeftToOpen { pack }).chain(others.into_iter().flatten())
+    }
+
+    pub fn excess(&self) -> Option<Excess> {
+        let ((decision, now), terminals) = (self.decided?, self.terminals?);
+        let direction = Direction::BOTH.into_iter().find(|&direction| {
+            self.obedience[direction].exceeding_for(now).is_some_and(|time| time >= EXCESS_LASTS)
+        })?;
+        let limit = decision.current[direction].value;
+        Some(Excess { direction, current: direction.along(terminals.current), limit })
+    }
+
+    pub fn misfits(&self) -> impl Iterator<Item = Misfit> {
+        misfit::find(&self.packs, &self.settings)
     }
 
     pub fn since_full_charge(&self) -> Millis {

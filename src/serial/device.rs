@@ -1,4 +1,4 @@
-//! Opening a serial port, and saying what to try when that fails.
+//! Opening a serial device, and saying what to try when that fails.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -7,22 +7,17 @@ use std::path::Path;
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
-use tokio_serial::SerialPortBuilder;
+use tokio_serial::{SerialPortBuilderExt, SerialStream};
 
 /// Keeps other packgates off a port for as long as it lives.
 pub struct Claim {
     _locked: File,
 }
 
-/// Opens the port at `path` with `open`. The error is a sentence for the installer.
-pub fn open<P>(
-    path: &Path,
-    baud: u32,
-    open: impl FnOnce(SerialPortBuilder) -> tokio_serial::Result<P>,
-) -> Result<(P, Claim), String> {
+pub fn open(path: &Path, baud: u32) -> Result<(SerialStream, Claim), String> {
     let failed = |error: io::Error| format!("cannot open {}: {}", path.display(), advice(&error));
     let claim = claim(path).map_err(failed)?;
-    let port = open(tokio_serial::new(path.to_string_lossy(), baud).exclusive(false));
+    let port = tokio_serial::new(path.to_string_lossy(), baud).exclusive(false).open_native_async();
     Ok((port.map_err(|error| failed(error.into()))?, claim))
 }
 
@@ -56,12 +51,4 @@ fn advice(error: &io::Error) -> String {
         ErrorKind::ResourceBusy => "it is in use. Stop the other program, perhaps another packgate".into(),
         _ => error.to_string(),
     }
-}
-
-/// For a port that was open and has failed.
-pub fn gone(path: &Path, error: &io::Error) -> String {
-    format!(
-        "{} has gone ({error}): check the adapter's plug. It is reopened as soon as it is back",
-        path.display()
-    )
 }

@@ -1,0 +1,71 @@
+//! Where a serial line is.
+
+use std::fmt;
+use std::net::Ipv6Addr;
+use std::path::{Path, PathBuf};
+
+/// The longest name that DNS allows.
+const MAX_HOST: usize = 253;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Address {
+    Device(PathBuf),
+    /// `host:port`.
+    Tcp(String),
+}
+
+impl Address {
+    /// A relative path is taken from `folder`. The error says what `text` must be.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self, &'static str> {
+        let Some((scheme, target)) = text.split_once("://") else {
+            return Ok(Self::Device(folder.join(text)));
+        };
+        if !scheme.eq_ignore_ascii_case("tcp") {
+            return Err("must be a serial device or tcp://host:port, and no other kind of URL");
+        }
+        let (host, port) = target.trim_end_matches('/').rsplit_once(':').unwrap_or_default();
+        match port.parse::<u16>() {
+            Ok(port) if port > 0 && is_host(host) => {
+                Ok(Self::Tcp(format!("{}:{port}", host.to_ascii_lowercase())))
+            }
+            _ => Err("must name a host and a port from 1 to 65535, like tcp://192.168.1.50:4196"),
+        }
+    }
+}
+
+fn is_host(host: &str) -> bool {
+    match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        Some(inside) => inside.parse::<Ipv6Addr>().is_ok(),
+        None => {
+            (1..=MAX_HOST).contains(&host.len())
+                && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte))
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Device(path) => path.display().fmt(f),
+            Self::Tcp(target) => write!(f, "tcp://{target}"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_network_port_needs_a_host_and_a_port() {
+        let read = |text| Address::parse(text, Path::new("/etc")).map(|it| it.to_string()).ok();
+        assert_eq!(read("TCP://Shed.local:4196/").unwrap(), "tcp://shed.local:4196");
+        assert_eq!(read("tcp://[::1]:23").unwrap(), "tcp://[::1]:23");
+        assert_eq!(read("rs485").unwrap(), "/etc/rs485");
+        for wrong in
+            ["tcp://shed", "tcp://:1", "tcp://a:0", "tcp://a:65536", "tcp://::1", "udp://a:1"]
+        {
+            assert_eq!(read(wrong), None, "{wrong}");
+        }
+    }
+}

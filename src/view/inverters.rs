@@ -1,0 +1,67 @@
+//! Whether the inverters are heard, and whether they obey.
+
+use packgate_bank::{Excess, Notice};
+use packgate_wire::units::{Direction, Millis};
+
+use super::{Level, Problem, Subject};
+use crate::config::{Inverter, Link};
+use crate::control::{Snapshot, Stage};
+use crate::inverter::InverterState;
+
+/// Inverters make themselves heard every second or so.
+const SILENT_AFTER: Millis = Millis::seconds(10);
+
+pub fn is_heard(state: &InverterState, now: Millis) -> bool {
+    state.heard_at.is_some_and(|at| now - at <= SILENT_AFTER)
+}
+
+/// Only the bank's current is measured, so this is one verdict on them all. `None` with no limits to obey.
+pub fn obey(snapshot: &Snapshot) -> Option<bool> {
+    let bank = &snapshot.bank;
+    let is_held_back = bank.notices().any(|notice| matches!(notice, Notice::LimitIgnored(_)));
+    bank.decision().and(bank.totals().current).map(|_| bank.excess().is_none() && !is_held_back)
+}
+
+pub fn problems(snapshot: &Snapshot) -> impl Iterator<Item = Problem> {
+    let links = snapshot.config.inverters.iter().zip(&snapshot.inverters);
+    let excess = snapshot.bank.excess().filter(|_| !snapshot.inverters.is_empty());
+    links
+        .filter_map(|(inverter, state)| of_link(inverter, state, snapshot))
+        .chain(excess.map(of_excess))
+}
+
+fn of_link(inverter: &Inverter, state: &InverterState, snapshot: &Snapshot) -> Option<Problem> {
+    let (link, asks) = (&inverter.link, matches!(inverter.link, Link::Rs485 { .. }));
+    let problem = |level, name, message| {
+        Some(Problem { subject: Subject::named(name).on_link(link.to_string()), level, message })
+    };
+    if let Some(text) = &state.trouble {
+        let name = match (state.open, asks) {
+            (false, _) => "link_closed",
+            (true, false) => "frames_dropped",
+            (true, true) => "inverter_unanswered",
+        };
+        return problem(Level::Error, name, format!("inverter link: {text}"));
+    }
+    // Some inverters on CAN never say anything, and one whose bank is shut down has no power.
+    let due_since = state.heard_at.or(state.started_at.filter(|_| asks))?;
+    if snapshot.at - due_since <= SILENT_AFTER || snapshot.power.stage != Stage::Running {
+        return None;
+    }
+    let silence = if state.heard_at.is_some() { "is no longer heard" } else { "has never asked" };
+    let message = format!(
+        "the inverter on {link} {silence}: check that it is on, its battery setting and the cable"
+    );
+    problem(Level::Warning, "inverter_silent", message)
+}
+
+fn of_excess(Excess { direction, current, limit }: Excess) -> Problem {
+    let (name, flowing, cause) = match direction {
+        Direction::Charge => ("charge_limit_exceeded", "charging", "charger"),
+        Direction::Discharge => ("discharge_limit_exceeded", "discharging", "load"),
+    };
+    let message = format!(
+        "{flowing} at {current:.0} against a limit of {limit:.0}: check the inverter's battery settings, and look for a {cause} that is not told the limit"
+    );
+    Problem { subject: Subject::named(name), level: Level::Error, message }
+}
