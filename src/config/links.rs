@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use packgate_bus::{Line, PROTOCOLS};
+use packgate_bus::{Line, PROTOCOLS, listener};
 use packgate_firmware::Profile;
 use packgate_wire::units::Millis;
 
@@ -24,8 +24,6 @@ pub const BUS_KEYS: &[&str] = &[
 ];
 
 const MAX_NAME: usize = 32;
-/// The one protocol whose masters can be listened to, and the address of such a master.
-pub const MASTER: (&str, u8) = ("emu", 0);
 
 #[derive(Clone, Debug)]
 pub struct Bus {
@@ -117,10 +115,10 @@ fn read_addresses(
 fn read_listen_only(section: &Section<'_>, line: &Line) -> Result<bool, Mistake> {
     let Some(field) = section.get("listen_only") else { return Ok(false) };
     match field.flag()? {
-        true if line.protocol.name() != MASTER.0 => {
-            Err(field.mistake(format_args!("works only with the protocol \"{}\"", MASTER.0)))
+        true if line.protocol.name() != listener::PROTOCOL => {
+            Err(field.mistake(format_args!("works only with the protocol \"{}\"", listener::PROTOCOL)))
         }
-        true if line.addresses.contains(&MASTER.1) => Err(field.mistake(
+        true if line.addresses.contains(&listener::MASTER) => Err(field.mistake(
             "cannot hear address 0, the master, which only asks: list the other packs, and read the master on another port",
         )),
         listen_only => Ok(listen_only),
@@ -130,6 +128,6 @@ fn read_listen_only(section: &Section<'_>, line: &Line) -> Result<bool, Mistake>
 /// A listening bus for whose master no other bus stands.
 pub fn unread_master(buses: &[Bus]) -> Option<&Bus> {
     let reads_a_master =
-        |bus: &&Bus| bus.line.protocol.name() == MASTER.0 && bus.line.addresses.contains(&MASTER.1);
+        |bus: &&Bus| bus.line.protocol.name() == listener::PROTOCOL && bus.line.addresses.contains(&listener::MASTER);
     buses.iter().filter(|bus| bus.listen_only).nth(buses.iter().filter(reads_a_master).count())
 }

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use inverters::{Inverter, Link};
-pub use links::{Bus, MASTER};
+pub use links::Bus;
 pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
@@ -169,11 +169,6 @@ impl Config {
             counted(self.buses.len(), "bus", "buses"),
             counted(self.inverters.len(), "inverter", "inverters")
         )
-    }
-
-    /// A listening bus whose master is not read on another.
-    pub fn unread_master(&self) -> Option<&Bus> {
-        links::unread_master(&self.buses)
     }
 
     pub fn pack_id(&self, pack: usize) -> &str {

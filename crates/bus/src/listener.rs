@@ -8,8 +8,12 @@ use crate::health::Symptoms;
 use crate::protocol::{Explanation, Framer, Piece, Protocol};
 use crate::{Counters, Event, Health, Job, Line, Loss, Trouble};
 
+/// The one protocol whose masters are known to ask for all that control needs, and such a master's address.
+pub const PROTOCOL: &str = "emu";
+pub const MASTER: u8 = 0;
+
 /// Of the maker's master, with 15 packs to ask.
-const LONGEST_ROUND: Millis = Millis(3500);
+pub(crate) const LONGEST_ROUND: Millis = Millis(3500);
 /// Two rounds missed.
 const LOST_AFTER: Millis = Millis::seconds(7);
 
