@@ -12,7 +12,8 @@ use super::section::{Field, Section};
 use super::{Bus, Mistake};
 use crate::serial::Address;
 
-pub const KEYS: &[&str] = &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent"];
+pub const KEYS: &[&str] =
+    &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent"];
 
 /// The kernel's limit on an interface's name.
 const MAX_INTERFACE: usize = 15;

@@ -127,7 +127,9 @@ fn read_listen_only(section: &Section<'_>, line: &Line) -> Result<bool, Mistake>
 
 /// A listening bus for whose master no other bus stands.
 pub fn unread_master(buses: &[Bus]) -> Option<&Bus> {
-    let reads_a_master =
-        |bus: &&Bus| bus.line.protocol.name() == listener::PROTOCOL && bus.line.addresses.contains(&listener::MASTER);
+    let reads_a_master = |bus: &&Bus| {
+        bus.line.protocol.name() == listener::PROTOCOL
+            && bus.line.addresses.contains(&listener::MASTER)
+    };
     buses.iter().filter(|bus| bus.listen_only).nth(buses.iter().filter(reads_a_master).count())
 }

@@ -111,15 +111,9 @@ fn deep_nesting_is_refused() {
 #[test]
 fn the_manual_lists_every_key() {
     let manual = include_str!("../../docs/configuration.md");
-    for key in [
-        bank::KEYS,
-        links::BUS_KEYS,
-        inverters::KEYS,
-        http::KEYS,
-        HISTORY_KEYS,
-        operations::KEYS,
-    ]
-    .concat()
+    for key in
+        [bank::KEYS, links::BUS_KEYS, inverters::KEYS, http::KEYS, HISTORY_KEYS, operations::KEYS]
+            .concat()
     {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
     }

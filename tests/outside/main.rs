@@ -9,6 +9,7 @@ mod commands;
 mod harness;
 mod history;
 mod http;
+mod links;
 mod operations;
 mod start;
 mod tls;

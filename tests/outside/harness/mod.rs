@@ -3,9 +3,11 @@
 //!
 //! Nothing here sleeps for a fixed time. Every wait is for a condition, and fails at a generous deadline.
 
+mod askers;
 mod bench;
 mod command;
 mod daemon;
+mod ethernet;
 mod inverter;
 mod port;
 mod rack;
@@ -14,9 +16,11 @@ mod responder;
 use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
+pub use askers::{AskingInverter, Mastered};
 pub use bench::Bench;
 pub use command::{Ended, Process, packgate, run};
 pub use daemon::{Answer, Daemon, get, send, send_trusting};
+pub use ethernet::Ethernet;
 pub use inverter::Inverter;
 pub use port::{Device, Port};
 pub use rack::Rack;

@@ -1,3 +1,4 @@
+mod misfits;
 mod promises;
 mod review;
 mod rules;
