@@ -6,6 +6,7 @@ import select
 import threading
 import time
 import tty
+from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from statistics import median
 
@@ -13,10 +14,10 @@ import can
 import pytest
 
 from gateway import wait_for
-from inverter_frames import HEARTBEAT, LIMITS, SIM_OPTIONS, assert_tells_the_bank, site
+from inverter_frames import HEARTBEAT, IDS, LIMITS, OWN_HEARTBEAT, OWN_LIMITS, SIM_OPTIONS, assert_tells_the_bank, site
 
 
-@pytest.fixture
+@contextmanager
 def null_modem():
     """The paths of two serial ports that are wired to each other."""
     (left, left_port), (right, right_port) = os.openpty(), os.openpty()
@@ -38,34 +39,40 @@ def null_modem():
         os.close(descriptor)
 
 
-def receive(bus, seconds):
-    deadline = time.monotonic() + seconds
-    messages = []
-    while (left := deadline - time.monotonic()) > 0:
-        if message := bus.recv(left):
-            messages.append(message)
-    return messages
-
-
-@pytest.mark.parametrize("protocol", ["pylontech", "victron"])
-def test_python_can_hears_the_bank_once_a_second_and_is_heard(protocol, null_modem, start, run):
-    ours, theirs = null_modem
+def test_python_can_hears_the_bank_once_a_second_in_every_dialect_and_is_heard(start, run):
     sim = json.loads(start("sim", "--json", *SIM_OPTIONS).stdout.readline())
-    with can.Bus(interface="slcan", channel=ours, bitrate=500_000, sleep_after_open=0) as bus:
+    with ExitStack() as stack:
+        links, buses, heard = {}, {}, {protocol: [] for protocol in IDS}
+        for protocol in IDS:
+            ours, theirs = stack.enter_context(null_modem())
+            links[f"slcan:{theirs}"] = protocol
+            bus = can.Bus(interface="slcan", channel=ours, bitrate=500_000, sleep_after_open=0)
+            buses[protocol] = stack.enter_context(bus)
+            stack.callback(can.Notifier(bus, [heard[protocol].append], timeout=0.1).stop)
         # The simulator's own inverter draws the load.
-        gateway = run(site(sim["port"], {f"slcan:{theirs}": protocol, f"slcan:{sim['slcan']}": "pylontech"}))
+        gateway = run(site(sim["port"], {**links, f"slcan:{sim['slcan']}": "pylontech"}))
         wait_for("the load", lambda: (gateway.api("bank")["current_a"] or 0) < -37)
-        receive(bus, seconds=3)
-        messages = receive(bus, seconds=5)
+        time.sleep(3)
+        for messages in heard.values():
+            messages.clear()
+        time.sleep(5)
 
-        assert not any(message.is_extended_id or message.is_remote_frame for message in messages)
-        assert_tells_the_bank(protocol, {message.arbitration_id: bytes(message.data) for message in messages})
-        limits_at = [message.timestamp for message in messages if message.arbitration_id == LIMITS]
-        assert median(later - earlier for earlier, later in pairwise(limits_at)) == pytest.approx(1, abs=0.15)
+        for protocol, messages in heard.items():
+            assert_sends_the_bank_once_a_second(protocol, list(messages))
 
-        def heard_age():
-            return gateway.api("links")["inverters"][0]["heard_age_s"]
+        def are_heard():
+            return [inverter["heard"] for inverter in gateway.api("links")["inverters"][: len(IDS)]]
 
-        assert heard_age() is None
-        bus.send(can.Message(arbitration_id=HEARTBEAT, is_extended_id=False, data=bytes(8)))
-        wait_for("the heartbeat to be heard", lambda: heard_age() is not None, seconds=5)
+        assert not any(are_heard())
+        for protocol, bus in buses.items():
+            heartbeat = OWN_HEARTBEAT.get(protocol, HEARTBEAT)
+            bus.send(can.Message(arbitration_id=heartbeat, is_extended_id=False, data=bytes(8)))
+        wait_for("the heartbeats to be heard", lambda: all(are_heard()), seconds=5)
+
+
+def assert_sends_the_bank_once_a_second(protocol, messages):
+    assert not any(message.is_extended_id or message.is_remote_frame for message in messages)
+    assert_tells_the_bank(protocol, {message.arbitration_id: bytes(message.data) for message in messages})
+    limits = OWN_LIMITS.get(protocol, LIMITS)
+    limits_at = [message.timestamp for message in messages if message.arbitration_id == limits]
+    assert median(later - earlier for earlier, later in pairwise(limits_at)) == pytest.approx(1, abs=0.15)
