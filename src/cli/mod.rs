@@ -8,6 +8,7 @@ mod operation;
 mod params;
 mod power;
 mod records;
+mod scan;
 mod simulated;
 mod status;
 mod terminal;
@@ -43,6 +44,8 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         config: PathBuf,
     },
+    /// Find the packs on a port, by reading only, and print a configuration
+    Scan(scan::Scan),
     /// Validate a configuration, without touching a port
     Check(check::Check),
     /// Create, list and revoke the tokens that give access
@@ -86,6 +89,7 @@ pub fn main() -> ExitCode {
         Command::Run { config } => daemon::until_signalled(async |stop| {
             daemon::run(Config::load(&config)?, None, stop).await
         }),
+        Command::Scan(scan) => scan.run(),
         Command::Check(check) => check.run(),
         Command::Token(token) => token.run(),
         Command::Status(status) => status.run(),
