@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use packgate_bus::Ability;
 use packgate_wire::units::Permille;
 use serde_json::json;
 
 use super::{UsageError, print};
 use crate::access::tls;
-use crate::config::{Config, ConfigError};
+use crate::config::{Bus, Config, ConfigError};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -48,6 +49,10 @@ fn pack_ids(config: &Config, bus: usize) -> Vec<&str> {
     config.packs.iter().filter(|seat| seat.bus == bus).map(|seat| seat.id.as_str()).collect()
 }
 
+fn lacks(bus: &Bus) -> impl Iterator<Item = Ability> {
+    Ability::ALL.into_iter().filter(|&ability| !bus.line.protocol.can(ability))
+}
+
 fn as_json(config: &Config) -> serde_json::Value {
     let bank = &config.bank;
     let buses = config.buses.iter().enumerate().map(|(index, bus)| {
@@ -58,6 +63,7 @@ fn as_json(config: &Config) -> serde_json::Value {
             "protocol": bus.line.protocol.name(),
             "baud": bus.line.baud,
             "profile": bus.profile.map(|profile| profile.name),
+            "cannot": lacks(bus).map(Ability::name).collect::<Vec<_>>(),
             "packs": pack_ids(config, index),
         })
     });
@@ -70,6 +76,7 @@ fn as_json(config: &Config) -> serde_json::Value {
     });
     json!({
         "valid": true,
+        "warnings": config.cautions(),
         "bank": {
             "topology": bank.topology.name(),
             "chemistry": bank.chemistry.name,
@@ -110,6 +117,8 @@ fn as_text(config: &Config) -> String {
             line.baud,
             if bus.listen_only { ", listening only" } else { "" }
         ));
+        let lacks = lacks(bus).map(Ability::description).collect::<Vec<_>>().join(", ");
+        lines.extend((!lacks.is_empty()).then(|| format!("             cannot {lacks}")));
     }
     lines.extend(config.inverters.iter().map(|inverter| {
         let (voice, link) = (&inverter.voice, &inverter.link);
@@ -125,5 +134,7 @@ fn as_text(config: &Config) -> String {
     };
     lines.push(format!("  dashboard  {}://{}/{readers}", http.scheme(), http.listen));
     lines.push(format!("  history    {}", config.history.path.display()));
+    let cautions = config.cautions();
+    lines.extend(cautions.iter().map(|it| format!("warning ({}): {}", it.name, it.message)));
     lines.join("\n")
 }

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use super::UsageError;
 use super::terminal::{show, show_json, tell};
-use crate::clock;
 use crate::serial::{Address, Port};
+use crate::{clock, config};
 
 /// An Ethernet adapter's rate is its own setting; this is the commonest.
 const ADAPTER_BAUD: u32 = 9600;
@@ -38,7 +38,7 @@ impl Scan {
         )
         .map_err(|wanted| UsageError(format!("the port {wanted}")))?;
         let only_baud = self.baud.or(matches!(address, Address::Tcp(_)).then_some(ADAPTER_BAUD));
-        let candidates = Candidate::all(packgate_bus::PROTOCOLS, only_baud);
+        let candidates = Candidate::all(&config::protocol::variants(), only_baud);
         let survey = survey(&address, candidates).map_err(|trouble| anyhow!(trouble))?;
 
         survey.bus.iter().flat_map(|bus| &bus.packs).for_each(|pack| tell(describe(pack)));

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use packgate_bus::{Line, PROTOCOLS, listener};
+use packgate_bus::{Line, listener};
 use packgate_firmware::Profile;
 use packgate_wire::units::Millis;
 
@@ -20,6 +20,10 @@ pub const BUS_KEYS: &[&str] = &[
     "pause_ms",
     "reply_timeout_ms",
     "broadcast",
+    "map",
+    "dialect",
+    "invert_current",
+    "password",
     "listen_only",
 ];
 
@@ -62,20 +66,20 @@ pub fn read_bus(section: &Section<'_>, folder: &Path, earlier: &[Bus]) -> Result
             other.name
         )));
     }
-    let protocol = section
-        .require("protocol", r#"protocol = "emu""#)?
-        .choice(PROTOCOLS.iter().map(|&protocol| (protocol.name(), protocol)))?;
-    let profiles = Profile::ALL.iter().filter(|profile| profile.protocol == protocol.name());
+    let protocol = super::protocol::read(section, folder)?;
     let millis = |key, range| {
         section.optional(key, |field: Field<'_>| Ok(Millis(field.whole(range)?.into())))
     };
     let line = Line {
         protocol,
         baud: baud(section)?.unwrap_or(protocol.default_baud()),
-        addresses: read_addresses(
-            section.require("addresses", "addresses = [1, 2, 3, 4]")?,
-            protocol.addresses(),
-        )?,
+        addresses: match protocol.is_addressed() {
+            true => read_addresses(
+                section.require("addresses", "addresses = [1, 2, 3, 4]")?,
+                protocol.addresses(),
+            )?,
+            false => super::protocol::read_only_address(section, protocol)?,
+        },
         pause: millis("pause_ms", 0..=500)?,
         reply_timeout: millis("reply_timeout_ms", 20..=2000)?,
         read_only: false,
@@ -86,10 +90,18 @@ pub fn read_bus(section: &Section<'_>, folder: &Path, earlier: &[Bus]) -> Result
         broadcast: section.optional("broadcast", Field::flag)?.unwrap_or(false),
         listen_only: read_listen_only(section, &line)?,
         line,
-        profile: section.optional("profile", |field| {
-            field.choice(profiles.map(|profile| (profile.name, profile)))
-        })?,
+        profile: section.optional("profile", |field| read_profile(field, protocol.name()))?,
     })
+}
+
+fn read_profile(field: Field<'_>, protocol: &str) -> Result<&'static Profile, Mistake> {
+    // A register map can describe any board, such as one whose protocol is made to order.
+    let fits = |profile: &&Profile| profile.protocol == protocol || protocol == "modbus";
+    let mut profiles = Profile::ALL.iter().filter(fits).peekable();
+    if profiles.peek().is_none() {
+        return Err(field.mistake(format_args!("must be left out: no {protocol} board has one")));
+    }
+    field.choice(profiles.map(|profile| (profile.name, profile)))
 }
 
 fn read_addresses(

@@ -1,11 +1,13 @@
 //! The configuration file. `docs/configuration.md` is its reference.
 
 mod bank;
+mod cautions;
 mod http;
 mod inverters;
 mod links;
 mod operations;
 pub mod parameters;
+pub mod protocol;
 mod section;
 #[cfg(test)]
 mod tests;
@@ -169,6 +171,10 @@ impl Config {
             counted(self.buses.len(), "bus", "buses"),
             counted(self.inverters.len(), "inverter", "inverters")
         )
+    }
+
+    pub fn cautions(&self) -> Vec<cautions::Caution> {
+        cautions::find(self)
     }
 
     pub fn pack_id(&self, pack: usize) -> &str {

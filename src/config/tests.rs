@@ -92,6 +92,10 @@ fn a_mistake_is_named_with_its_line() {
         ("[1, 2]", "[]", 12, "at least one pack"),
         ("port = \"/dev/ttyUSB0\"", "", 7, "needs `port`"),
         ("baud", "NAME = \"x\"\nbaud", 11, "given twice"),
+        ("/dev/ttyUSB0", "tcp://shed", 9, "must name a host and a port"),
+        ("[1, 2]", "[0, 1]\nlisten_only = true", 13, "cannot hear address 0"),
+        ("[1, 2]", "[1, 2]\nlisten_only = true", 15, "add a [[bus]] that reads the master"),
+        ("can:can0", "rs485:/dev/ttyUSB1", 15, "spoken only on CAN"),
         ("can:can0", "can0", 16, "must name a CAN interface"),
         ("can:can0", "slcan:/dev/ttyUSB0", 16, "already in use"),
         ("can:can0\"", "can:can0\"\n[http]\ntls_key = \"a.pem\"", 18, "needs `tls_certificate`"),
@@ -100,6 +104,60 @@ fn a_mistake_is_named_with_its_line() {
         let mistake = parse(SITE.replace(old, new)).unwrap_err();
         assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{new}: {mistake:?}");
     }
+}
+
+/// A site with these `[[bus]]` and `[[inverter]]` keys, each bus on a port of its own.
+fn site_of(topology: &str, buses: &[&str], inverters: &[&str]) -> Result<Config, Mistake> {
+    let bus = |(n, keys)| format!("{{ name = 'b{n}', port = 'p{n}', {keys} }},");
+    let inverter = |(n, keys)| format!("{{ link = 'rs485:i{n}', {keys} }},");
+    parse(format!(
+        "bank = {{ topology = '{topology}', chemistry = 'lfp' }}\nbus = [{}]\ninverter = [{}]",
+        buses.iter().enumerate().map(bus).collect::<String>(),
+        inverters.iter().enumerate().map(inverter).collect::<String>(),
+    ))
+}
+
+#[test]
+fn a_bank_that_makes_no_sense_is_named_and_not_refused() {
+    let emu = |board, addresses| {
+        format!("protocol = 'emu', profile = 'emu-{board}', addresses = {addresses}")
+    };
+    let jbd = "protocol = 'jbd', profile = 'jbd-sp21'".to_owned();
+    let joydo =
+        "protocol = 'modbus', map = 'jk-pb', profile = 'joydo-24s', addresses = 1".to_owned();
+    let banks: [(_, _, &[&str]); 8] = [
+        ("parallel", vec![emu(1202, "[1, 2, 3, 4]")], &[]),
+        ("parallel", vec![emu(1202, "[1, 2]"), emu(1203, "[1, 2, 3]")], &["too_many_packs"]),
+        ("series", vec![emu(1203, "[1, 2, 3, 4, 5]")], &["too_many_packs"]),
+        ("parallel", vec![emu(1205, "1")], &[]),
+        ("series", vec![emu(1205, "[1, 2]")], &["board_must_stand_alone"]),
+        ("parallel", vec![emu(1203, "1"), jbd], &["board_must_stand_alone", "mixed_cell_counts"]),
+        ("series", vec![emu(1203, "1"), joydo], &["mixed_chemistries"]),
+        ("parallel", vec![emu(1203, "1, listen_only = true")], &["master_unseen"]),
+    ];
+    for (topology, buses, wanted) in banks {
+        let config = site_of(topology, &buses.iter().map(String::as_str).collect::<Vec<_>>(), &[]);
+        let names: Vec<_> = config.unwrap().cautions().iter().map(|caution| caution.name).collect();
+        assert_eq!(names, wanted, "{buses:?}");
+    }
+}
+
+#[test]
+fn inverters_without_a_share_divide_what_is_left() {
+    let shared = |given: &[&str]| {
+        let keys: Vec<_> =
+            given.iter().map(|share| format!("protocol = 'pylontech'{share}")).collect();
+        let keys: Vec<_> = keys.iter().map(String::as_str).collect();
+        let config =
+            site_of("parallel", &["protocol = 'jk'"], &keys).map_err(|mistake| mistake.cause)?;
+        let shares = config.inverters.iter().map(|inverter| inverter.voice.share.0);
+        Ok::<_, String>((shares.collect::<Vec<_>>(), config.cautions().len()))
+    };
+    let [most, all] = [", share_percent = 70", ", share_percent = 100"];
+    assert_eq!(shared(&["", "", ""]), Ok((vec![333; 3], 0)));
+    assert_eq!(shared(&["", most, ""]), Ok((vec![150, 700, 150], 0)));
+    assert_eq!(shared(&[all, all]), Ok((vec![1000; 2], 1)));
+    assert!(shared(&[all, ""]).unwrap_err().contains("is left no current"));
 }
 
 #[test]

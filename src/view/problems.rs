@@ -1,6 +1,6 @@
 //! All that is wrong at one moment, from the packs to the database, in one list.
 
-use packgate_bank::{Notice, Presence};
+use packgate_bank::{Misfit, Notice, Presence};
 use packgate_bus::Loss;
 use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
@@ -96,7 +96,16 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     for Problem { level, subject, message } in super::inverters::problems(snapshot) {
         add(level, subject, message);
     }
-    for misfit in snapshot.bank.misfits() {
+    let cautions = config.cautions();
+    for caution in &cautions {
+        let subject = Subject::named(caution.name).in_pack(caution.pack.as_deref());
+        add(Level::Warning, subject, caution.message.clone());
+    }
+    let is_news = |misfit: &Misfit| {
+        let named = (misfit.name(), Some(config.pack_id(misfit.pack())));
+        cautions.iter().all(|caution| (caution.name, caution.pack.as_deref()) != named)
+    };
+    for misfit in snapshot.bank.misfits().filter(is_news) {
         let subject = Subject::named(misfit.name()).in_pack(Some(config.pack_id(misfit.pack())));
         add(Level::Warning, subject, misfit.explain(|pack| config.pack_id(pack)).to_string());
     }

@@ -110,7 +110,7 @@ fn a_listening_bus_sends_nothing_and_drives_an_inverter_only_with_its_master() {
     let (token, daemon) = (bench.token("operator"), bench.start());
     daemon.wait_for("bank", |bank| bank["packs_online"] == 3 && bank["soc_percent"].is_number());
     let refusal = daemon.post("bank/shutdown", &token, json!({}));
-    assert!(refusal.status == 403 && refusal.text().contains("never writes"), "{}", refusal.text());
+    assert!(refusal.status == 403 && refusal.text().contains("listen_only"), "{}", refusal.text());
     drop(daemon);
 
     let can = bench.inverter("pylontech");

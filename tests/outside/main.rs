@@ -11,5 +11,6 @@ mod history;
 mod http;
 mod links;
 mod operations;
+mod scan;
 mod start;
 mod tls;

@@ -1,0 +1,113 @@
+//! What a configuration allows, and its makers or common sense do not. None of it is refused.
+
+use std::ops::RangeInclusive;
+
+use packgate_bank::{Misfit, Topology};
+use packgate_firmware::Profile;
+use packgate_wire::pack::Parameter;
+use packgate_wire::units::Permille;
+
+use super::Config;
+
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct Caution {
+    pub name: &'static str,
+    /// The first pack that it is about.
+    pub pack: Option<String>,
+    pub message: String,
+}
+
+pub(super) fn find(config: &Config) -> Vec<Caution> {
+    let mut boards = Vec::<(&str, &Profile)>::new();
+    for seat in &config.packs {
+        let is_new = |profile: &&Profile| boards.iter().all(|board| board.1.name != profile.name);
+        if let Some(profile) = seat.profile.filter(is_new) {
+            boards.push((&seat.id, profile));
+        }
+    }
+    let of_boards = boards.iter().flat_map(|&(id, profile)| {
+        let found = [too_many(config, profile), other_chemistry(config, profile)];
+        found.into_iter().flatten().map(move |(name, rule)| Caution {
+            name,
+            pack: Some(id.into()),
+            message: format!("{id} has the board {}, {rule}", profile.name),
+        })
+    });
+    let others = [other_cell_count(config, &boards), unread_master(config), overshared(config)];
+    of_boards.chain(others.into_iter().flatten()).collect()
+}
+
+fn too_many(config: &Config, profile: &Profile) -> Option<(&'static str, String)> {
+    let (count, topology) = (config.packs.len(), config.bank.topology);
+    let most = match topology {
+        Topology::Parallel => profile.most_in_parallel,
+        Topology::Series => profile.most_in_series,
+    };
+    let (most, joined) = (most.filter(|&most| count > most.into())?, topology.name());
+    Some(match most {
+        1 => (
+            "board_must_stand_alone",
+            format!(
+                "which its maker does not allow in {joined}: use it alone, not in a bank of {count}"
+            ),
+        ),
+        _ => (
+            "too_many_packs",
+            format!(
+                "whose maker allows at most {most} packs in {joined}, and the bank has {count}"
+            ),
+        ),
+    })
+}
+
+fn other_chemistry(config: &Config, profile: &Profile) -> Option<(&'static str, String)> {
+    let (own, banks) = (profile.chemistry.name, config.bank.chemistry.name);
+    let rule =
+        format!("which is for {own} cells, in a bank of {banks}: one bank must have one chemistry");
+    (own != banks).then_some((Misfit::CHEMISTRY, rule))
+}
+
+fn other_cell_count(config: &Config, boards: &[(&str, &Profile)]) -> Option<Caution> {
+    let counts = boards.iter().filter_map(|&(id, profile)| Some((id, cell_counts(profile)?)));
+    let (few_id, few) = counts.clone().min_by_key(|board| *board.1.end())?;
+    let (many_id, many) = counts.max_by_key(|board| *board.1.start())?;
+    (config.bank.topology == Topology::Parallel && few.end() < many.start()).then(|| Caution {
+        name: Misfit::CELL_COUNT,
+        pack: Some(many_id.into()),
+        message: format!(
+            "{many_id} has at least {} cells and {few_id} at most {}: packs in parallel must have the same number of cells",
+            many.start(),
+            few.end()
+        ),
+    })
+}
+
+/// What the board can be wired for.
+fn cell_counts(profile: &Profile) -> Option<RangeInclusive<i32>> {
+    let settable = profile.ranges.iter().find(|range| range.0 == Parameter::CellCount);
+    let fixed =
+        || profile.factory_parameters().get(Parameter::CellCount).map(|count| count..=count);
+    settable.map(|range| range.1.clone()).or_else(fixed)
+}
+
+fn unread_master(config: &Config) -> Option<Caution> {
+    super::links::unread_master(&config.buses).map(|bus| Caution {
+        name: "master_unseen",
+        pack: None,
+        message: format!(
+            "bus {} only listens, so its master is missing from every total, and no inverter is driven: read the master on another port to include it",
+            bus.name
+        ),
+    })
+}
+
+fn overshared(config: &Config) -> Option<Caution> {
+    let total: Permille = config.inverters.iter().map(|inverter| inverter.voice.share).sum();
+    (total > Permille::FULL).then(|| Caution {
+        name: "limits_overshared",
+        pack: None,
+        message: format!(
+            "the inverters' shares add up to {total:.0}: together they keep to the bank's limits only if they divide the current among themselves"
+        ),
+    })
+}
