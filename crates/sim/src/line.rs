@@ -3,10 +3,12 @@
 use std::collections::VecDeque;
 
 use fastrand::Rng;
+use packgate_bus::{Framer, Piece};
 use packgate_wire::emu::{self, Command, ReturnCode};
-use packgate_wire::ydt::{Deframer, Frame, Framed};
+use packgate_wire::units::Both;
+use packgate_wire::ydt::Frame;
 
-use crate::Pack;
+use crate::{Make, Pack};
 
 /// A byte takes about a millisecond, so the line keeps finer time than the rest.
 pub type Micros = u64;
@@ -20,10 +22,12 @@ pub struct Quirks {
     pub needs_pause: Micros,
     /// Its data cable is out.
     pub silent: bool,
-    /// Commands that it answers with "unknown command".
+    /// The emu commands that it answers with "unknown command".
     pub refuses: Vec<Command>,
-    /// Commands that it meets with silence.
+    /// The emu commands that it meets with silence.
     pub ignores: Vec<Command>,
+    /// The switches that a command over the line holds open.
+    pub held: Both<bool>,
 }
 
 impl Default for Quirks {
@@ -34,6 +38,7 @@ impl Default for Quirks {
             silent: false,
             refuses: Vec::new(),
             ignores: Vec::new(),
+            held: Both::default(),
         }
     }
 }
@@ -72,32 +77,47 @@ pub enum Fate {
 pub type Meddler = Box<dyn FnMut(&Frame) -> Fate + Send>;
 
 pub struct SerialLine {
-    /// Sees every request, and decides its fate.
+    /// Sees every emu request, and decides its fate.
     pub meddler: Option<Meddler>,
     pub faults: Faults,
+    make: Make,
     byte_time: f64,
     random: Rng,
     /// Bytes on their way, each with the time at which it has wholly arrived.
     to_packs: VecDeque<(Micros, u8)>,
     to_host: VecDeque<(Micros, u8)>,
-    packs_hear: Deframer,
+    packs_hear: Box<dyn Framer>,
     reply_ends_at: Micros,
     babble_at: Micros,
 }
 
 impl SerialLine {
+    /// With emu packs.
     pub fn new(baud: u32) -> Self {
+        Self::of(Make::Emu, baud)
+    }
+
+    pub fn of(make: Make, baud: u32) -> Self {
         Self {
+            make,
             meddler: None,
             faults: Faults::default(),
             byte_time: 10e6 / f64::from(baud),
             random: Rng::with_seed(485),
             to_packs: VecDeque::new(),
             to_host: VecDeque::new(),
-            packs_hear: Deframer::default(),
+            packs_hear: make.protocol().framer(),
             reply_ends_at: 0,
             babble_at: 0,
         }
+    }
+
+    pub fn make(&self) -> Make {
+        self.make
+    }
+
+    pub fn baud(&self) -> u32 {
+        (10e6 / self.byte_time).round() as u32
     }
 
     /// How long `bytes` hold the line.
@@ -139,10 +159,8 @@ impl SerialLine {
     /// Lets the packs answer what has reached them, and returns what has reached the host.
     pub fn advance(&mut self, packs: &mut [Pack], now: Micros) -> Vec<u8> {
         while let Some((at, byte)) = self.to_packs.pop_front_if(|next| next.0 <= now) {
-            if let Framed::Whole(text) = self.packs_hear.push(byte)
-                && let Ok(request) = Frame::parse(text)
-            {
-                let started_at = at.saturating_sub(self.wire_time(request.to_bytes().len()));
+            if let Piece::Frame(request) = self.packs_hear.push(byte) {
+                let started_at = at.saturating_sub(self.wire_time(request.len()));
                 self.answer(packs, &request, started_at, at);
             }
         }
@@ -162,26 +180,22 @@ impl SerialLine {
         to_host.into_iter().chain(request_ends.map(|end| end.0)).min()
     }
 
-    fn answer(&mut self, packs: &mut [Pack], request: &Frame, started_at: Micros, now: Micros) {
-        let command = Command::from(request.code);
+    fn answer(&mut self, packs: &mut [Pack], request: &[u8], started_at: Micros, now: Micros) {
         let quiet = started_at.saturating_sub(self.reply_ends_at);
-        let fate = self.meddler.as_mut().map_or(Fate::Answered, |meddler| meddler(request));
+        let emu = matches!(self.make, Make::Emu).then(|| Frame::parse(request).ok()).flatten();
+        let meddled = self.meddler.as_mut().zip(emu.as_ref()).map(|(meddler, emu)| meddler(emu));
+        let fate = meddled.unwrap_or(Fate::Answered);
         if fate == Fate::Unheard || self.faults.reversed {
             return;
         }
-        let hearing = packs.iter_mut().filter(|pack| {
-            !pack.quirks.silent
-                && quiet >= pack.quirks.needs_pause
-                && !pack.quirks.ignores.contains(&command)
-        });
-        let replies = hearing.filter_map(|pack| {
-            let reply = match pack.quirks.refuses.contains(&command)
-                && request.address == pack.board.address()
-            {
-                true => emu::frame(request.address, ReturnCode::UnknownCommand, Default::default()),
-                false => pack.stock.answer(&mut pack.board, request, fate == Fate::Refused)?,
+        let replies = (0..packs.len()).filter_map(|index| {
+            let Quirks { silent, needs_pause, turnaround, .. } = packs[index].quirks;
+            let reply = match &emu {
+                _ if silent || quiet < needs_pause => None,
+                Some(request) => answer_emu(&mut packs[index], request, fate),
+                None => self.make.answer(packs, index, request),
             };
-            Some((pack.quirks.turnaround, reply.to_bytes().to_vec()))
+            Some((turnaround, reply?))
         });
         let mut replies = replies.collect::<Vec<_>>().into_iter();
         let Some((turnaround, mut bytes)) = replies.next() else { return };
@@ -227,4 +241,16 @@ impl SerialLine {
         self.to_host.extend(bytes);
         self.to_host.make_contiguous().sort_by_key(|next| next.0);
     }
+}
+
+fn answer_emu(pack: &mut Pack, request: &Frame, fate: Fate) -> Option<Vec<u8>> {
+    let command = Command::from(request.code);
+    let is_refused =
+        pack.quirks.refuses.contains(&command) && request.address == pack.board.address();
+    let reply = match is_refused {
+        _ if pack.quirks.ignores.contains(&command) => return None,
+        true => emu::frame(request.address, ReturnCode::UnknownCommand, Default::default()),
+        false => pack.stock.answer(&mut pack.board, request, fate == Fate::Refused)?,
+    };
+    Some(reply.to_bytes().to_vec())
 }

@@ -1,12 +1,12 @@
 //! The gateway's logic wired to a simulated site, from serial bytes to CAN frames, in simulated time.
 
 use packgate_bank::{Bank, Decision, Pack, Source};
-use packgate_bus::{Action, Event, Line, Loss, Poller, Speaker, Speech, Voice, protocol_named};
+use packgate_bus::{Action, Event, Line, Loss, Poller, Speaker, Speech, Voice};
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::Report;
 use packgate_wire::units::{Both, Millis};
 
-use crate::{Micros, Play, Site, Stage};
+use crate::{Micros, Play, SerialLine, Site, Stage};
 
 /// As in the daemon: control decides after each reply, and at least this often.
 const TICK: Micros = 250_000;
@@ -14,12 +14,16 @@ const PHYSICS_STEP: Micros = 20_000;
 
 pub struct Rig {
     pub play: Play,
+    /// Of the stage's `line`.
     pub poller: Poller,
+    spur_pollers: Vec<Poller>,
     pub bank: Bank<Vec<Pack>>,
     /// Why each pack was last lost.
     pub losses: Vec<Option<Loss>>,
     /// Control has stopped deciding.
     pub hung: bool,
+    /// A longer one makes days quick. The site is accurate up to a few seconds.
+    pub physics_step: Micros,
     speaker: Speaker,
     latest: Option<(Battery, Millis)>,
     now: Micros,
@@ -30,27 +34,41 @@ pub struct Rig {
 impl Rig {
     pub fn new(play: impl Into<Play>) -> Self {
         let play: Play = play.into();
-        let Stage { site, settings, voltage_offset, .. } = &play.stage;
+        let Stage { site, settings, voltage_offset, line, spurs, addresses, pause, .. } =
+            &play.stage;
         let now = site.now();
-        let addresses = play.stage.addresses.clone();
-        let profile = Site::profile();
-        let ratings =
-            Both { charge: Some(profile.charge_rating), discharge: Some(profile.discharge_rating) };
-        let protocol = protocol_named(profile.protocol).expect("the profile's protocol exists");
-        let mut bank = Bank::new(settings.clone(), vec![Pack::new(ratings); addresses.len()], now);
-        for pack in 0..addresses.len() {
+        let on_spurs = spurs.iter().flat_map(|spur| &site.packs[spur.packs.clone()]);
+        let profiles = addresses.iter().map(|_| &site.packs[0]).chain(on_spurs);
+        let profiles: Vec<_> = profiles.map(|pack| pack.board.profile()).collect();
+        let packs = profiles.iter().map(|profile| {
+            Pack::new(Both {
+                charge: Some(profile.charge_rating),
+                discharge: Some(profile.discharge_rating),
+            })
+        });
+        let mut bank = Bank::new(settings.clone(), packs.collect::<Vec<_>>(), now);
+        for (pack, profile) in profiles.iter().enumerate() {
             bank.set_parameters(pack, &profile.factory_parameters(), Source::Profile, now);
         }
-        Self {
-            losses: vec![None; addresses.len()],
-            poller: Poller::new(&Line {
-                protocol,
-                baud: Stage::BAUD,
+        let poller = |line: &SerialLine, addresses| {
+            Poller::new(&Line {
+                protocol: line.make().protocol(),
+                baud: line.baud(),
                 addresses,
-                pause: None,
+                pause: *pause,
                 reply_timeout: None,
                 read_only: true,
-            }),
+            })
+        };
+        let spur_pollers = spurs.iter().map(|spur| {
+            let packs = &site.packs[spur.packs.clone()];
+            poller(&spur.line, packs.iter().map(|pack| pack.board.address()).collect())
+        });
+        Self {
+            losses: vec![None; profiles.len()],
+            poller: poller(line, addresses.clone()),
+            spur_pollers: spur_pollers.collect(),
+            physics_step: PHYSICS_STEP,
             speaker: Speaker::new(Voice {
                 voltage_offset: *voltage_offset,
                 ..Voice::new(site.inverter.dialect)
@@ -114,27 +132,13 @@ impl Rig {
     /// Does what is due, and moves on to the next moment at which anything is.
     fn step(&mut self) {
         let now = self.now();
-        if (now - self.site().now()).0 * 1000 >= PHYSICS_STEP || self.site().now() == Millis::ZERO {
+        if (now - self.site().now()).0 * 1000 >= self.physics_step
+            || self.site().now() == Millis::ZERO
+        {
             self.play.step(now - self.site().now());
         }
         let poll_at = self.poll(now);
-        while let Some(event) = self.poller.take_event() {
-            self.decide_at = 0;
-            match event {
-                Event::Report { pack, report } => match *report {
-                    Report::Reading(reading) => self.bank.record(pack, reading, now),
-                    Report::Parameters(parameters) => {
-                        self.bank.set_parameters(pack, &parameters, Source::Own, now)
-                    }
-                    Report::Identity(_) => {}
-                },
-                Event::Done { .. } => {}
-                Event::Lost { pack, loss } => {
-                    self.bank.lose(pack);
-                    self.losses[pack] = Some(loss);
-                }
-            }
-        }
+        self.take_events(now);
         if self.now >= self.decide_at && !self.hung {
             self.bank.decide(now);
             self.latest = self.bank.battery().map(|battery| (battery, now));
@@ -147,27 +151,70 @@ impl Rig {
                 Speech::Quiet { until } => self.speak_at = until.0 * 1000,
             }
         }
-        let due = [poll_at, self.speak_at, self.now + PHYSICS_STEP]
+        let Stage { line, spurs, .. } = &self.play.stage;
+        let lines = spurs.iter().map(|spur| &spur.line).chain([line]);
+        let due = [poll_at, self.speak_at, self.now + self.physics_step]
             .into_iter()
-            .chain(self.play.stage.line.next_due());
+            .chain(lines.filter_map(SerialLine::next_due));
         self.now = due.min().unwrap_or(self.now).max(self.now + 100);
     }
 
-    /// Returns when the poller next needs the time.
-    fn poll(&mut self, now: Millis) -> Micros {
-        let stage = &mut self.play.stage;
-        let bytes = stage.line.advance(&mut stage.site.packs, self.now);
-        if stage.serial_unplugged {
-            self.poller.disconnect(now);
-            return self.now + TICK;
-        }
-        self.poller.receive(&bytes, now);
-        match self.poller.action(now) {
-            Action::Send(request) => {
-                stage.line.send(&request, self.now);
-                self.now
+    fn take_events(&mut self, now: Millis) {
+        let mut first = 0;
+        let stage = &self.play.stage;
+        let counts = [stage.addresses.len()]
+            .into_iter()
+            .chain(stage.spurs.iter().map(|spur| spur.packs.len()));
+        for (poller, count) in
+            [&mut self.poller].into_iter().chain(&mut self.spur_pollers).zip(counts)
+        {
+            while let Some(event) = poller.take_event() {
+                self.decide_at = 0;
+                match event {
+                    Event::Report { pack, report } => match *report {
+                        Report::Reading(reading) => self.bank.record(first + pack, reading, now),
+                        Report::Parameters(parameters) => {
+                            self.bank.set_parameters(first + pack, &parameters, Source::Own, now)
+                        }
+                        Report::Identity(_) => {}
+                    },
+                    Event::Done { .. } => {}
+                    Event::Lost { pack, loss } => {
+                        self.bank.lose(first + pack);
+                        self.losses[first + pack] = Some(loss);
+                    }
+                }
             }
-            Action::Listen { until } | Action::Doze { until } => until.0 * 1000,
+
+            first += count;
         }
+    }
+
+    /// Returns when a poller next needs the time.
+    fn poll(&mut self, now: Millis) -> Micros {
+        let Stage { site, line, spurs, serial_unplugged, .. } = &mut self.play.stage;
+        let own = spurs.first().map_or(site.packs.len(), |spur| spur.packs.start);
+        let bytes = line.advance(&mut site.packs[..own], self.now);
+        let due = if *serial_unplugged {
+            self.poller.disconnect(now);
+            self.now + TICK
+        } else {
+            converse(&mut self.poller, line, &bytes, self.now)
+        };
+        spurs.iter_mut().zip(&mut self.spur_pollers).fold(due, |due, (spur, poller)| {
+            let bytes = spur.line.advance(&mut site.packs[spur.packs.clone()], self.now);
+            due.min(converse(poller, &mut spur.line, &bytes, self.now))
+        })
+    }
+}
+
+fn converse(poller: &mut Poller, line: &mut SerialLine, received: &[u8], now: Micros) -> Micros {
+    poller.receive(received, Millis(now / 1000));
+    match poller.action(Millis(now / 1000)) {
+        Action::Send(request) => {
+            line.send(&request, now);
+            now
+        }
+        Action::Listen { until } | Action::Doze { until } => until.0 * 1000,
     }
 }

@@ -5,7 +5,7 @@ use packgate_firmware::Profile;
 use packgate_wire::units::Millis;
 
 use crate::wiring::Branch;
-use crate::{Inverter, Pack};
+use crate::{Inverter, Kit, Make, Pack};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Conditions {
@@ -52,9 +52,14 @@ impl Site {
     /// `count` packs of 100 Ah dialed from 1, each further from the inverter than the last, with cells
     /// that differ a little.
     pub fn typical(topology: Topology, count: usize, soc: f64) -> Self {
+        Self::built(&Kit::of(Make::Emu), topology, count, soc)
+    }
+
+    /// The same, of another kind of pack.
+    pub fn built(kit: &Kit, topology: Topology, count: usize, soc: f64) -> Self {
         let mut random = fastrand::Rng::with_seed(1203);
         let pack = |index: usize| {
-            let mut pack = Pack::new(Self::profile(), dialed_address(index), 100.0, soc);
+            let mut pack = kit.pack(index, soc);
             pack.cable_ohms = 0.001 + 0.002 * index as f64 / count.max(2) as f64;
             for cell in &mut pack.cells {
                 cell.capacity *= 1.0 + 0.01 * random.f64();
@@ -142,9 +147,4 @@ impl Site {
             pack.step(current, volts, self.conditions.celsius, elapsed);
         }
     }
-}
-
-/// Packs are dialed 1 to 15 and then 0; the next line starts again.
-fn dialed_address(index: usize) -> u8 {
-    ((index + 1) % 16) as u8
 }

@@ -1,6 +1,5 @@
 //! The order that has the line: its requests one after another, and what is heard in between.
 
-use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use super::{Event, GAP, Loss, Poller};
@@ -160,6 +159,11 @@ impl Poller {
     }
 
     fn go_on(&mut self, mut exchange: Exchange, now: Millis) {
+        if let Some(pack) = exchange.station {
+            let asides = exchange.dialogue.take_asides().into_iter();
+            self.events
+                .extend(asides.map(|it| Event::Report { pack, report: Box::new(it.into()) }));
+        }
         match exchange.dialogue.step() {
             Step::Send(request) => self.open = Some(Exchange { next: Some(request), ..exchange }),
             Step::Listen => self.open = Some(exchange),
@@ -167,11 +171,7 @@ impl Poller {
         }
     }
 
-    fn conclude(&mut self, mut exchange: Exchange, answer: Answer, now: Millis) {
-        if let Some((pack, reading)) = exchange.station.zip(exchange.dialogue.take_aside()) {
-            let report = Box::new(Report::Reading(*reading));
-            self.events.push_back(Event::Report { pack, report });
-        }
+    fn conclude(&mut self, exchange: Exchange, answer: Answer, now: Millis) {
         let loss = exchange.mishap.unwrap_or(Loss::Silent);
         match (exchange.purpose, answer) {
             (Purpose::Job { id }, Answer::Silent) => self.finish_job(id, Err(loss), now),

@@ -122,8 +122,16 @@ impl Board<'_, '_> {
         self.send(command, 0)
     }
 
-    /// At least `count` frames, in order. It is over only when the board has fallen silent.
+    /// `count` frames, in order. One that is lost takes a second try.
     fn list(&mut self, command: u8, count: usize) -> Heard<Vec<Data>> {
+        match self.try_list(command, count) {
+            Err(Stop::Silent) => self.try_list(command, count),
+            listed => listed,
+        }
+    }
+
+    /// A list is over only when the board has fallen silent.
+    fn try_list(&mut self, command: u8, count: usize) -> Heard<Vec<Data>> {
         let mut frames = Vec::from_iter((count > 0).then(|| self.read(command)).transpose()?);
         while (1..MAX_FRAMES).contains(&frames.len()) {
             let Some(frame) = optional(self.talk.hear(data_of(command)))? else { break };

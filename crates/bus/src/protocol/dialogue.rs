@@ -56,7 +56,7 @@ pub fn optional<T>(step: Heard<T>) -> Heard<Option<T>> {
 
 pub struct Talk<'a> {
     said: std::slice::Iter<'a, Said>,
-    aside: Option<Box<Reading>>,
+    asides: Vec<Reading>,
 }
 
 impl<'a> Talk<'a> {
@@ -84,9 +84,12 @@ impl<'a> Talk<'a> {
         }
     }
 
-    /// Passes on what was learned on the way, besides the outcome.
+    /// Passes on at once what has just been read, besides the outcome.
     pub fn mention(&mut self, reading: Reading) {
-        self.aside = Some(Box::new(reading));
+        // What is followed by more talk was passed on in an earlier run.
+        if self.said.len() == 0 {
+            self.asides.push(reading);
+        }
     }
 }
 
@@ -105,7 +108,7 @@ pub struct Dialogue {
     order: Order,
     said: Vec<Said>,
     next: Heard<Outcome>,
-    aside: Option<Box<Reading>>,
+    asides: Vec<Reading>,
 }
 
 impl Dialogue {
@@ -116,7 +119,7 @@ impl Dialogue {
         order: Order,
     ) -> Result<Self, String> {
         let next = Err(Stop::Send(protocol.request(address, &order)?));
-        Ok(Self { protocol, address, order, said: Vec::new(), next, aside: None })
+        Ok(Self { protocol, address, order, said: Vec::new(), next, asides: Vec::new() })
     }
 
     pub fn order(&self) -> &Order {
@@ -144,9 +147,9 @@ impl Dialogue {
         self.go_on(Said::Nothing);
     }
 
-    /// What the protocol has mentioned on the way.
-    pub fn take_aside(&mut self) -> Option<Box<Reading>> {
-        self.aside.take()
+    /// What the protocol has mentioned since the last frame or silence.
+    pub fn take_asides(&mut self) -> Vec<Reading> {
+        std::mem::take(&mut self.asides)
     }
 
     fn go_on(&mut self, said: Said) -> bool {
@@ -154,13 +157,13 @@ impl Dialogue {
             return false;
         }
         self.said.push(said);
-        let mut talk = Talk { said: self.said.iter(), aside: None };
+        let mut talk = Talk { said: self.said.iter(), asides: Vec::new() };
         let next = self.protocol.converse(self.address, &self.order, &mut talk);
         if matches!(next, Err(Stop::Misplaced)) {
             self.said.pop();
             return false;
         }
-        (self.aside, self.next) = (talk.aside, next);
+        (self.asides, self.next) = (talk.asides, next);
         true
     }
 }
@@ -173,7 +176,7 @@ pub(super) fn opening<P: Protocol + ?Sized>(
     reply: Option<&[u8]>,
 ) -> Heard<Outcome> {
     let said = reply.map_or(Vec::new(), |reply| vec![Said::Request, Said::Reply(reply.to_vec())]);
-    protocol.converse(address, order, &mut Talk { said: said.iter(), aside: None })
+    protocol.converse(address, order, &mut Talk { said: said.iter(), asides: Vec::new() })
 }
 
 impl From<Heard<Outcome>> for Answer {

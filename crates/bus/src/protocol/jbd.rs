@@ -17,6 +17,9 @@ use super::{
 const READ_ONLY: [Parameter; 2] =
     [Parameter::TransientOverCurrent, Parameter::TransientOverCurrentDelay];
 
+/// While the settings are open, the readings are asked for after this many exchanges.
+const WATCH_EVERY: usize = 8;
+
 pub struct Jbd {
     pub password: Option<[u8; 6]>,
 }
@@ -70,16 +73,7 @@ impl Protocol for Jbd {
             Order::Read(Query::Status) => {
                 Outcome::of(read(talk, STATE, State::parse)?.to_reading())
             }
-            Order::Read(Query::Summary | Query::Telemetry) => {
-                let state = read(talk, STATE, State::parse)?;
-                let cells = read(talk, CELLS, |data| {
-                    let cells = parse_cells(data)?;
-                    (cells.len() == state.cell_count.into())
-                        .then_some(cells)
-                        .ok_or(LayoutError::Unknown)
-                })?;
-                Outcome::of(Reading { cells: Some(cells), ..state.to_reading() })
-            }
+            Order::Read(Query::Summary | Query::Telemetry) => Outcome::of(read_all(talk)?),
             Order::Read(Query::Identity) => {
                 let version = read(talk, STATE, State::parse)?.version;
                 let model = read(talk, MODEL, |data| Ok(printable(data)))?;
@@ -204,15 +198,35 @@ fn held_in(register: u8, word: u16) -> Parameters {
     parameters
 }
 
+fn read_all(talk: &mut Talk<'_>) -> Heard<Reading> {
+    let state = read(talk, STATE, State::parse)?;
+    let cells = read(talk, CELLS, |data| {
+        let cells = parse_cells(data)?;
+        (cells.len() == state.cell_count.into()).then_some(cells).ok_or(LayoutError::Unknown)
+    })?;
+    Ok(Reading { cells: Some(cells), ..state.to_reading() })
+}
+
+/// The settings take seconds, and control must not go blind for that long.
+fn keep_watch(talk: &mut Talk<'_>, exchanges: usize) -> Heard<()> {
+    if exchanges.is_multiple_of(WATCH_EVERY)
+        && let Some(reading) = optional(read_all(talk))?
+    {
+        talk.mention(reading);
+    }
+    Ok(())
+}
+
 fn read_settings(talk: &mut Talk<'_>) -> Heard<Parameters> {
     let (mut parameters, mut shunt) = (Parameters::default(), 0);
-    for register in settings::registers() {
+    for (done, register) in (1..).zip(settings::registers()) {
         match read(talk, register, word) {
             Ok(word) if register == settings::SHUNT => shunt = word,
             Ok(word) => settings::decode(register, word, shunt, &mut parameters),
             Err(Stop::Unsupported) => {}
             Err(stop) => return Err(stop),
         }
+        keep_watch(talk, done)?;
     }
     if let Some(trips) = optional(read(talk, TRIPS, parse_trips))? {
         talk.mention(Reading { trips: Some(trips), ..Reading::default() });
@@ -222,6 +236,7 @@ fn read_settings(talk: &mut Talk<'_>) -> Heard<Parameters> {
 
 /// Touches only the registers that hold `changes`, and in them only those bits.
 fn write_settings(talk: &mut Talk<'_>, changes: &[(Parameter, i32)]) -> Heard<()> {
+    let mut done = 0;
     for register in settings::registers() {
         let holds = held_in(register, 0);
         let own = changes.iter().copied().filter(|change| holds.get(change.0).is_some());
@@ -239,6 +254,8 @@ fn write_settings(talk: &mut Talk<'_>, changes: &[(Parameter, i32)]) -> Heard<()
             )));
         }
         write(talk, register, new)?;
+        done += 2;
+        keep_watch(talk, done)?;
     }
     Ok(())
 }

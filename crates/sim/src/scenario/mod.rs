@@ -7,16 +7,27 @@ mod tour;
 use packgate_bank::{Chemistry, Settings, Topology};
 use packgate_wire::units::{Millis, Millivolts};
 
-use crate::{Pack, SerialLine, Site, Weather};
+use crate::{Kit, Make, Pack, SerialLine, Site, Weather};
+
+/// A further line, with packs of another make.
+pub struct Spur {
+    pub line: SerialLine,
+    /// Their places on the site.
+    pub packs: std::ops::Range<usize>,
+}
 
 /// A site, its data links, and how its gateway is set.
 pub struct Stage {
     pub site: Site,
     pub line: SerialLine,
+    /// Their packs come after those of `line`.
+    pub spurs: Vec<Spur>,
     pub serial_unplugged: bool,
     pub can_unplugged: bool,
-    /// The addresses that the gateway polls.
+    /// The addresses that the gateway polls on `line`.
     pub addresses: Vec<u8>,
+    /// Between a reply and the next request; the gateway finds it out if absent.
+    pub pause: Option<Millis>,
     pub settings: Settings,
     pub voltage_offset: Millivolts,
     weather: Option<Weather>,
@@ -28,14 +39,27 @@ impl Stage {
     pub fn new(site: Site) -> Self {
         Self {
             line: SerialLine::new(Self::BAUD),
+            spurs: Vec::new(),
+            pause: None,
             serial_unplugged: false,
             can_unplugged: false,
             addresses: site.packs.iter().map(|pack| pack.board.address()).collect(),
-            settings: Settings::new(site.topology, &Chemistry::LFP),
+            settings: Settings::new(site.topology, Self::chemistry(&site)),
             voltage_offset: Millivolts::ZERO,
             weather: None,
             site,
         }
+    }
+
+    fn chemistry(site: &Site) -> &'static Chemistry {
+        site.packs.first().map_or(&Chemistry::LFP, |pack| pack.board.profile().chemistry)
+    }
+
+    /// Joins `packs` to the bank, on a `line` of their own.
+    pub fn add_spur(&mut self, line: SerialLine, packs: impl IntoIterator<Item = Pack>) {
+        let first = self.site.packs.len();
+        self.site.packs.extend(packs);
+        self.spurs.push(Spur { line, packs: first..self.site.packs.len() });
     }
 
     /// The pack with this number, from 1; in a smaller bank, the last.
@@ -102,7 +126,12 @@ impl Scenario {
     }
 
     pub fn play_on(&'static self, topology: Topology, packs: usize) -> Play {
-        let mut stage = Stage::new(Site::typical(topology, packs, self.soc));
+        self.play_with(&Kit::of(Make::Emu), topology, packs)
+    }
+
+    pub fn play_with(&'static self, kit: &Kit, topology: Topology, packs: usize) -> Play {
+        let mut stage = Stage::new(Site::built(kit, topology, packs, self.soc));
+        stage.line = SerialLine::of(kit.make, kit.make.protocol().default_baud());
         stage.every_pack(|pack| pack.invent_past(PAST_RECORDS));
         let mut play = Play { script: self.script, repeat: self.repeat, ..stage.into() };
         play.step(Millis::ZERO);

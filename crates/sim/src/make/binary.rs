@@ -1,0 +1,44 @@
+//! The replies of JBD's, JK's and Daly's boards.
+
+use packgate_firmware::Board;
+use packgate_wire::daly::{self, Polarity};
+use packgate_wire::units::Direction;
+use packgate_wire::{jbd, jk};
+
+use super::state;
+use crate::Pack;
+
+pub fn jbd(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
+    let request = jbd::Frame::parse(request).ok()?;
+    Some(pack.stock.answer_jbd(&mut pack.board, &request)?.to_bytes().to_vec())
+}
+
+pub fn jk(board: &Board, request: &[u8]) -> Option<Vec<u8>> {
+    jk::Frame::parse(request).ok().filter(|frame| frame.is_request && frame.is_about_all())?;
+    let data =
+        jk::all_data(&board.telemetry(), &state(board).status, board.parameters(), "simulated JK");
+    Some(jk::Frame::all(data).to_bytes().to_vec())
+}
+
+pub fn daly(polarity: Polarity, pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
+    let request = daly::Frame::parse(request).ok()?;
+    if !request.is_request || request.board != pack.board.address() {
+        return None;
+    }
+    let reply = |data| daly::Frame { is_request: false, data, ..request }.to_bytes();
+    let switched =
+        Direction::BOTH.into_iter().find(|&way| daly::switch_command(way) == request.command);
+    if let Some(direction) = switched {
+        pack.hold(direction, request.data[0] == 0);
+        return Some(reply(request.data).to_vec());
+    }
+    let board = &pack.board;
+    let frames = daly::reply(
+        request.command,
+        &board.telemetry(),
+        &state(board),
+        board.parameters(),
+        polarity,
+    );
+    (!frames.is_empty()).then(|| frames.into_iter().flat_map(reply).collect())
+}

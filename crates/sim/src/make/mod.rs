@@ -1,0 +1,115 @@
+//! Packs of other makes. They all behave as the firmware does, and differ only in their replies.
+
+mod binary;
+mod modbus;
+mod ydt;
+
+use packgate_bus::modbus::{Map, Modbus};
+use packgate_bus::{Daly, Pace, Protocol, protocol_named};
+use packgate_firmware::Board;
+use packgate_wire::daly::Polarity;
+use packgate_wire::emu::CellStatus;
+use packgate_wire::pace::Dialect;
+use packgate_wire::pack::{CellFlags, OwnLimits, Status};
+use packgate_wire::units::{Both, Millivolts, Permille, Rate};
+
+use crate::Pack;
+
+/// What a pack that has limits of its own asks for: for each cell, and as rates.
+const ASKED_VOLTAGE: Both<Millivolts> =
+    Both { charge: Millivolts(3550), discharge: Millivolts(2950) };
+const ASKED_RATE: Both<Rate> = Both { charge: Rate(370), discharge: Rate(740) };
+const NEARLY_FULL: (Permille, Rate) = (Permille::whole(90), Rate(100));
+
+#[derive(Clone, Copy, Debug)]
+pub enum Make {
+    Emu,
+    Jbd,
+    Pylontech,
+    Pace(Dialect),
+    Jk,
+    Daly(Polarity),
+    Modbus(&'static Modbus),
+}
+
+impl Make {
+    /// Every make that needs no map, as it comes.
+    pub const PLAIN: [Self; 6] = [
+        Self::Emu,
+        Self::Jbd,
+        Self::Pylontech,
+        Self::Pace(Dialect::V25),
+        Self::Jk,
+        Self::Daly(Polarity::Documented),
+    ];
+
+    pub fn mapped(map: &'static Map) -> Self {
+        Self::Modbus(Box::leak(Box::new(Modbus(Some(map)))))
+    }
+
+    /// What a gateway reads it with.
+    pub fn protocol(self) -> &'static dyn Protocol {
+        let named = |name| protocol_named(name).expect("the protocol exists");
+        match self {
+            Self::Emu => named("emu"),
+            Self::Jbd => named("jbd"),
+            Self::Pylontech => named("pylontech"),
+            Self::Jk => named("jk"),
+            Self::Pace(Dialect::V25) => &Pace(Dialect::V25),
+            Self::Pace(Dialect::Eg4) => &Pace(Dialect::Eg4),
+            Self::Daly(Polarity::Documented) => &Daly(Polarity::Documented),
+            Self::Daly(Polarity::Inverted) => &Daly(Polarity::Inverted),
+            Self::Modbus(modbus) => modbus,
+        }
+    }
+
+    /// What the pack at `index` of `packs` answers to a frame from the line. The emu line has more to it,
+    /// and asks its packs itself.
+    pub(crate) fn answer(
+        self,
+        packs: &mut [Pack],
+        index: usize,
+        request: &[u8],
+    ) -> Option<Vec<u8>> {
+        let pack = &mut packs[index];
+        match self {
+            Self::Emu => None,
+            Self::Jbd => binary::jbd(pack, request),
+            _ if !pack.board.hear_traffic() => None,
+            Self::Pylontech => ydt::pylontech(packs, index, request),
+            Self::Pace(dialect) => ydt::pace(dialect, pack, request),
+            Self::Jk => binary::jk(&pack.board, request),
+            Self::Daly(polarity) => binary::daly(polarity, pack, request),
+            Self::Modbus(modbus) => modbus::answer(modbus.0?, pack, request),
+        }
+    }
+}
+
+fn state(board: &Board) -> CellStatus {
+    let outputs = board.outputs();
+    CellStatus {
+        status: Status { enabled: outputs.closed, limiter: None, alarms: board.alarms() },
+        cell_flags: CellFlags { balancing: outputs.bleeding, open_wire: 0 },
+    }
+}
+
+/// What a Pylontech module, or a board whose map has limits, asks of its charger and its load.
+pub fn own_limits(board: &Board) -> OwnLimits {
+    let telemetry = board.telemetry();
+    let mut rate = ASKED_RATE;
+    if telemetry.gauge.soc >= NEARLY_FULL.0 {
+        rate.charge = NEARLY_FULL.1;
+    }
+    OwnLimits {
+        voltage: Both::from_fn(|way| Some(ASKED_VOLTAGE[way] * telemetry.cells.len() as i32)),
+        current: Both::from_fn(|way| Some(telemetry.gauge.full.at(rate[way]))),
+    }
+}
+
+impl Pack {
+    /// These makes command one switch at a time.
+    fn hold(&mut self, direction: packgate_wire::units::Direction, held: bool) {
+        self.quirks.held[direction] = held;
+        self.board.hold_switches(self.quirks.held);
+    }
+}
