@@ -6,15 +6,18 @@ mod input;
 mod sets;
 
 use std::io::Write;
+use std::path::Path;
 
 use clap::builder::PossibleValuesParser;
 use exchanges::Exchanges;
-use packgate_bus::{PROTOCOLS, protocol_named};
+use packgate_bus::{Daly, PROTOCOLS, Protocol, protocol_named};
+use packgate_wire::daly::Polarity;
 use packgate_wire::inverter::{DIALECTS, Dialect};
 use serde_json::{Map, Value};
 use sets::Sets;
 
 use super::{UsageError, print};
+use crate::config::protocol;
 
 #[derive(clap::Args)]
 #[command(
@@ -25,6 +28,12 @@ pub struct Decode {
     /// A pack's protocol, or an inverter's
     #[arg(long, value_name = "P", ignore_case = true, value_parser = protocols())]
     protocol: String,
+    /// For modbus: "jk-pb", "seplos-v3" or a register map's file, to name the registers by
+    #[arg(long)]
+    map: Option<String>,
+    /// For daly: read the current with the other sign
+    #[arg(long)]
+    invert_current: bool,
     /// Print one JSON object for each reply, or for each set of CAN frames
     #[arg(long)]
     json: bool,
@@ -55,7 +64,7 @@ impl Decode {
     pub fn run(self) -> anyhow::Result<()> {
         let name = self.protocol.to_lowercase();
         let (exchanges, sets) =
-            (protocol_named(&name).map(Exchanges::new), Dialect::named(&name).map(Sets::new));
+            (self.pack_protocol(&name)?.map(Exchanges::new), Dialect::named(&name).map(Sets::new));
         let mut reader: Box<dyn Reader> = match (exchanges, sets) {
             (Some(exchanges), Some(sets)) => Box::new(Either(exchanges, sets)),
             (Some(exchanges), None) => Box::new(exchanges),
@@ -81,6 +90,22 @@ impl Decode {
         self.show(reader.finish())?;
         anyhow::ensure!(failures == 0, "{failures} of the lines could not be decoded as {name}");
         Ok(())
+    }
+
+    fn pack_protocol(&self, name: &str) -> Result<Option<&'static dyn Protocol>, UsageError> {
+        Ok(match (name, &self.map, self.invert_current) {
+            (_, None, false) => protocol_named(name),
+            ("daly", None, true) => Some(&Daly(Polarity::Inverted)),
+            ("modbus", Some(map), false) => {
+                let map = protocol::load_map(map, Path::new(""));
+                Some(protocol::modbus(map.map_err(|error| UsageError(error.to_string()))?))
+            }
+            _ => {
+                return Err(UsageError(
+                    "--map is only for modbus, and --invert-current for daly".into(),
+                ));
+            }
+        })
     }
 
     fn show(&self, found: Option<Found>) -> anyhow::Result<()> {

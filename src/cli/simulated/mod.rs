@@ -1,18 +1,21 @@
 //! `packgate demo` and `packgate sim`: a simulated site, with the daemon and without.
 
+mod kit;
+
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use anyhow::{Context, anyhow};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use packgate_bank::Topology;
-use packgate_sim::{Play, Scenario, Site, Stage};
+use packgate_sim::{Kit, Play, Scenario, Stage};
 use serde_json::json;
 
 use super::{UsageError, print};
 use crate::config::{self, Config, DEFAULT_LISTEN};
 use crate::simulation::Simulation;
 use crate::{api, daemon};
+use kit::KitOptions;
 
 /// What the boards' maker allows.
 const MAX_IN_SERIES: usize = 4;
@@ -28,6 +31,8 @@ struct SiteOptions {
     /// What happens on the site
     #[arg(long, value_name = "NAME", default_value = "tour", ignore_case = true, value_parser = scenarios())]
     scenario: &'static Scenario,
+    #[command(flatten)]
+    kit: KitOptions,
     /// Print the addresses as JSON
     #[arg(long)]
     json: bool,
@@ -55,11 +60,17 @@ impl SiteOptions {
     fn play(&self) -> Result<Play, UsageError> {
         let topology = self.topology.unwrap_or(self.scenario.topology);
         let most = if topology == Topology::Series { MAX_IN_SERIES } else { usize::MAX };
-        match self.packs.map_or(self.scenario.packs.min(most), usize::from) {
+        let kit @ Kit { make, .. } = self.kit.kit()?;
+        let usual = if make.protocol().is_addressed() { self.scenario.packs.min(most) } else { 1 };
+        match self.packs.map_or(usual, usize::from) {
             packs if packs > most => {
                 Err(UsageError(format!("at most {most} packs go in series, not {packs}")))
             }
-            packs => Ok(self.scenario.play_on(topology, packs)),
+            2.. if !make.protocol().is_addressed() => Err(UsageError(format!(
+                "{} has no addresses, so a line has one pack: start a simulator for each",
+                make.protocol().name()
+            ))),
+            packs => Ok(self.scenario.play_with(&kit, topology, packs)),
         }
     }
 }
@@ -122,15 +133,22 @@ fn temporary_folder() -> anyhow::Result<tempfile::TempDir> {
 }
 
 fn configuration(stage: &Stage, listen: SocketAddr) -> String {
+    let (protocol, profile) = (stage.line.make().protocol(), stage.site.packs[0].board.profile());
+    let mut keys = protocol.keys();
+    keys.extend((profile.protocol == protocol.name()).then(|| ("profile", profile.name.into())));
+    let keys =
+        keys.into_iter().map(|(key, value)| format!(", {key} = {}", toml::Value::from(value)));
     format!(
-        r#"bank = {{ topology = "{}", chemistry = "lfp" }}
-bus = [{{ name = "rack", port = "rs485", protocol = "emu", addresses = {:?}, profile = "{}" }}]
+        r#"bank = {{ topology = "{}", chemistry = "{}" }}
+bus = [{{ name = "rack", port = "rs485", protocol = "{}", addresses = {:?}{} }}]
 inverter = [{{ protocol = "{}", link = "slcan:slcan" }}]
 http = {{ listen = "{listen}" }}
 history = {{ interval_s = 2, keep_days = 1 }}"#,
         stage.site.topology.name(),
+        profile.chemistry.name,
+        protocol.name(),
         stage.addresses,
-        Site::PROFILE,
+        String::from_iter(keys),
         stage.site.inverter.dialect.name,
     )
 }
@@ -155,15 +173,17 @@ impl Sim {
             let port = self.port.unwrap_or_else(|| folder.path().join("rs485"));
             let slcan = self.slcan.unwrap_or_else(|| folder.path().join("slcan"));
             let addresses = play.stage.addresses.clone();
+            let (protocol, baud) =
+                (play.stage.line.make().protocol().name(), play.stage.line.baud());
             let _simulation = Simulation::start(play, &port, &slcan)?;
             let (terminal, slcan) = (std::fs::read_link(&port)?, slcan.to_string_lossy());
-            let (port, terminal, baud) = (port.to_string_lossy(), terminal.display(), Stage::BAUD);
+            let (port, terminal) = (port.to_string_lossy(), terminal.display());
             match self.site.json {
                 true => print(
-                    json!({"port": port, "protocol": "emu", "baud": baud, "addresses": addresses, "slcan": slcan}),
+                    json!({"port": port, "protocol": protocol, "baud": baud, "addresses": addresses, "slcan": slcan}),
                 ),
                 false => print(format!(
-                    "Packs: {port} ({terminal}), emu at {baud} baud, addresses {addresses:?}\nInverter: slcan:{slcan}\n{}\nCtrl-C ends it.",
+                    "Packs: {port} ({terminal}), {protocol} at {baud} baud, addresses {addresses:?}\nInverter: slcan:{slcan}\n{}\nCtrl-C ends it.",
                     self.site.scenario.story
                 )),
             }?;
