@@ -43,7 +43,6 @@ def run(start, tmp_path):
             listen = f"127.0.0.1:{free.getsockname()[1]}"
         file = tmp_path / "site.toml"
         file.write_text(f'http = {{ listen = "{listen}" }}\n{configuration}')
-        start("run", "--config", file)
-        return Gateway(f"http://{listen}/")
+        return Gateway(f"http://{listen}/", process=start("run", "--config", file))
 
     return run

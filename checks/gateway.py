@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 import time
 import urllib.error
 import urllib.request
@@ -37,6 +38,7 @@ def wait_for(what, probe, seconds=30):
 class Gateway:
     url: str
     token: str | None = None
+    process: subprocess.Popen | None = None
 
     def get(self, path):
         with urllib.request.urlopen(self.url + path, timeout=10) as response:

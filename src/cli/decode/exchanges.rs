@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 
 use packgate_bus::Protocol;
+use packgate_wire::inverter::{Heard, rs485};
+use packgate_wire::ydt::Frame;
 use serde_json::{Map, Value, json};
 
 use super::{Found, Reader, fields, input};
@@ -43,10 +45,13 @@ impl Reader for Exchanges {
         let frame = input::serial_frame(line)?;
         let explained = self.protocol.explain(&frame, request.as_deref())?;
         let (command, is_request) = (explained.command, explained.is_request);
+        let for_inverter = request.filter(|_| command.starts_with("system_") && !is_request);
+        let system = for_inverter.and_then(|request| told_to_an_inverter(&request, &frame));
         self.request = is_request.then_some(frame);
         let address = self.protocol.is_addressed().then_some(explained.address);
         let mut fields = fields::known(json!({"address": address}));
         fields.extend(fields::of_explanation(&explained));
+        fields.extend(system.iter().flat_map(fields::of_frames));
         self.drop_padding(explained.address, &mut fields);
         let title = match (address, is_request) {
             (Some(address), true) => format!("request to address {address}: {command}"),
@@ -56,4 +61,11 @@ impl Reader for Exchanges {
         };
         Ok(Some(Found { title, fields, is_request }))
     }
+}
+
+/// What a Pylontech stack says of itself as a whole.
+fn told_to_an_inverter(request: &[u8], reply: &[u8]) -> Option<Heard> {
+    let (request, reply) = (Frame::parse(request).ok()?, Frame::parse(reply).ok()?);
+    let mut heard = Heard::default();
+    rs485::decode(request.code, &reply, &mut heard).then_some(heard)
 }

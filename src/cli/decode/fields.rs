@@ -124,6 +124,8 @@ pub fn of_frames(heard: &Heard) -> Map<String, Value> {
         "discharge_enabled": heard.allowed.map(|allowed| allowed.discharge),
         "wants_charge": heard.wants_charge,
         "wants_full_charge": heard.wants_full_charge,
+        "cycles": heard.cycles,
+        "remaining_ah": heard.remaining.map(MilliampHours::to_f64),
         "packs_online": heard.packs_online,
         "full_ah": heard.capacity.map(MilliampHours::to_f64),
         "rated_ah": heard.installed_capacity.map(MilliampHours::to_f64),

@@ -1,6 +1,7 @@
 //! Operations on stock packs, with all the boards' traps.
 
 mod interrupted;
+mod mixed;
 mod power;
 mod push;
 mod records;

@@ -36,7 +36,7 @@ pub fn rated(
     if let Some(own) = own {
         limit.lower(own, Rule::PackSetting);
     }
-    if board.or(own).is_none() {
+    if board.or(own).or(pack.memory.limits().current[direction]).is_none() {
         limit.lower(
             view.capacity.at(CAUTIOUS_RATE[direction]).min(CAUTIOUS_CURRENT[direction]),
             Rule::CautiousDefault,
