@@ -13,6 +13,9 @@ use crate::{Make, Pack};
 /// A byte takes about a millisecond, so the line keeps finer time than the rest.
 pub type Micros = u64;
 
+/// Longer than the standard's, since a pseudo-terminal may hand a request over in pieces.
+const MODBUS_GAP: Micros = 50_000;
+
 /// How one pack behaves on the line.
 #[derive(Clone, Debug)]
 pub struct Quirks {
@@ -87,6 +90,7 @@ pub struct SerialLine {
     to_packs: VecDeque<(Micros, u8)>,
     to_host: VecDeque<(Micros, u8)>,
     packs_hear: Box<dyn Framer>,
+    last_heard_at: Micros,
     reply_ends_at: Micros,
     babble_at: Micros,
 }
@@ -107,6 +111,7 @@ impl SerialLine {
             to_packs: VecDeque::new(),
             to_host: VecDeque::new(),
             packs_hear: make.protocol().framer(),
+            last_heard_at: 0,
             reply_ends_at: 0,
             babble_at: 0,
         }
@@ -159,6 +164,11 @@ impl SerialLine {
     /// Lets the packs answer what has reached them, and returns what has reached the host.
     pub fn advance(&mut self, packs: &mut [Pack], now: Micros) -> Vec<u8> {
         while let Some((at, byte)) = self.to_packs.pop_front_if(|next| next.0 <= now) {
+            // A Modbus board ends a frame at a silence, so another protocol's bytes do not confuse it.
+            let silence = at.saturating_sub(std::mem::replace(&mut self.last_heard_at, at));
+            if matches!(self.make, Make::Modbus(_)) && silence > MODBUS_GAP {
+                self.packs_hear.abandon();
+            }
             if let Piece::Frame(request) = self.packs_hear.push(byte) {
                 let started_at = at.saturating_sub(self.wire_time(request.len()));
                 self.answer(packs, &request, started_at, at);
