@@ -1,5 +1,7 @@
 //! `packgate status`: a client of a running daemon.
 
+use std::collections::BTreeSet;
+
 use super::client::Connection;
 use super::terminal::{show, show_json};
 use crate::view::{self, Inverter, Level, Pack};
@@ -53,6 +55,11 @@ fn as_text(status: &view::Status) -> String {
         "pack", "voltage", "current", "SOC", "cells", "warmest"
     ));
     lines.extend(status.packs.iter().map(|pack| pack_line(pack, width)));
+    let lacking = status.packs.iter().filter(|pack| !pack.cannot.is_empty());
+    let lacks = lacking.map(|pack| {
+        format!("{} packs cannot: {}", pack.protocol, pack.cannot.join(", ").replace('_', " "))
+    });
+    lines.extend(lacks.collect::<BTreeSet<_>>());
     lines.push(String::new());
     let inverters = &status.links.inverters;
     lines.extend(inverters.iter().map(inverter_line));

@@ -1,0 +1,75 @@
+//! `packgate scan`.
+
+mod progress;
+mod report;
+#[cfg(test)]
+mod tests;
+
+use anyhow::{Context, anyhow, bail};
+use packgate_bus::scan::{self, Candidate, Step, Survey};
+use progress::Display;
+use report::{as_json, configuration, describe};
+
+use super::UsageError;
+use super::terminal::{show, show_json, tell};
+use crate::serial::{Address, Port};
+use crate::{clock, config};
+
+/// An Ethernet adapter's rate is its own setting; this is the commonest.
+const ADAPTER_BAUD: u32 = 9600;
+
+#[derive(clap::Args)]
+pub struct Scan {
+    /// A serial device, or tcp://HOST:PORT for an Ethernet adapter
+    port: String,
+    /// Try only this rate; for an Ethernet adapter, the one that it is set to [default: each protocol's usual ones]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1200..=4_000_000))]
+    baud: Option<u32>,
+    /// Print what was found as JSON, with the configuration in `config`
+    #[arg(long)]
+    json: bool,
+}
+
+impl Scan {
+    pub fn run(self) -> anyhow::Result<()> {
+        // The configuration must work from whatever folder it is saved in.
+        let here = std::env::current_dir().context("cannot tell the current folder")?;
+        let address = Address::parse(&self.port, &here)
+            .map_err(|wanted| UsageError(format!("the port {wanted}")))?;
+        let only_baud = self.baud.or(matches!(address, Address::Tcp(_)).then_some(ADAPTER_BAUD));
+        let candidates = Candidate::all(&config::protocol::variants(), only_baud);
+        let survey = survey(&address, candidates).map_err(|trouble| anyhow!(trouble))?;
+
+        survey.bus.iter().flat_map(|bus| &bus.packs).for_each(|pack| tell(describe(pack)));
+        survey.findings.iter().for_each(|finding| tell(format!("{}: {finding}", finding.name())));
+        let text = survey.bus.as_ref().map(|bus| configuration(&address, bus, &survey));
+        match (self.json, &text) {
+            (true, _) => show_json(&as_json(&address, &survey, text.as_deref()))?,
+            (false, Some(text)) => show(text)?,
+            (false, None) => {}
+        }
+        if text.is_none() {
+            bail!("no pack was found on {address}");
+        }
+        Ok(())
+    }
+}
+
+fn survey(address: &Address, candidates: Vec<Candidate>) -> Result<Survey, String> {
+    let mut port =
+        Port::open(address, candidates.first().map_or(ADAPTER_BAUD, |first| first.baud))?;
+    let (mut scan, mut display) = (scan::Scan::new(candidates), Display::new());
+    let mut buffer = [0; 4096];
+    loop {
+        match scan.step(clock::now()) {
+            Step::SetBaud(baud) => port.set_baud(baud)?,
+            Step::Send(request) => port.write(&request)?,
+            Step::Listen { until } => {
+                scan.progress().into_iter().for_each(|progress| display.show(progress));
+                let count = port.read(&mut buffer, clock::until(until))?;
+                scan.receive(&buffer[..count], clock::now());
+            }
+            Step::Done(survey) => return Ok(survey),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What a scan has found: for people, as a configuration, and for programs.
+
+use packgate_bank::Chemistry;
+use packgate_bus::scan::{FoundBus, FoundPack, Survey};
+use serde_json::{Value, json};
+
+use crate::serial::Address;
+
+pub fn describe(pack: &FoundPack) -> String {
+    let FoundPack { address, voltage, cell_count, cells, soc, .. } = pack;
+    let soc = soc.map(|soc| format!(", {soc:.0}")).unwrap_or_default();
+    format!(
+        "address {address}: {voltage:.2}, {cell_count} cells from {} to {}{soc}",
+        cells.lowest, cells.highest
+    )
+}
+
+/// In doubt LFP, whose voltages harm no cell by charging.
+fn chemistry(bus: &FoundBus) -> &'static Chemistry {
+    let is_beyond_lfp = |pack: &FoundPack| pack.cells.lowest > Chemistry::LFP.survives.highest;
+    if bus.packs.iter().all(is_beyond_lfp) { &Chemistry::NMC } else { &Chemistry::LFP }
+}
+
+pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> String {
+    let quoted = |text: &str| toml::Value::from(text).to_string();
+    let mut lines: Vec<_> =
+        survey.findings.iter().map(|finding| format!("# {finding}\n")).collect();
+    lines.extend([
+        "[bank]".into(),
+        r#"topology = "parallel" # or "series": a scan cannot see the power cables"#.into(),
+        format!(
+            "chemistry = {} # judged by the cells' voltage: check the packs' label",
+            quoted(chemistry(bus).name)
+        ),
+        "\n[[bus]]\nname = \"rack\"".into(),
+        format!("port = {}", quoted(&address.to_string())),
+        format!("protocol = {}", quoted(bus.protocol.name())),
+    ]);
+    lines.extend(
+        bus.protocol.keys().iter().map(|(key, value)| format!("{key} = {}", quoted(value))),
+    );
+    lines.extend([format!("baud = {}", bus.baud), format!("addresses = {:?}", bus.addresses())]);
+    lines.push(match bus.listen_only {
+        true => "listen_only = true\n\n# An [[inverter]] needs a second [[bus]] that reads the master, at address 0.".into(),
+        false => "\n# [[inverter]]\n# protocol = \"pylontech\"\n# link = \"can:can0\"".into(),
+    });
+    lines.join("\n")
+}
+
+pub fn as_json(address: &Address, survey: &Survey, configuration: Option<&str>) -> Value {
+    let bus = survey.bus.as_ref();
+    let packs = bus.into_iter().flat_map(|bus| &bus.packs).map(|pack| {
+        json!({
+            "address": pack.address,
+            "voltage_v": pack.voltage.to_f64(),
+            "cells": pack.cell_count,
+            "lowest_cell_v": pack.cells.lowest.to_f64(),
+            "highest_cell_v": pack.cells.highest.to_f64(),
+            "soc_percent": pack.soc.map(|soc| soc.to_f64()),
+        })
+    });
+    let findings =
+        survey.findings.iter().map(|it| json!({"name": it.name(), "message": it.to_string()}));
+    json!({
+        "port": address.to_string(),
+        "protocol": bus.map(|bus| bus.protocol.name()),
+        "baud": bus.map(|bus| bus.baud),
+        "addresses": bus.map(FoundBus::addresses).unwrap_or_default(),
+        "listen_only": bus.map(|bus| bus.listen_only),
+        "packs": packs.collect::<Vec<_>>(),
+        "findings": findings.collect::<Vec<_>>(),
+        "config": configuration,
+    })
+}
