@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use packgate_bus::Ability;
+
 use super::client::Connection;
 use super::terminal::{show, show_json};
 use crate::view::{self, Inverter, Level, Pack};
@@ -55,11 +57,7 @@ fn as_text(status: &view::Status) -> String {
         "pack", "voltage", "current", "SOC", "cells", "warmest"
     ));
     lines.extend(status.packs.iter().map(|pack| pack_line(pack, width)));
-    let lacking = status.packs.iter().filter(|pack| !pack.cannot.is_empty());
-    let lacks = lacking.map(|pack| {
-        format!("{} packs cannot: {}", pack.protocol, pack.cannot.join(", ").replace('_', " "))
-    });
-    lines.extend(lacks.collect::<BTreeSet<_>>());
+    lines.extend(status.packs.iter().filter_map(lacks_line).collect::<BTreeSet<_>>());
     lines.push(String::new());
     let inverters = &status.links.inverters;
     lines.extend(inverters.iter().map(inverter_line));
@@ -71,6 +69,13 @@ fn as_text(status: &view::Status) -> String {
     }));
     lines.extend(status.problems.is_empty().then(|| "No problems.".into()));
     lines.join("\n")
+}
+
+fn lacks_line(pack: &Pack) -> Option<String> {
+    let lacks =
+        Ability::ALL.into_iter().filter(|it| pack.cannot.iter().any(|name| name == it.name()));
+    let lacks = lacks.map(Ability::description).collect::<Vec<_>>().join(", ");
+    (!lacks.is_empty()).then(|| format!("The {} protocol cannot {lacks}.", pack.protocol))
 }
 
 fn inverter_line(inverter: &Inverter) -> String {

@@ -59,7 +59,7 @@ pub struct Inverter {
     /// Whether that was within 10 s.
     #[serde(default)]
     pub heard: bool,
-    /// Whether the bank's current keeps to its limits: one verdict on all inverters together.
+    /// Whether the bank's current keeps to its limits: one verdict on all inverters whose links are up.
     pub obeys: Option<bool>,
     /// Its part of the bank's current limits, and what that comes to.
     pub share_percent: Option<f64>,
@@ -115,7 +115,7 @@ fn inverter(config: &config::Inverter, state: &InverterState, snapshot: &Snapsho
         frames_dropped: state.dropped,
         heard_age_s: state.heard_at.map(|at| (clock::now() - at).to_f64()),
         heard: inverters::is_heard(state, clock::now()),
-        obeys: inverters::obey(snapshot),
+        obeys: inverters::obey(snapshot).filter(|_| state.open && state.trouble.is_none()),
         share_percent: Some(config.voice.share.to_f64()),
         charge_current_limit_a: told.map(|told| told.charge.to_f64()),
         discharge_current_limit_a: told.map(|told| told.discharge.to_f64()),

@@ -11,7 +11,7 @@ use packgate_wire::ydt::Frame;
 
 use super::*;
 use crate::config::Config;
-use crate::config::protocol::{SHIPPED_MAPS, load_map, variants};
+use crate::config::protocol::{load_map, variants};
 
 /// `line` is given each request with its rate, or nothing, and the time. Returns all that was sent too.
 fn scan(mut line: impl FnMut(&[u8], u32, Millis) -> Vec<u8>) -> (Survey, Vec<u8>) {
@@ -33,7 +33,11 @@ fn scan(mut line: impl FnMut(&[u8], u32, Millis) -> Vec<u8>) -> (Survey, Vec<u8>
 }
 
 fn makes() -> impl Iterator<Item = Make> {
-    let maps = SHIPPED_MAPS.iter().map(|(name, _)| load_map(name, Path::new("")).unwrap());
+    let maps = variants()
+        .into_iter()
+        .flat_map(|protocol| protocol.keys())
+        .filter(|key| key.0 == "map")
+        .map(|(_, name)| load_map(&name, Path::new("")).unwrap());
     Make::PLAIN.into_iter().chain([Make::Pace(Dialect::Eg4)]).chain(maps.map(Make::mapped))
 }
 
