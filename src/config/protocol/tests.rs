@@ -1,8 +1,11 @@
+use std::path::Path;
+
 use packgate_bus::modbus::{Block, Image, Map};
 use packgate_wire::pack::{Alarm, Parameter};
 use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millivolts};
 use proptest::prelude::*;
 
+use super::super::{Config, Mistake};
 use super::{SHIPPED_MAPS, map, variants};
 
 const EXAMPLE: &str = include_str!("../../../config/maps/example.toml");
@@ -92,6 +95,41 @@ fn a_mistake_names_its_line_and_its_cause() {
             mistake.line == Some(line) && mistake.cause.contains(cause),
             "{added}: {mistake:?}"
         );
+    }
+}
+
+/// `keys` start on line 5.
+fn site(keys: &str) -> Result<Config, Mistake> {
+    let head =
+        "bank = { topology = 'parallel', chemistry = 'lfp' }\n[[bus]]\nname = 'a'\nport = 'p'";
+    Config::parse(format!("{head}\n{keys}").as_bytes(), Path::new("/nowhere"))
+}
+
+#[test]
+fn a_protocols_own_keys_choose_its_variant() {
+    for (keys, baud, shown) in [
+        ("protocol = 'jbd'\npassword = '123456'", 9600, "Jbd"),
+        ("protocol = 'jk'", 115_200, "Jk"),
+        ("protocol = 'daly'\naddresses = 1\ninvert_current = true", 9600, "Daly(Inverted)"),
+        ("protocol = 'pace'\naddresses = 1\ndialect = 'EG4'", 9600, "Pace(Eg4)"),
+        ("protocol = 'modbus'\naddresses = 1\nmap = 'seplos-v3'", 19_200, "seplos-v3"),
+    ] {
+        let line = site(keys).unwrap().buses.remove(0).line;
+        assert!(format!("{:?}", line.protocol).contains(shown), "{keys}");
+        assert_eq!((line.baud, line.addresses), (baud, vec![1]), "{keys}");
+    }
+}
+
+#[test]
+fn a_protocols_wrong_keys_are_refused_with_the_cause() {
+    for (keys, cause) in [
+        ("protocol = 'jbd'\naddresses = [1, 2]", "each pack needs a port"),
+        ("protocol = 'jbd'\npassword = 'short'", "must be 6 plain"),
+        ("protocol = 'jk'\nmap = 'jk-pb'", r#"only for the protocol "modbus""#),
+        ("protocol = 'modbus'\nmap = 'jkpb'", r#"need no file are "jk-pb""#),
+    ] {
+        let mistake = site(keys).unwrap_err();
+        assert!(mistake.line == Some(6) && mistake.cause.contains(cause), "{keys}: {mistake:?}");
     }
 }
 

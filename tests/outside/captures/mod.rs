@@ -4,6 +4,7 @@
 mod cells;
 mod field_list;
 mod frames;
+mod makes;
 mod playback;
 
 use std::path::Path;

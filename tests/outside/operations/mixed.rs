@@ -1,6 +1,9 @@
 //! Operations on a bank of several makes, each on a simulator of its own.
 
 use packgate_bank::Topology;
+use packgate_sim::{Kit, Make, SerialLine, Site};
+use packgate_wire::pack::Trips;
+use packgate_wire::units::Millis;
 use serde_json::{Value, json};
 use toml::toml;
 
@@ -126,4 +129,28 @@ fn what_a_make_cannot_do_is_shown_and_refused_with_the_reason() {
     assert!(forced["state"] == "failed" && states(&forced) == ["off", "on"], "{forced}");
     assert!(forced.to_string().contains(reason));
     assert_eq!(bank.operate("bank/wake", json!({}))["state"], "done");
+}
+
+#[test]
+fn a_push_records_the_trip_counters_that_it_clears_and_a_dry_run_keeps_them() {
+    let mut bench = Bench::new(Topology::Parallel);
+    let rack = bench.rack("a", Site::built(&Kit::of(Make::Jbd), Topology::Parallel, 1, 0.6));
+    bench.set("bus", "protocol", "jbd");
+    rack.lock().line = SerialLine::of(Make::Jbd, 9600);
+    for celsius in [70.0, 20.0] {
+        rack.lock().site.set_temperature(celsius);
+        rack.lock().skip(Millis::seconds(90));
+    }
+    let (token, daemon) = (bench.token("operator"), bench.start());
+    daemon.wait_for("packs/a-1", |pack| pack["trip_counters"]["charge_over_temperature"] == 1);
+    let bank = Mixed { daemon, token, _simulators: Vec::new(), _bench: bench };
+
+    for dry_run in [true, false] {
+        let body = json!({"values": {"cell_over_voltage_v": 3.65}, "dry_run": dry_run});
+        let push = bank.operate("parameters", body);
+        let told = push.to_string().contains("trip counters (charge_over_temperature 1)");
+        assert!(push["state"] == "done" && told, "{push}");
+        assert_eq!(rack.lock().pack(1).board.trips() != Trips::default(), dry_run);
+    }
+    bank.daemon.wait_for("packs/a-1", |pack| pack["trip_counters"]["charge_over_temperature"] == 0);
 }

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use packgate_wire::emu::{self, Block, Command, DecodeError, ReturnCode};
 use packgate_wire::pack::{Parameter, Report};
 use packgate_wire::units::Millis;
-use packgate_wire::upgrade;
 use packgate_wire::ydt::{Deframer, Frame, FrameError};
+use packgate_wire::{pylontech, upgrade};
 
 use super::ydt::Logged;
 use super::{
@@ -161,6 +161,12 @@ fn request(address: u8, order: &Order) -> Result<Frame, String> {
 
 fn outcome(bytes: &[u8], order: &Order) -> Heard<Outcome> {
     let frame = Frame::parse(bytes).map_err(|_| Stop::Misplaced)?;
+    // A Pylontech module answers the same request, with what would pass for readings in other units.
+    if *order == Order::Read(Query::Telemetry)
+        && pylontech::parse_telemetry(&frame.info).all(|module| module.is_ok())
+    {
+        return Err(Stop::Misplaced);
+    }
     let decoded =
         emu::decode(command_for(order), &frame).and_then(|report| match (report, order) {
             (Some(report), _) => {

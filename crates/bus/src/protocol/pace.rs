@@ -103,7 +103,9 @@ impl Protocol for Pace {
         frame.explain(request, command_name, &[TELEMETRY, STATUS], |explained, asked| {
             Ok(match (asked.command, info) {
                 (TELEMETRY, _) => {
-                    explained.of_packs(frame.packs(asked, |part| parse_telemetry(dialect, part))?)
+                    let first = parse_telemetry(dialect, ydt::part(info))?;
+                    let packs = [first].into_iter().chain(further_packs(dialect, ydt::part(info)));
+                    explained.of_packs(packs.map(Reading::from).collect())
                 }
                 (STATUS, _) => {
                     explained.of_packs(frame.packs(asked, |part| parse_status(dialect, part))?)
@@ -154,6 +156,7 @@ fn command_name(command: u8) -> &'static str {
         0x51 | 0xC1 => "identity",
         CHARGE_SWITCH => "charge_switch",
         DISCHARGE_SWITCH => "discharge_switch",
+        0x90 => "pack_count",
         0x9C => "shutdown",
         RECORD => "history",
         CAPACITIES => "capacities",

@@ -2,6 +2,7 @@
 
 use packgate_wire::binary::LayoutError;
 use packgate_wire::emu::{DecodeError, ReturnCode};
+use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Reading;
 use packgate_wire::ydt::Frame;
 
@@ -10,17 +11,17 @@ use super::{Explanation, Heard, Stop, Talk};
 /// In a request, in place of an address: every pack behind the one that is asked.
 const EVERY_PACK: u8 = 0xFF;
 
-/// The document leaves return codes from 80 up to the makers. These two use 90 and 91 for errors.
-fn is_request(frame: &Frame) -> bool {
+/// Pylontech's error codes 90 and 91 are commands too, so it takes knowing whether a reply is due.
+fn is_request(frame: &Frame, reply_is_due: bool) -> bool {
     match frame.code {
-        0x90 | 0x91 => false,
+        0x90 | 0x91 => !reply_is_due,
         code => code >= 0x40,
     }
 }
 
 pub fn sender(bytes: &[u8]) -> Result<Option<u8>, String> {
     let frame = Frame::parse(bytes).map_err(|error| error.to_string())?;
-    Ok((!is_request(&frame)).then_some(frame.address))
+    Ok((!is_request(&frame, true)).then_some(frame.address))
 }
 
 fn refusal(code: u8) -> String {
@@ -36,7 +37,7 @@ pub fn ask<T>(
     talk.ask(&request.to_bytes(), |bytes| {
         let reply = Frame::parse(bytes).map_err(|_| Stop::Misplaced)?;
         match ReturnCode::from(reply.code) {
-            ReturnCode::Done if reply.version >> 4 == request.version >> 4 => {
+            ReturnCode::Done if Dialect::of(&reply) == Dialect::of(request) => {
                 Ok(read(&reply.info)?)
             }
             ReturnCode::Done => Err(Stop::Misplaced),
@@ -79,7 +80,7 @@ impl Logged {
         read: impl Fn(Explanation, &Asked) -> Result<Explanation, LayoutError>,
     ) -> Result<Explanation, String> {
         let Frame { address, code, .. } = self.header;
-        if is_request(&self.header) {
+        if is_request(&self.header, request.is_some()) {
             return Ok(Explanation::new(address, name(code), true));
         }
         let request = request.and_then(|request| Self::parse(request).ok());

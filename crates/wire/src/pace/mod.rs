@@ -6,7 +6,9 @@ mod readings;
 pub mod settings;
 mod status;
 
-pub use readings::{parse_capacities, parse_record, parse_telemetry, telemetry_part};
+pub use readings::{
+    further_packs, parse_capacities, parse_record, parse_telemetry, telemetry_part,
+};
 pub use status::{parse_status, parse_switches, status_part, switches_byte};
 
 use crate::units::Direction;

@@ -15,11 +15,31 @@ const TENS: Step = Step::of(10);
 /// Some boards send this many cells, whatever their count says.
 const SLOTS: usize = 16;
 
+/// Whatever follows the values that every board has is passed over.
 pub fn parse_telemetry(dialect: Dialect, part: &[u8]) -> Result<Telemetry, LayoutError> {
     match dialect {
         Dialect::V25 => parse_v25(part, false).or_else(|_| parse_v25(part, true)),
         Dialect::Eg4 => parse_eg4(part),
     }
+}
+
+/// The packs after the first in the `parts` of a reply for several. Their parts differ in length with
+/// their firmware, and do not say how, so each is known by cells that add up to its voltage.
+pub fn further_packs(dialect: Dialect, parts: &[u8]) -> impl Iterator<Item = Telemetry> {
+    let adds_up = |Telemetry { cells, flow, .. }: &Telemetry| {
+        let sum: Millivolts = cells.iter().copied().sum();
+        let is_live = |cell: &&Millivolts| (2000..=5000).contains(&cell.0);
+        let most_are_live = cells.iter().filter(is_live).count() >= (cells.len() - 1).max(4);
+        most_are_live && is_live(&&cells[0]) && (sum - flow.voltage).abs() < sum.percent(3)
+    };
+    let mut start = 0;
+    core::iter::from_fn(move || {
+        let past_its_cells = start + 1 + 2 * usize::from(*parts.get(start)?);
+        let pack_at = |at| Some((at, parse_telemetry(dialect, &parts[at..]).ok().filter(adds_up)?));
+        let (at, pack) = (past_its_cells..parts.len()).find_map(pack_at)?;
+        start = at;
+        Some(pack)
+    })
 }
 
 fn capacity(word: u16) -> MilliampHours {
@@ -50,7 +70,6 @@ fn parse_v25(part: &[u8], has_spare_slots: bool) -> Result<Telemetry, LayoutErro
         return Err(LayoutError::Unknown);
     };
     let rated = fields.word().ok().filter(|&rated| items > 2 && rated != 0);
-    analog::ended(&fields, 16)?;
     Ok(Telemetry {
         cells,
         sensors,

@@ -117,12 +117,14 @@ impl Protocol for Modbus {
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String> {
         let frame = amid_noise(frame, Frame::parse)?;
         let command = if frame.function <= 4 { "read" } else { "write" };
-        let explained = Explanation::new(frame.address, command, frame.is_request())
-            .with("function", Detail::Count(frame.function.into()));
+        let asked = request.and_then(|request| amid_noise(request, Frame::parse).ok());
+        let is_repeated = frame.function == WRITE_ONE && asked.as_ref() == Some(&frame);
+        let explained =
+            Explanation::new(frame.address, command, frame.is_request() && !is_repeated)
+                .with("function", Detail::Count(frame.function.into()));
         let at = |explained: Explanation, start: u16| {
             explained.with("register", Detail::Count(start.into()))
         };
-        let asked = request.and_then(|request| amid_noise(request, Frame::parse).ok());
         Ok(match (&frame.body, asked.map(|asked| asked.body)) {
             (Body::Exception(code), _) => explained.refused(exception(*code)),
             (Body::Read { start, count } | Body::Written { start, count }, _) => {
