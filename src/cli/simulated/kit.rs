@@ -43,6 +43,11 @@ fn profiles() -> impl TypedValueParser<Value = &'static Profile> {
         .try_map(|name| Profile::named(&name.to_lowercase()).ok_or("no such profile"))
 }
 
+/// The demo's configuration names the map again, from another folder.
+fn from_anywhere(map: &str) -> String {
+    std::fs::canonicalize(map).map_or(map.into(), |file| file.to_string_lossy().into())
+}
+
 impl KitOptions {
     pub fn kit(&self) -> Result<Kit, UsageError> {
         let usual = Kit::of(self.make()?);
@@ -75,8 +80,9 @@ impl KitOptions {
                 let is_eg4 = dialect.eq_ignore_ascii_case(Dialect::Eg4.name());
                 Ok(Make::Pace(if is_eg4 { Dialect::Eg4 } else { Dialect::V25 }))
             }
-            (None, Some(map), None) => (load_map(map, Path::new("")).map(Make::mapped))
-                .map_err(|error| UsageError(error.to_string())),
+            (None, Some(map), None) => (load_map(&from_anywhere(map), Path::new(""))
+                .map(Make::mapped))
+            .map_err(|error| UsageError(error.to_string())),
             (None, None, None) => Err(UsageError("modbus needs --map, such as --map jk-pb".into())),
             _ => Err(UsageError("--map is only for modbus, and --dialect for pace".into())),
         }

@@ -24,22 +24,31 @@ pub fn parse_telemetry(dialect: Dialect, part: &[u8]) -> Result<Telemetry, Layou
 }
 
 /// The packs after the first in the `parts` of a reply for several. Their parts differ in length with
-/// their firmware, and do not say how, so each is known by cells that add up to its voltage.
+/// their firmware, and do not say how, so each is known by making sense.
 pub fn further_packs(dialect: Dialect, parts: &[u8]) -> impl Iterator<Item = Telemetry> {
-    let adds_up = |Telemetry { cells, flow, .. }: &Telemetry| {
-        let sum: Millivolts = cells.iter().copied().sum();
-        let is_live = |cell: &&Millivolts| (2000..=5000).contains(&cell.0);
-        let most_are_live = cells.iter().filter(is_live).count() >= (cells.len() - 1).max(4);
-        most_are_live && is_live(&&cells[0]) && (sum - flow.voltage).abs() < sum.percent(3)
-    };
     let mut start = 0;
     core::iter::from_fn(move || {
-        let past_its_cells = start + 1 + 2 * usize::from(*parts.get(start)?);
-        let pack_at = |at| Some((at, parse_telemetry(dialect, &parts[at..]).ok().filter(adds_up)?));
-        let (at, pack) = (past_its_cells..parts.len()).find_map(pack_at)?;
+        // Temperatures in tenths of a kelvin would pass for cells too.
+        let past_list = |at: usize| Some(at + 1 + 2 * usize::from(*parts.get(at)?));
+        let past_its_lists = past_list(past_list(start)?)?;
+        let pack_at =
+            |at| Some((at, parse_telemetry(dialect, &parts[at..]).ok().filter(makes_sense)?));
+        let (at, pack) = (past_its_lists..parts.len()).find_map(pack_at)?;
         start = at;
         Some(pack)
     })
+}
+
+/// One cell or sensor may have failed.
+fn makes_sense(Telemetry { cells, sensors, flow, .. }: &Telemetry) -> bool {
+    let sum: Millivolts = cells.iter().copied().sum();
+    let is_live = |cell: &Millivolts| (2000..=5000).contains(&cell.0);
+    let odd_cells = cells.iter().filter(|cell| !is_live(cell)).count();
+    let odd_sensors = sensors.iter().filter(|sensor| sensor.temperature.0.abs() > 1300).count();
+    cells.len() >= 4
+        && is_live(&cells[0])
+        && odd_cells + odd_sensors <= 1
+        && (sum - flow.voltage).abs() < sum.percent(3)
 }
 
 fn capacity(word: u16) -> MilliampHours {
