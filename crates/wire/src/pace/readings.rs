@@ -26,13 +26,17 @@ pub fn parse_telemetry(dialect: Dialect, part: &[u8]) -> Result<Telemetry, Layou
 /// The packs after the first in the `parts` of a reply for several. Their parts differ in length with
 /// their firmware, and do not say how, so each is known by making sense.
 pub fn further_packs(dialect: Dialect, parts: &[u8]) -> impl Iterator<Item = Telemetry> {
+    // Allowing for spare slots would let a pack seem to start a word early.
+    let parse = move |part| match dialect {
+        Dialect::V25 => parse_v25(part, false),
+        Dialect::Eg4 => parse_eg4(part),
+    };
     let mut start = 0;
     core::iter::from_fn(move || {
         // Temperatures in tenths of a kelvin would pass for cells too.
         let past_list = |at: usize| Some(at + 1 + 2 * usize::from(*parts.get(at)?));
         let past_its_lists = past_list(past_list(start)?)?;
-        let pack_at =
-            |at| Some((at, parse_telemetry(dialect, &parts[at..]).ok().filter(makes_sense)?));
+        let pack_at = |at| Some((at, parse(&parts[at..]).ok().filter(makes_sense)?));
         let (at, pack) = (past_its_lists..parts.len()).find_map(pack_at)?;
         start = at;
         Some(pack)
