@@ -22,6 +22,7 @@ const TITLES = {
   dry_run: "Dry run",
   download_records: "History download",
   set_clock: "Clock setting",
+  upgrade: "Firmware upgrade",
 };
 
 /** @type {string[]} The last id of each newer page. */

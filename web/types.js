@@ -117,7 +117,7 @@
 /**
  * @typedef {object} Operation
  * @property {string} id
- * @property {"shutdown" | "wake" | "service" | "push" | "undo" | "dry_run" | "download_records" | "set_clock"} kind
+ * @property {"shutdown" | "wake" | "service" | "push" | "undo" | "dry_run" | "download_records" | "set_clock" | "upgrade"} kind
  * @property {"running" | "done" | "failed"} state
  * @property {string} actor
  * @property {string} started

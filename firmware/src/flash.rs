@@ -15,15 +15,32 @@ pub struct FlashFailed;
 /// room for another. A board's layout can never change, since its boot loader is never replaced.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
+    pub board: &'static str,
+    /// Where the processor sees its flash. Every other place is counted from there.
+    pub origin: u32,
     pub boot_pages: u32,
     pub history_pages: u32,
     pub image_pages: u32,
 }
 
 impl Layout {
-    pub const LIBRE_5S50: Self = Self { boot_pages: 1, history_pages: 11, image_pages: 24 };
+    pub const LIBRE_5S50: Self = Self {
+        board: "libre-5s50",
+        origin: 0x0800_0000,
+        boot_pages: 2,
+        history_pages: 11,
+        image_pages: 23,
+    };
     /// With room for 500 records of 24 cells, and for an image with every profile.
-    pub const QEMU_MICROBIT: Self = Self { boot_pages: 2, history_pages: 22, image_pages: 50 };
+    pub const QEMU_MICROBIT: Self = Self {
+        board: "qemu-microbit",
+        origin: 0,
+        boot_pages: 2,
+        history_pages: 22,
+        image_pages: 50,
+    };
+
+    pub const ALL: [Self; 2] = [Self::LIBRE_5S50, Self::QEMU_MICROBIT];
 
     pub(crate) const SETTINGS_PAGES: u32 = 2;
 
@@ -55,6 +72,15 @@ impl Layout {
     /// Where the next image arrives: a page further on, so that the swap needs no scratch page.
     pub const fn staged(&self) -> u32 {
         self.backup() + PAGE
+    }
+
+    /// Between upgrades, that room holds the running image's annex.
+    pub const fn annex(&self) -> u32 {
+        self.backup()
+    }
+
+    pub const fn annex_size(&self) -> u32 {
+        self.end() - self.annex()
     }
 
     pub const fn end(&self) -> u32 {

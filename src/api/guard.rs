@@ -78,7 +78,8 @@ impl Guard {
             head.extensions.insert(Actor { name: holder.name.clone() });
             head.extensions.insert(holder);
         }
-        Ok(Request::from_parts(head, limits::whole_body(body).await?))
+        let body = limits::whole_body(&head.uri, body).await?;
+        Ok(Request::from_parts(head, body))
     }
 
     async fn identify(

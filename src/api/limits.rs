@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::body::Body;
 use axum::http::{StatusCode, Uri};
 use http_body_util::BodyExt;
+use packgate_wire::upgrade::MAX_IMAGE;
 use tokio::time::timeout;
 
 use super::ApiError;
@@ -45,7 +46,8 @@ pub fn check_url(uri: &Uri) -> Result<(), ApiError> {
 }
 
 /// Receives all of a body, so that no handler waits for a client.
-pub async fn whole_body(mut body: Body) -> Result<Body, ApiError> {
+pub async fn whole_body(uri: &Uri, mut body: Body) -> Result<Body, ApiError> {
+    let most = if uri.path() == super::firmware::ROUTE { MAX_IMAGE } else { MAX_BODY };
     let (mut kept, mut received) = (Vec::new(), 0);
     let receiving = async {
         while received <= MAX_DISCARDED
@@ -53,16 +55,16 @@ pub async fn whole_body(mut body: Body) -> Result<Body, ApiError> {
         {
             let data = frame?.into_data().unwrap_or_default();
             received += data.len();
-            if received <= MAX_BODY {
+            if received <= most {
                 kept.extend_from_slice(&data);
             }
         }
         Ok::<_, axum::Error>(())
     };
     match timeout(BODY_TIMEOUT, receiving).await {
-        _ if received > MAX_BODY => Err(ApiError::new(
+        _ if received > most => Err(ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
-            format!("a body has at most {} kB", MAX_BODY / 1024),
+            format!("a body has at most {} kB", most / 1024),
         )),
         Ok(Ok(())) => Ok(kept.into()),
         Ok(Err(error)) => Err(ApiError::bad_request(format!("the body is broken: {error}"))),

@@ -3,6 +3,7 @@
 mod dashboard;
 mod error;
 mod export;
+mod firmware;
 mod guard;
 mod limits;
 mod live;
@@ -84,6 +85,7 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(stored::history))
         .routes(routes!(login::session, login::log_in, login::log_out))
         .routes(routes!(stored::records))
+        .routes(routes!(firmware::upgrade))
         .routes(routes!(openapi))
         .merge(operations::routes())
 }

@@ -45,7 +45,7 @@ pub fn routes() -> OpenApiRouter<App> {
 
 #[derive(IntoResponses)]
 #[expect(dead_code, reason = "it only describes the answers")]
-enum Answers {
+pub(super) enum Answers {
     /// Started.
     #[response(status = ACCEPTED)]
     Accepted(Operation),
@@ -94,7 +94,7 @@ fn parse<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
         .map_err(|error| ApiError::bad_request(format!("the body is wrong: {error}")))
 }
 
-fn accepted(operation: Operation) -> Started {
+pub(super) fn accepted(operation: Operation) -> Started {
     Ok((
         StatusCode::ACCEPTED,
         [(LOCATION, format!("/api/v1/operations/{}", operation.id))],

@@ -139,6 +139,11 @@ impl Client {
         self.answer(self.signed(self.agent.post(self.url(route))).send_json(body))
     }
 
+    pub fn post_bytes(&self, route: &str, body: &[u8]) -> Result<Value, Failure> {
+        let request = self.signed(self.agent.post(self.url(route)));
+        self.answer(request.content_type("application/octet-stream").send(body))
+    }
+
     /// An answer as one of our types.
     pub fn read<T: DeserializeOwned>(&self, answer: &Value) -> Result<T, Failure> {
         T::deserialize(answer).map_err(|error| self.foreign(error))

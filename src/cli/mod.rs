@@ -4,6 +4,7 @@
 mod check;
 mod client;
 mod decode;
+mod firmware;
 mod operation;
 mod params;
 mod power;
@@ -62,6 +63,9 @@ enum Command {
     /// Save, compare and change the packs' parameters
     #[command(subcommand)]
     Params(params::Params),
+    /// Upgrade the packs' firmware
+    #[command(subcommand)]
+    Firmware(firmware::Firmware),
     /// Set the packs' clocks
     #[command(subcommand)]
     Clock(records::Clock),
@@ -97,6 +101,7 @@ pub fn main() -> ExitCode {
         Command::Wake(wake) => wake.run(),
         Command::Service(service) => service.run(),
         Command::Params(params) => params.run(),
+        Command::Firmware(firmware) => firmware.run(),
         Command::Clock(clock) => clock.run(),
         Command::History(history) => history.run(),
         Command::Operations(operations) => operations.run(),

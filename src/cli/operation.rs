@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::client::{Client, escaped};
+use super::client::{Client, Failure, escaped};
 use super::terminal::{show, show_json, tell};
 
 const LOOK_EVERY: Duration = Duration::from_millis(200);
@@ -63,7 +63,12 @@ struct Change {
 impl Operation {
     /// Returns when it has ended, whether done or failed.
     pub fn run(client: &Client, route: &str, body: &Value) -> anyhow::Result<Self> {
-        let answer = client.post(route, body).map_err(|failure| match failure.leaves_doubt() {
+        Self::follow(client, client.post(route, body))
+    }
+
+    /// The same for a request that has been `sent`.
+    pub fn follow(client: &Client, sent: Result<Value, Failure>) -> anyhow::Result<Self> {
+        let answer = sent.map_err(|failure| match failure.leaves_doubt() {
             true => anyhow!(
                 "{failure}. It may have begun all the same: `packgate operations` will tell"
             ),

@@ -9,9 +9,9 @@ use super::operation::Operation;
 use super::terminal::{confirm, tell};
 
 #[derive(Deserialize)]
-struct Power {
-    read_only: bool,
-    outage: bool,
+pub struct Power {
+    pub read_only: bool,
+    pub outage: bool,
     warnings: Vec<String>,
 }
 

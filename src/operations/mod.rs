@@ -9,6 +9,7 @@ mod record;
 mod records;
 mod run;
 mod store;
+mod upgrade;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -179,6 +180,7 @@ impl Operations {
             operation.end(match operation.kind {
                 OperationKind::Shutdown => self.verdict_on_cut_shutdown(),
                 OperationKind::Push | OperationKind::Undo => Err("the gateway was stopped half way; any pack that it had written is being put back".into()),
+                OperationKind::Upgrade => Err("the gateway was stopped half way. Every pack runs its old firmware or the new: repeat the upgrade".into()),
                 _ => Err("the gateway was stopped before this had ended".into()),
             });
             self.announce(&operation, &operation.message);

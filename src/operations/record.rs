@@ -36,11 +36,12 @@ pub enum OperationKind {
     DryRun,
     DownloadRecords,
     SetClock,
+    Upgrade,
 }
 
 impl OperationKind {
     pub const fn changes_who_serves(self) -> bool {
-        matches!(self, Self::Shutdown | Self::Wake | Self::Service)
+        matches!(self, Self::Shutdown | Self::Wake | Self::Service | Self::Upgrade)
     }
 
     pub const fn title(self) -> &'static str {
@@ -53,6 +54,7 @@ impl OperationKind {
             Self::DryRun => "dry run",
             Self::DownloadRecords => "download of records",
             Self::SetClock => "setting of clocks",
+            Self::Upgrade => "firmware upgrade",
         }
     }
 }

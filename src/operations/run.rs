@@ -15,8 +15,8 @@ use crate::view::{self, Level, Subject};
 
 /// Finished operations that stay in memory, for when the database is away.
 const REMEMBERED: usize = 100;
-/// How long a download gets to make way.
-const MAKE_WAY: Duration = Duration::from_secs(3);
+/// How long a download or an upgrade gets to make way.
+const MAKE_WAY: Duration = Duration::from_secs(8);
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 /// Who has a pack.
@@ -69,7 +69,7 @@ impl Operations {
         }
     }
 
-    /// False if it is worth trying again. A download takes minutes, so it gives way to switching.
+    /// False if it is worth trying again. A download or an upgrade takes minutes, so it gives way to switching.
     fn try_to_hold(
         &self,
         holder: Holder,
@@ -85,7 +85,7 @@ impl Operations {
                 continue;
             }
             let outranks = matches!(holder.kind, OperationKind::Shutdown | OperationKind::Wake)
-                && other.kind == OperationKind::DownloadRecords;
+                && matches!(other.kind, OperationKind::DownloadRecords | OperationKind::Upgrade);
             if !(outranks && may_wait) {
                 let (pack, title) = (self.config.pack_id(pack), other.kind.title());
                 return Err(Refusal::Conflict(format!(

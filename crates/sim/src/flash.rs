@@ -1,7 +1,8 @@
 //! A microcontroller's flash, whose power can be cut in the middle of any write.
 
 use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
-use packgate_firmware::PAGE;
+use packgate_firmware::{Layout, PAGE};
+use packgate_wire::upgrade::Header;
 
 const PAGE_BYTES: usize = PAGE as usize;
 
@@ -26,6 +27,13 @@ impl Flash {
     /// As a programmer on the debug port does it.
     pub fn load(&mut self, at: u32, bytes: &[u8]) {
         (at as usize..).zip(bytes).for_each(|(at, &byte)| *self.byte(at) = byte);
+    }
+
+    /// Puts a whole `image` where it runs.
+    pub fn program(&mut self, layout: &Layout, image: &[u8]) {
+        let core = Header::parse(image).map_or(0, |header| header.core.length as usize);
+        self.load(layout.image(), &image[..core]);
+        self.load(layout.annex(), &image[core..]);
     }
 
     pub fn is_cut(&self) -> bool {

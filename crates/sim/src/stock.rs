@@ -33,7 +33,7 @@ pub struct Stock {
 impl Stock {
     /// Simulated packs take the images that are built for this board. They check, store and swap them, but go
     /// on running the code that the simulator was built with.
-    pub const BOARD: &str = "qemu-microbit";
+    pub const BOARD: &str = LAYOUT.board;
 
     /// As the maker ships it.
     pub fn makers(board: &mut Board) -> Self {
@@ -46,7 +46,7 @@ impl Stock {
     /// With packgate's firmware, and nothing on top.
     pub(crate) fn reflashed(board: &mut Board) -> Self {
         let mut flash = Flash::new(LAYOUT.end());
-        flash.load(LAYOUT.image(), &Self::image(board.profile().name, Version(0, 1), 1024));
+        flash.program(&LAYOUT, &Self::image(board.profile().name, Version(0, 1), 1024));
         let mut stock = Self::on(flash, board);
         stock.keeper.set_time(on_the_wire(EPOCH));
         _ = stock.keeper.save_state(board);
@@ -58,13 +58,16 @@ impl Stock {
         Self { keeper, session: JbdSession::default(), is_makers: false, booting_for: None }
     }
 
-    /// An image of `length` bytes that a simulated pack of this `profile` takes. Its program is noise.
+    /// An image of `length` bytes that a simulated pack of this `profile` takes. Its program is noise, and a quarter of
+    /// it is the annex.
     pub fn image(profile: &str, version: Version, length: usize) -> Vec<u8> {
         let name = |text| Name::new(text).expect("the name is short");
         let mut random = fastrand::Rng::with_seed(version.1.into());
         let mut image: Vec<_> = (0..length).map(|_| random.u8(..)).collect();
+        let (core, annex) = image.split_at_mut(length - length / 4);
         Header::seal(
-            &mut image,
+            core,
+            annex,
             Target { board: name(Self::BOARD), profile: name(profile) },
             version,
         );

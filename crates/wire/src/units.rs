@@ -1,4 +1,6 @@
 //! Quantities as integers. Current is positive into the battery. Arithmetic saturates.
+//!
+//! That takes a Cortex-M0 many instructions, so there the larger operations are never inlined.
 
 use core::fmt;
 use core::iter::Sum;
@@ -48,7 +50,8 @@ macro_rules! quantity {
             }
 
             /// `self × numerator / denominator`, or zero where the denominator is.
-            #[inline]
+            #[cfg_attr(not(target_os = "none"), inline)]
+#[cfg_attr(target_os = "none", inline(never))]
             pub const fn scale(self, numerator: i32, denominator: i32) -> Self {
                 if denominator == 0 {
                     return Self::ZERO;
@@ -88,7 +91,8 @@ macro_rules! quantity {
 
         impl Mul<i32> for $name {
             type Output = Self;
-            #[inline]
+            #[cfg_attr(not(target_os = "none"), inline)]
+#[cfg_attr(target_os = "none", inline(never))]
             fn mul(self, factor: i32) -> Self {
                 Self(self.0.saturating_mul(factor))
             }
@@ -96,7 +100,8 @@ macro_rules! quantity {
 
         impl Div<i32> for $name {
             type Output = Self;
-            #[inline]
+            #[cfg_attr(not(target_os = "none"), inline)]
+#[cfg_attr(target_os = "none", inline(never))]
             fn div(self, parts: i32) -> Self {
                 Self(self.0.checked_div(parts).unwrap_or(0))
             }
@@ -178,7 +183,8 @@ impl Millis {
     }
 
     /// As a factor for `scale`.
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline)]
+    #[cfg_attr(target_os = "none", inline(never))]
     pub const fn to_i32(self) -> i32 {
         if self.0 > i32::MAX as u64 { i32::MAX } else { self.0 as i32 }
     }
@@ -186,7 +192,8 @@ impl Millis {
 
 impl Add for Millis {
     type Output = Self;
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline)]
+    #[cfg_attr(target_os = "none", inline(never))]
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }
@@ -194,7 +201,8 @@ impl Add for Millis {
 
 impl Sub for Millis {
     type Output = Self;
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline)]
+    #[cfg_attr(target_os = "none", inline(never))]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }
@@ -276,7 +284,8 @@ impl<T> core::ops::IndexMut<Direction> for Both<T> {
 }
 
 /// The value at `x` of the line through `points`, which are sorted by `x`; level beyond its ends.
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
+#[cfg_attr(target_os = "none", inline(never))]
 pub fn interpolate(points: &[(i32, i32)], x: i32) -> i32 {
     let after = points.iter().position(|point| point.0 > x).unwrap_or(points.len());
     match (points[..after].last(), points.get(after)) {

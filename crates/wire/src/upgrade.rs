@@ -1,7 +1,12 @@
 //! packgate's own firmware images, and the messages that carry one to a pack.
 //!
 //! The messages are plain bytes, so that any pack protocol can wrap them. Each may be repeated when its
-//! reply is lost. Numbers are big-endian. `docs/firmware.md` has the layouts.
+//! reply is lost.
+//!
+//! An image is a core, which is all that a pack needs, and then an annex, which only a master does. On a small
+//! chip the annex lies where the next core arrives, so it is sent last, once that core has proven itself.
+//!
+//! Numbers are big-endian. `docs/firmware.md` has the layouts.
 
 use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
 use heapless::Vec;
@@ -58,14 +63,19 @@ impl core::fmt::Display for Target {
     }
 }
 
-/// The start of an image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Part {
+    pub checksum: u32,
+    pub length: u32,
+}
+
+/// The start of an image, and of its core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
-    /// Of all that follows it in the image.
-    pub checksum: u32,
+    /// Its checksum covers all of it that follows, so the rest of this header too.
+    pub core: Part,
+    pub annex: Part,
     pub version: Version,
-    /// Of the whole image.
-    pub length: u32,
     pub target: Target,
 }
 
@@ -74,13 +84,13 @@ pub enum ImageError {
     #[error("it is not a packgate image; the makers' own images are not supported")]
     Foreign,
     #[error("it has {found} bytes, and should have {stated}: it was cut short or added to")]
-    Length { stated: u32, found: usize },
+    Length { stated: u64, found: usize },
     #[error("it is damaged: its checksum does not match its content")]
     Damaged,
 }
 
 impl Header {
-    pub const SIZE: usize = 48;
+    pub const SIZE: usize = 56;
     /// Where the part that the checksum covers starts.
     pub const CHECKED_FROM: usize = MAGIC.len() + 4;
     /// Where the program starts: a vector table must be aligned.
@@ -91,42 +101,51 @@ impl Header {
     }
 
     fn read(fields: &mut Cursor<'_>) -> Result<Self, TooShort> {
+        let mut number = || fields.array().map(u32::from_be_bytes);
         Ok(Self {
-            checksum: u32::from_be_bytes(fields.array()?),
+            core: Part { checksum: number()?, length: number()? },
+            annex: Part { checksum: number()?, length: number()? },
             version: Version(fields.byte()?, fields.byte()?),
-            length: u32::from_be_bytes(fields.array()?),
             target: Target { board: Name(fields.array()?), profile: Name(fields.array()?) },
         })
     }
 
     pub fn to_bytes(&self) -> [u8; Self::SIZE] {
-        let mut bytes = [0; Self::SIZE];
+        let (Self { core, annex, version, target }, mut bytes) = (self, [0; Self::SIZE]);
         bytes[..6].copy_from_slice(&MAGIC);
-        bytes[6..10].copy_from_slice(&self.checksum.to_be_bytes());
-        bytes[10..12].copy_from_slice(&[self.version.0, self.version.1]);
-        bytes[12..16].copy_from_slice(&self.length.to_be_bytes());
-        bytes[16..32].copy_from_slice(&self.target.board.0);
-        bytes[32..].copy_from_slice(&self.target.profile.0);
+        let numbers = [core.checksum, core.length, annex.checksum, annex.length];
+        for (field, number) in bytes[6..].as_chunks_mut().0.iter_mut().zip(numbers) {
+            *field = number.to_be_bytes();
+        }
+        bytes[22..24].copy_from_slice(&[version.0, version.1]);
+        bytes[24..40].copy_from_slice(&target.board.0);
+        bytes[40..].copy_from_slice(&target.profile.0);
         bytes
     }
 
     /// Of a whole `image`, if that is sound.
     pub fn of(image: &[u8]) -> Result<Self, ImageError> {
         let header = Self::parse(image).ok_or(ImageError::Foreign)?;
-        if header.length as usize != image.len() {
-            return Err(ImageError::Length { stated: header.length, found: image.len() });
+        let stated = u64::from(header.core.length) + u64::from(header.annex.length);
+        if stated != image.len() as u64 {
+            return Err(ImageError::Length { stated, found: image.len() });
         }
-        let is_sound = CHECKSUM.checksum(&image[Self::CHECKED_FROM..]) == header.checksum;
+        let (core, annex) = image.split_at(header.core.length as usize);
+        let is_sound = core.len() >= Self::SIZE
+            && CHECKSUM.checksum(&core[Self::CHECKED_FROM..]) == header.core.checksum
+            && CHECKSUM.checksum(annex) == header.annex.checksum;
         if is_sound { Ok(header) } else { Err(ImageError::Damaged) }
     }
 
-    /// Writes the header of an `image` that has its program in place. `None` if it has no room for one.
-    pub fn seal(image: &mut [u8], target: Target, version: Version) -> Option<Self> {
-        let mut header =
-            Self { checksum: 0, version, length: image.len().try_into().ok()?, target };
-        *image.first_chunk_mut()? = header.to_bytes();
-        header.checksum = CHECKSUM.checksum(&image[Self::CHECKED_FROM..]);
-        *image.first_chunk_mut()? = header.to_bytes();
+    /// Writes the header of a `core` that has its program in place. `None` if it has no room for one.
+    pub fn seal(core: &mut [u8], annex: &[u8], target: Target, version: Version) -> Option<Self> {
+        let annex =
+            Part { checksum: CHECKSUM.checksum(annex), length: annex.len().try_into().ok()? };
+        let unsealed = Part { checksum: 0, length: core.len().try_into().ok()? };
+        let mut header = Self { core: unsealed, annex, version, target };
+        *core.first_chunk_mut()? = header.to_bytes();
+        header.core.checksum = CHECKSUM.checksum(&core[Self::CHECKED_FROM..]);
+        *core.first_chunk_mut()? = header.to_bytes();
         Some(header)
     }
 }
@@ -134,6 +153,7 @@ impl Header {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Request {
     Status,
+    /// The data that follows is this image's core.
     Begin(Header),
     Data {
         offset: u32,
@@ -143,6 +163,8 @@ pub enum Request {
     Check,
     /// Open the switches, and restart into it.
     Install,
+    /// The data that follows is the running image's annex.
+    BeginAnnex,
 }
 
 impl Request {
@@ -155,6 +177,7 @@ impl Request {
             }
             Self::Check => Message::from_array([3]),
             Self::Install => Message::from_array([4]),
+            Self::BeginAnnex => Message::from_array([5]),
         }
     }
 
@@ -168,6 +191,7 @@ impl Request {
             }
             [3] => Self::Check,
             [4] => Self::Install,
+            [5] => Self::BeginAnnex,
             _ => return None,
         })
     }
@@ -204,8 +228,9 @@ pub enum Reply {
     Status {
         running: Header,
         standing: Standing,
+        has_annex: bool,
     },
-    /// How much of the image the pack has; it wants what follows.
+    /// How much of the part the pack has; it wants what follows.
     Has(u32),
     Refused(Refusal),
 }
@@ -225,9 +250,10 @@ impl Reply {
     pub fn to_bytes(&self) -> Message {
         let mut message = Message::new();
         _ = match *self {
-            Self::Status { running, standing } => (message
-                .extend_from_slice(&[0x80, standing as u8]))
-            .and(message.extend_from_slice(&running.to_bytes())),
+            Self::Status { running, standing, has_annex } => {
+                (message.extend_from_slice(&[0x80, standing as u8, has_annex.into()]))
+                    .and(message.extend_from_slice(&running.to_bytes()))
+            }
             Self::Has(count) => (message.extend_from_slice(&[0x81]))
                 .and(message.extend_from_slice(&count.to_be_bytes())),
             Self::Refused(refusal) => message.extend_from_slice(&[0x82, refusal as u8]),
@@ -237,7 +263,8 @@ impl Reply {
 
     pub fn parse(message: &[u8]) -> Option<Self> {
         Some(match *message {
-            [0x80, standing, ref header @ ..] => Self::Status {
+            [0x80, standing, annex, ref header @ ..] => Self::Status {
+                has_annex: annex != 0,
                 running: Header::parse(header)?,
                 standing: *Self::STANDINGS.get(usize::from(standing))?,
             },

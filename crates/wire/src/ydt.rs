@@ -7,7 +7,8 @@ use heapless::Vec;
 use crate::hex;
 
 /// The most characters in a frame. The longest real one, a parameter block, has 356.
-pub const MAX_FRAME: usize = 768;
+/// A microcontroller has room only for its own longest, a piece of an image.
+pub const MAX_FRAME: usize = if cfg!(target_os = "none") { 416 } else { 768 };
 const START: u8 = b'~';
 const END: u8 = b'\r';
 /// `~`, version, address, device, code and length.
@@ -84,14 +85,21 @@ impl Frame {
     }
 
     pub fn to_bytes(&self) -> Bytes {
+        let mut bytes = Bytes::new();
+        self.write_to(&mut bytes);
+        bytes
+    }
+
+    /// Replaces what `bytes` holds.
+    pub fn write_to(&self, bytes: &mut Bytes) {
         let header = [self.version, self.address, self.device, self.code];
         let length = length_field(2 * self.info.len()).to_be_bytes();
         let content = header.iter().chain(&length).chain(&self.info);
-        let mut bytes = Bytes::from_array([START]);
+        bytes.clear();
+        bytes.extend([START]);
         bytes.extend(content.copied().flat_map(hex::pair));
         bytes.extend(checksum(&bytes[1..]).to_be_bytes().into_iter().flat_map(hex::pair));
         bytes.extend([END]);
-        bytes
     }
 }
 
@@ -128,7 +136,8 @@ impl Deframer {
     pub fn push(&mut self, byte: u8) -> Framed<'_> {
         if byte == START {
             let interrupted = core::mem::replace(&mut self.inside, true);
-            self.text = Bytes::from_array([START]);
+            self.text.clear();
+            self.text.extend([START]);
             return if interrupted { Framed::Broken(FrameError::Cut) } else { Framed::Pending };
         }
         if !self.inside {

@@ -46,6 +46,7 @@ pub struct Board {
 
 impl Board {
     /// A board with its factory settings, its switches open until the first measurement.
+    #[inline(never)]
     pub fn new(profile: &'static Profile, address: u8) -> Self {
         let parameters = profile.factory_parameters();
         Self {
@@ -153,6 +154,7 @@ impl Board {
     }
 
     /// `elapsed` is the time since the last measurement.
+    #[cfg_attr(target_os = "none", inline(never))]
     pub fn step(&mut self, measured: &Measurement, elapsed: Millis) {
         self.measured.clone_from(measured);
         let sample = Sample::of(measured);

@@ -5,7 +5,7 @@
 //! its complement.
 
 use embedded_storage::nor_flash::NorFlash;
-use heapless::Vec;
+use heapless::{Vec, VecView};
 use packgate_wire::upgrade::CHECKSUM;
 
 use crate::flash::{ERASED, FlashExt, FlashFailed, PAGE};
@@ -70,7 +70,12 @@ impl Log {
     }
 
     /// Reads the next sound entry from `place` on, and moves past it.
-    pub fn next(&self, flash: &mut impl NorFlash, place: &mut Place, entry: &mut Entry) -> bool {
+    pub fn next(
+        &self,
+        flash: &mut impl NorFlash,
+        place: &mut Place,
+        entry: &mut VecView<u8>,
+    ) -> bool {
         if place.page < self.oldest().page {
             *place = self.oldest();
         }

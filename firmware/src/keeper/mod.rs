@@ -49,6 +49,7 @@ pub struct Keeper<F> {
 
 impl<F: NorFlash> Keeper<F> {
     /// Gives a new `board` what the flash holds.
+    #[inline(never)]
     pub fn open(mut flash: F, layout: Layout, board: &mut Board) -> Self {
         let settings = Log::open(&mut flash, layout.settings(), Layout::SETTINGS_PAGES);
         let history = Log::open(&mut flash, layout.history(), layout.history_pages);
@@ -85,6 +86,11 @@ impl<F: NorFlash> Keeper<F> {
     /// Of the image that runs.
     pub fn version(&self) -> Version {
         self.receiver.running.map_or(Version(0, 1), |running| running.version)
+    }
+
+    /// Whether the part of the image that a master needs is there.
+    pub(crate) fn has_annex(&self) -> bool {
+        self.receiver.has_annex
     }
 
     /// To install an image, or because one has failed its trial. The switches should be opened first.
@@ -140,7 +146,7 @@ impl<F: NorFlash> Keeper<F> {
         if oldest {
             self.reader = self.history.oldest();
         }
-        let mut entry = Entry::new();
+        let mut entry = history::RecordEntry::new();
         let found = self.history.next(&mut self.flash, &mut self.reader, &mut entry);
         let record = history::parse_record(&entry, false).filter(|_| found)?;
         let is_last = !self.history.next(&mut self.flash, &mut { self.reader }, &mut entry);
@@ -196,6 +202,11 @@ impl<F: NorFlash> Keeper<F> {
         if self.assigned.replace(address) != Some(address) {
             _ = self.save_state(board);
         }
+    }
+
+    /// For each request that is meant for this board.
+    pub(crate) fn note_request(&mut self) {
+        self.receiver.note_request(&mut self.flash, &self.layout);
     }
 
     /// The reply to a message of an upgrade, if it is one.

@@ -1,4 +1,6 @@
 //! The board's side of the `emu` protocol.
+//!
+//! The parts are kept from being inlined, so that their buffers do not add up on a microcontroller's stack.
 
 use embedded_storage::nor_flash::NorFlash;
 use packgate_wire::emu::{self, Block, CellStatus, Command, Order, ReturnCode};
@@ -13,6 +15,7 @@ type Answer = Result<Info, ReturnCode>;
 
 impl<F: NorFlash> Keeper<F> {
     /// The reply to a frame from the line; `None` if it is not a request to this board.
+    #[inline(never)]
     pub fn answer(&mut self, board: &mut Board, request: &Frame) -> Option<Frame> {
         // The traffic that wakes it is over before it has started.
         if !board.hear_traffic() {
@@ -23,10 +26,15 @@ impl<F: NorFlash> Keeper<F> {
             board.power.order(on);
         }
         let command = emu::command_of(request).filter(|_| request.address == board.address)?;
+        self.note_request();
         let answer = match (emu::mismatch(request), order) {
             (Some(refusal), _) => Err(refusal),
             (None, Some(order)) => self.obey(board, order),
-            (None, None) => self.serve(board, command, &request.info),
+            (None, None) if command == Command::WriteParameters => {
+                self.write_block(board, &request.info).map(|()| Info::new())
+            }
+            (None, None) if command == Command::Upgrade => self.take_upgrade(board, &request.info),
+            (None, None) => self.serve(board, command),
         };
         let (code, info) = match answer {
             Ok(info) if command == Command::Summary => (u8::from(command), info),
@@ -36,7 +44,8 @@ impl<F: NorFlash> Keeper<F> {
         Some(emu::frame(board.address, code, info))
     }
 
-    fn serve(&mut self, board: &mut Board, command: Command, info: &[u8]) -> Answer {
+    #[inline(never)]
+    fn serve(&self, board: &Board, command: Command) -> Answer {
         let address = board.address;
         Ok(match command {
             Command::Summary => board.summary().to_info(board.mode.is_none()),
@@ -54,34 +63,30 @@ impl<F: NorFlash> Keeper<F> {
             }),
             Command::Version => Info::new(),
             Command::ReadClock => emu::clock_info(self.time()),
-            Command::WriteParameters => return self.write_block(board, info),
-            Command::Upgrade => {
-                let reply = self.upgrade(board, info).ok_or(ReturnCode::WrongFormat)?;
-                Info::from_slice(&reply).unwrap_or_default()
-            }
-            Command::Unknown(_) | Command::Control => return Err(ReturnCode::UnknownCommand),
             Command::SetCapacity | Command::History | Command::SetClock => {
                 return Err(ReturnCode::WrongFormat);
             }
+            _ => return Err(ReturnCode::UnknownCommand),
         })
     }
 
     #[inline(never)]
-    fn write_block(&mut self, board: &mut Board, info: &[u8]) -> Answer {
-        let Ok(Block { parameters, .. }) = &mut Block::parse(info) else {
-            return Err(ReturnCode::WrongFormat);
-        };
-        // A block has no place for some of what a board has, and the maker's tools leave out ours.
-        for (parameter, value) in board.parameters.iter() {
-            parameters.set(parameter, parameters.get(parameter).unwrap_or(value));
-        }
-        match self.set_parameters(board, parameters) {
-            Ok(()) => Ok(Info::new()),
-            Err(Rejection::Unfit) => Err(ReturnCode::ValueRefused),
-            Err(Rejection::Flash) => Err(ReturnCode::StorageFailed),
-        }
+    fn take_upgrade(&mut self, board: &mut Board, info: &[u8]) -> Answer {
+        Ok(self.upgrade(board, info).ok_or(ReturnCode::WrongFormat)?.into_iter().collect())
     }
 
+    #[inline(never)]
+    fn write_block(&mut self, board: &mut Board, info: &[u8]) -> Result<(), ReturnCode> {
+        // A block has no place for some of what a board has, and the maker's tools leave out ours.
+        let mut parameters = board.parameters.clone();
+        Block::read_into(info, &mut parameters).map_err(|_| ReturnCode::WrongFormat)?;
+        self.set_parameters(board, &parameters).map_err(|rejection| match rejection {
+            Rejection::Unfit => ReturnCode::ValueRefused,
+            Rejection::Flash => ReturnCode::StorageFailed,
+        })
+    }
+
+    #[inline(never)]
     fn obey(&mut self, board: &mut Board, order: Order) -> Answer {
         let accepted = match order {
             Order::Record { oldest } => return Ok(self.record_info(oldest)),

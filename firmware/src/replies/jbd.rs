@@ -38,6 +38,7 @@ impl JbdSession {
             }
             Frame::Reply { .. } | Frame::Refusal { .. } => return None,
         };
+        keeper.note_request();
         Some(reply.unwrap_or(Frame::Refusal { register: Some(register) }))
     }
 
@@ -72,6 +73,8 @@ impl JbdSession {
         word: Option<u16>,
     ) -> bool {
         match (register, word, &mut self.0) {
+            // It has no password, so any will do.
+            (jbd::PASSWORD, ..) => {}
             (jbd::OPEN, Some(jbd::KEY), written) => *written = Some(board.parameters.clone()),
             (jbd::CLOSE, Some(jbd::LEAVE), written) => *written = None,
             (jbd::CLOSE, Some(jbd::SAVE), written) => {

@@ -24,7 +24,7 @@ pub struct Chain {
     heard: [u8; 4],
     /// One message may be noise; two alike are believed.
     offered: Option<u8>,
-    is_waiting: bool,
+    has_address: bool,
     told_at: Millis,
     /// Of the message that is going out.
     sent: usize,
@@ -33,13 +33,13 @@ pub struct Chain {
 impl Chain {
     /// With no address yet, a board must not answer.
     pub fn is_waiting(&self) -> bool {
-        self.is_waiting
+        !self.has_address
     }
 
     pub fn step(
         &mut self,
         dial: Dial,
-        parts: &mut Parts<impl Hardware, impl NorFlash>,
+        parts: &mut Parts<'_, impl Hardware, impl NorFlash>,
         now: Millis,
     ) {
         let Parts { hardware, board, keeper, .. } = parts;
@@ -55,7 +55,7 @@ impl Chain {
             }
         }
         let address = if follows { keeper.assigned_address() } else { Some(dial.address) };
-        self.is_waiting = address.is_none();
+        self.has_address = address.is_some();
         board.dial(address.unwrap_or(0));
 
         if now - self.told_at >= TELL_EVERY {

@@ -2,6 +2,7 @@
 
 use embedded_storage::nor_flash::NorFlash;
 use packgate_bank::Pack;
+use packgate_wire::pack::Alarm;
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::{Deframer, Frame, Framed};
 
@@ -19,6 +20,7 @@ pub struct EmuPort<'a> {
 
 impl<'a> EmuPort<'a> {
     /// As master it can watch as many packs as there is `room` for, itself included.
+    #[inline(never)]
     pub fn new(room: &'a mut [Pack]) -> Self {
         Self {
             deframer: Deframer::default(),
@@ -30,26 +32,30 @@ impl<'a> EmuPort<'a> {
 }
 
 impl Port for EmuPort<'_> {
-    fn hear(&mut self, byte: u8, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis) {
+    #[inline(never)]
+    fn hear(&mut self, byte: u8, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis) {
         let Framed::Whole(text) = self.deframer.push(byte) else { return };
         let Ok(frame) = &Frame::parse(text) else { return };
         match &mut self.master {
             Some(master) => master.hear(frame, now),
             None if self.chain.is_waiting() => {}
             None => {
-                if let Some(reply) = &parts.keeper.answer(&mut parts.board, frame) {
+                if let Some(reply) = &parts.keeper.answer(parts.board, frame) {
                     parts.send_frame(reply);
                 }
             }
         }
     }
 
-    fn step(&mut self, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis) {
+    fn step(&mut self, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis) {
         let dial = parts.hardware.dial();
         if let (Some(room @ [_, _, ..]), Dial { address: 0, slaves: 1.. }) =
             (self.room.take(), dial)
         {
-            self.master = Some(Master::new(room, dial.slaves, &mut parts.board, now));
+            match parts.keeper.has_annex() {
+                true => Master::start(&mut self.master, room, dial.slaves, parts.board, now),
+                false => parts.board.notes.set(Alarm::StorageFault, true),
+            }
         }
         self.chain.step(dial, parts, now);
         if let Some(master) = &mut self.master {
@@ -58,9 +64,10 @@ impl Port for EmuPort<'_> {
     }
 }
 
-impl<H, F> Parts<H, F> {
+impl<H, F> Parts<'_, H, F> {
     #[inline(never)]
     pub(super) fn send_frame(&mut self, frame: &Frame) {
-        self.send(&frame.to_bytes());
+        frame.write_to(&mut self.outbox);
+        self.sent = 0;
     }
 }

@@ -24,17 +24,17 @@ impl Default for JbdPort {
 }
 
 impl Port for JbdPort {
-    fn hear(&mut self, byte: u8, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis) {
+    fn hear(&mut self, byte: u8, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis) {
         self.heard_at = now;
         if let Framed::Whole(bytes) = self.deframer.push(byte)
             && let Ok(request) = Frame::parse(bytes)
-            && let Some(reply) = self.session.answer(&mut parts.keeper, &mut parts.board, &request)
+            && let Some(reply) = self.session.answer(&mut parts.keeper, parts.board, &request)
         {
             parts.send(&reply.to_bytes());
         }
     }
 
-    fn step(&mut self, _: &mut Parts<impl Hardware, impl NorFlash>, now: Millis) {
+    fn step(&mut self, _: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis) {
         if now - self.heard_at > LONGEST_GAP {
             self.deframer.abandon();
         }

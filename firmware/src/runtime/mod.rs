@@ -13,11 +13,13 @@ use packgate_wire::inverter::CanFrame;
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::Bytes;
 
-use crate::{Board, Keeper, Layout, Lit, Measurement, Outputs, Profile};
+use crate::{Board, Keeper, Layout, Lit, Measurement, Outputs};
 
 /// A transient over-current must trip within 100 ms.
 const MEASURE_EVERY: Millis = Millis(20);
 const MEASURE_DOZING_EVERY: Millis = Millis(250);
+/// A measuring chip takes a while to start, and until then its silence is no fault.
+const FIRST_MEASUREMENT_BY: Millis = Millis::seconds(4);
 /// However the line babbles, the cells are measured again after this many bytes.
 const BYTES_A_TURN: usize = 64;
 
@@ -53,16 +55,16 @@ pub trait Hardware {
 }
 
 /// What a protocol works on.
-pub struct Parts<H, F> {
+pub struct Parts<'a, H, F> {
     pub hardware: H,
-    pub board: Board,
+    pub board: &'a mut Board,
     pub keeper: Keeper<F>,
     /// What is still to go onto the line starts at `sent`.
     outbox: Bytes,
     sent: usize,
 }
 
-impl<H, F> Parts<H, F> {
+impl<H, F> Parts<'_, H, F> {
     fn is_sending(&self) -> bool {
         self.sent < self.outbox.len()
     }
@@ -75,10 +77,10 @@ impl<H, F> Parts<H, F> {
 
 /// The protocol on the line.
 pub trait Port {
-    fn hear(&mut self, byte: u8, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis);
+    fn hear(&mut self, byte: u8, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis);
 
     /// After each measurement.
-    fn step(&mut self, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis);
+    fn step(&mut self, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,30 +92,34 @@ pub enum Next {
     Restart,
 }
 
-pub struct Firmware<H, F, P> {
-    pub parts: Parts<H, F>,
-    port: P,
+/// It borrows its large parts, since moving them would take more stack than a small chip has.
+pub struct Firmware<'a, H, F, P> {
+    pub parts: Parts<'a, H, F>,
+    port: &'a mut P,
     measured: Measurement,
     measured_at: Millis,
+    has_begun: bool,
 }
 
-impl<H: Hardware, F: NorFlash, P: Port> Firmware<H, F, P> {
+impl<'a, H: Hardware, F: NorFlash, P: Port> Firmware<'a, H, F, P> {
+    /// `board` is a new one. It gets its address from the dial, and its settings from the flash.
     #[inline(always)]
     pub fn new(
         mut hardware: H,
         flash: F,
         layout: Layout,
-        profile: &'static Profile,
-        port: P,
+        board: &'a mut Board,
+        port: &'a mut P,
     ) -> Self {
-        let mut board = Board::new(profile, hardware.dial().address);
-        let keeper = Keeper::open(flash, layout, &mut board);
+        board.dial(hardware.dial().address);
+        let keeper = Keeper::open(flash, layout, board);
         let measured_at = hardware.now();
         let parts = Parts { hardware, board, keeper, outbox: Bytes::new(), sent: 0 };
-        Self { parts, port, measured: Measurement::default(), measured_at }
+        Self { parts, port, measured: Measurement::default(), measured_at, has_begun: false }
     }
 
     /// The watchdog is fed between two turns, and nowhere else.
+    #[inline(never)]
     pub fn turn(&mut self) -> Next {
         let parts = &mut self.parts;
         let now = parts.hardware.now();
@@ -121,10 +127,13 @@ impl<H: Hardware, F: NorFlash, P: Port> Firmware<H, F, P> {
         let is_resting = parts.board.is_dozing() || !parts.board.is_awake();
         if elapsed >= if is_resting { MEASURE_DOZING_EVERY } else { MEASURE_EVERY } {
             self.measured_at = now;
-            parts.hardware.measure(&parts.board, &mut self.measured);
-            parts.board.step(&self.measured, elapsed);
+            parts.hardware.measure(parts.board, &mut self.measured);
+            self.has_begun |= !self.measured.failed || now >= FIRST_MEASUREMENT_BY;
+            if self.has_begun {
+                parts.board.step(&self.measured, elapsed);
+            }
             parts.hardware.drive(parts.board.outputs(), parts.board.lamps());
-            parts.keeper.step(&mut parts.board, elapsed);
+            parts.keeper.step(parts.board, elapsed);
             self.port.step(parts, now);
         }
         for _ in 0..BYTES_A_TURN {

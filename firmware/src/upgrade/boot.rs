@@ -21,9 +21,10 @@ pub fn boot(flash: &mut impl NorFlash, layout: &Layout) -> Result<(), FlashFaile
             journal.set(flash, Mark::TRIED)?;
         }
     }
-    if !is_sound(flash, layout, layout.image())? {
-        roll_back(flash, layout)?;
+    if is_sound(flash, layout, layout.image())? {
+        return Ok(());
     }
+    roll_back(flash, layout)?;
     is_sound(flash, layout, layout.image())?.then_some(()).ok_or(FlashFailed)
 }
 

@@ -10,7 +10,7 @@ mod receiver;
 
 pub use boot::boot;
 use embedded_storage::nor_flash::NorFlash;
-use packgate_wire::upgrade::{CHECKSUM, Header};
+use packgate_wire::upgrade::{CHECKSUM, Header, Part};
 pub(crate) use receiver::Receiver;
 
 use crate::flash::{FlashExt, FlashFailed, Layout};
@@ -22,20 +22,26 @@ pub fn header_at(flash: &mut impl NorFlash, at: u32) -> Option<Header> {
     Header::parse(&bytes)
 }
 
-/// Whether a whole image lies at `at`.
+/// Whether a whole core lies at `at`.
 fn is_sound(flash: &mut impl NorFlash, layout: &Layout, at: u32) -> Result<bool, FlashFailed> {
-    let Some(header) = header_at(flash, at).filter(|header| fits(header, layout)) else {
-        return Ok(false);
-    };
+    match header_at(flash, at).filter(|header| fits(header, layout)) {
+        Some(header) => holds(flash, at, Header::CHECKED_FROM as u32, header.core),
+        None => Ok(false),
+    }
+}
+
+/// Whether `part` lies at `at`. Its checksum starts at `from`.
+fn holds(flash: &mut impl NorFlash, at: u32, from: u32, part: Part) -> Result<bool, FlashFailed> {
     let mut digest = CHECKSUM.digest();
-    for offset in Header::CHECKED_FROM as u32..header.length {
+    for offset in from..part.length {
         let mut byte = [0];
         flash.get(at + offset, &mut byte)?;
         digest.update(&byte);
     }
-    Ok(digest.finalize() == header.checksum)
+    Ok(digest.finalize() == part.checksum)
 }
 
 fn fits(header: &Header, layout: &Layout) -> bool {
-    (Header::PROGRAM_AT as u32 + 8..=layout.image_size()).contains(&header.length)
+    (Header::PROGRAM_AT as u32 + 8..=layout.image_size()).contains(&header.core.length)
+        && header.annex.length <= layout.annex_size()
 }

@@ -2,14 +2,14 @@
 
 use embedded_storage::nor_flash::NorFlash;
 use packgate_wire::units::Millis;
-use packgate_wire::upgrade::{Header, Refusal, Reply, Request, Standing};
+use packgate_wire::upgrade::{Header, Part, Refusal, Reply, Request, Standing};
 
 use super::journal::{Journal, Mark};
-use super::{fits, header_at, is_sound};
+use super::{fits, header_at, holds};
 use crate::flash::{FlashExt, FlashFailed, Layout, PAGE};
 
-/// New firmware confirms itself when it has measured for this long and has been asked for its status, which
-/// shows that it can be upgraded again.
+/// New firmware confirms itself when it has measured for this long and is then asked anything, which shows that
+/// it can be reached for the next upgrade.
 const PROVEN_AFTER: Millis = Millis::seconds(5);
 /// Long enough for a gateway that the pack powers to have started again.
 const TRIAL: Millis = Millis::minutes(5);
@@ -20,10 +20,17 @@ pub struct Receiver {
     pub running: Option<Header>,
     pub wants_restart: bool,
     standing: Standing,
-    /// What is arriving, and how much of it has.
-    transfer: Option<(Header, u32)>,
+    pub has_annex: bool,
+    transfer: Option<Transfer>,
     uptime: Millis,
     measuring_for: Millis,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Transfer {
+    part: Part,
+    is_core: bool,
+    received: u32,
 }
 
 impl From<FlashFailed> for Refusal {
@@ -34,8 +41,11 @@ impl From<FlashFailed> for Refusal {
 
 impl Receiver {
     pub fn open(flash: &mut impl NorFlash, layout: &Layout) -> Self {
+        let running = header_at(flash, layout.image());
         Self {
-            running: header_at(flash, layout.image()),
+            running,
+            has_annex: running
+                .is_some_and(|it| holds(flash, layout.annex(), 0, it.annex) == Ok(true)),
             wants_restart: false,
             standing: Journal::of(layout).standing(flash).unwrap_or(Standing::OnTrial),
             transfer: None,
@@ -50,6 +60,13 @@ impl Receiver {
             self.uptime = self.uptime + elapsed;
             self.measuring_for = if measures { self.measuring_for + elapsed } else { Millis::ZERO };
             self.wants_restart |= self.uptime >= TRIAL;
+        }
+    }
+
+    pub fn note_request(&mut self, flash: &mut impl NorFlash, layout: &Layout) {
+        let is_proven = self.standing == Standing::OnTrial && self.measuring_for >= PROVEN_AFTER;
+        if is_proven && Journal::of(layout).set(flash, Mark::CONFIRMED).is_ok() {
+            self.standing = Standing::Confirmed;
         }
     }
 
@@ -72,54 +89,75 @@ impl Receiver {
         request: &Request,
     ) -> Result<Reply, Refusal> {
         let journal = Journal::of(layout);
-        match (request, &mut self.transfer) {
+        let (part, is_core) = match (request, self.transfer) {
             (Request::Status, _) => {
-                if self.standing == Standing::OnTrial && self.measuring_for >= PROVEN_AFTER {
-                    journal.set(flash, Mark::CONFIRMED)?;
-                    self.standing = Standing::Confirmed;
-                }
-                Ok(Reply::Status { running, standing: self.standing })
+                return Ok(Reply::Status {
+                    running,
+                    standing: self.standing,
+                    has_annex: self.has_annex,
+                });
             }
-            // The way back lies where the new image would go.
-            (Request::Begin(_), _) if self.standing == Standing::OnTrial => Err(Refusal::OnTrial),
+            // The way back lies where anything new would go.
+            _ if self.standing == Standing::OnTrial => return Err(Refusal::OnTrial),
             (Request::Begin(header), _) if header.target != running.target => {
-                Err(Refusal::WrongTarget)
+                return Err(Refusal::WrongTarget);
             }
-            (Request::Begin(header), _) if !fits(header, layout) => Err(Refusal::TooLarge),
-            (&Request::Begin(header), transfer) => {
-                *transfer = None;
-                journal.clear(flash)?;
-                (*transfer, self.standing) = (Some((header, 0)), Standing::Confirmed);
-                Ok(Reply::Has(0))
+            (Request::Begin(header), _) if !fits(header, layout) => return Err(Refusal::TooLarge),
+            (Request::Begin(header), _) => (header.core, true),
+            (Request::BeginAnnex, _) => (running.annex, false),
+            (_, None) => return Err(Refusal::NotBegun),
+            (_, Some(transfer)) => {
+                return self.go_on(flash, layout, transfer, request).map(Reply::Has);
             }
-            (_, None) => Err(Refusal::NotBegun),
-            (Request::Data { offset, bytes }, Some((header, received))) => {
-                let end = *received + bytes.len() as u32;
-                if offset == received
-                    && (end == header.length || end < header.length && end % 4 == 0)
-                {
-                    let next_page = offset.next_multiple_of(PAGE);
-                    if next_page < end {
-                        flash.erase_page(layout.staged() + next_page)?;
-                    }
-                    flash.put(layout.staged() + offset, bytes)?;
-                    *received = end;
-                }
-                Ok(Reply::Has(*received))
+        };
+        self.transfer = None;
+        journal.clear(flash)?;
+        (self.standing, self.has_annex) = (Standing::Confirmed, running.annex.length == 0);
+        self.transfer = Some(Transfer { part, is_core, received: 0 });
+        Ok(Reply::Has(0))
+    }
+
+    fn go_on(
+        &mut self,
+        flash: &mut impl NorFlash,
+        layout: &Layout,
+        transfer: Transfer,
+        request: &Request,
+    ) -> Result<u32, Refusal> {
+        let Transfer { part, is_core, received } = transfer;
+        let (start, checked_from) = if is_core {
+            (layout.staged(), Header::CHECKED_FROM as u32)
+        } else {
+            (layout.annex(), 0)
+        };
+        if let Request::Data { offset, bytes } = request {
+            let end = received + bytes.len() as u32;
+            if *offset != received
+                || end > part.length
+                || end < part.length && !end.is_multiple_of(4)
+            {
+                return Ok(received);
             }
-            (Request::Check | Request::Install, &mut Some((header, received))) => {
-                let is_whole = received == header.length
-                    && header_at(flash, layout.staged()) == Some(header)
-                    && is_sound(flash, layout, layout.staged())?;
-                if !is_whole {
-                    return Err(Refusal::Damaged);
-                }
-                if *request == Request::Install && !self.wants_restart {
-                    journal.request(flash)?;
-                    self.wants_restart = true;
-                }
-                Ok(Reply::Has(received))
+            let next_page = received.next_multiple_of(PAGE);
+            if next_page < end {
+                flash.erase_page(start + next_page)?;
             }
+            flash.put(start + received, bytes)?;
+            self.transfer = Some(Transfer { received: end, ..transfer });
+            return Ok(end);
         }
+        // The header that was announced has been judged, so it must be the one that came.
+        let came = header_at(flash, start).map(|header| (header.core, header.target));
+        let is_as_announced = !is_core || came == self.running.map(|own| (part, own.target));
+        if received != part.length || !is_as_announced || !holds(flash, start, checked_from, part)?
+        {
+            return Err(Refusal::Damaged);
+        }
+        self.has_annex |= !is_core;
+        if is_core && *request == Request::Install && !self.wants_restart {
+            Journal::of(layout).request(flash)?;
+            self.wants_restart = true;
+        }
+        Ok(received)
     }
 }

@@ -53,7 +53,7 @@ fn a_rest_corrects_a_wrong_count_and_two_days_on_the_plateau_spoil_no_right_one(
     let rested = |percent, cell: f64, time| {
         Bench::cold("emu-1203").set_soc(percent).set(Pack, 4.0 * cell).run(time).soc()
     };
-    assert!((5.0..12.0).contains(&rested(60, 3.14, Millis::minutes(1))));
+    assert!((5.0..12.0).contains(&rested(60, 3.15, Millis::minutes(1))));
     assert!(rested(5, 3.35, Millis::minutes(1)) > 50.0);
     for (percent, cell) in [(100, 3.335), (80, 3.335), (60, 3.31), (35, 3.29)] {
         assert_eq!(rested(percent, cell, Millis::hours(47)), f64::from(percent));

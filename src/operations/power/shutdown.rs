@@ -23,7 +23,7 @@ const DYING_AWAY_PERCENT: i32 = 90;
 /// Every pack must have been read calm this long after the first calm moment.
 const CALM_FOR: Millis = Millis(500);
 /// From a lower limit to the inverter's having acted on it.
-const INVERTER_LAG: Duration = Duration::from_millis(3500);
+pub const INVERTER_LAG: Duration = Duration::from_millis(3500);
 const STORE_WITHIN: Duration = Duration::from_secs(2);
 
 pub async fn bank(run: &Run, force: bool) -> Verdict {
@@ -142,17 +142,9 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
         run.report(pack, PackState::Off, "was off already");
         return Ok(format!("{id} was off already"));
     }
-    let others = snapshot.bank.packs().iter().enumerate().filter(|(other, readings)| {
-        *other != pack
-            && readings.readings().status().is_some_and(|status| status.enabled.discharge)
-    });
-    let can_give: Milliamps =
-        others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
-    let load = -snapshot.bank.totals().current.unwrap_or_default();
-    if load > can_give && !force {
-        return Err(format!(
-            "the other packs can give {can_give}, and the load is {load}. Nothing was switched"
-        ));
+    if !force {
+        check_others_carry_load(&snapshot, pack)
+            .map_err(|cause| cause + ". Nothing was switched")?;
     }
     run.step("lowering the limits to what the other packs can carry").await;
     operations.set_power(|power| power.leaving = Some(id.into())).await;
@@ -177,6 +169,20 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     turn_one_off(run, pack, &before)
         .await
         .map(|off| format!("{off}, and is watched{}", until_a_restart(stored)))
+}
+
+pub fn check_others_carry_load(snapshot: &Snapshot, pack: usize) -> Result<(), String> {
+    let others = snapshot.bank.packs().iter().enumerate().filter(|(other, readings)| {
+        *other != pack
+            && readings.readings().status().is_some_and(|status| status.enabled.discharge)
+    });
+    let can_give: Milliamps =
+        others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
+    let load = -snapshot.bank.totals().current.unwrap_or_default();
+    match load > can_give {
+        true => Err(format!("the other packs can give {can_give}, and the load is {load}")),
+        false => Ok(()),
+    }
 }
 
 async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {

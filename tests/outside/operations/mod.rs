@@ -5,6 +5,7 @@ mod mixed;
 mod power;
 mod push;
 mod records;
+mod upgrade;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;

@@ -1,5 +1,6 @@
 //! Sites with a script. The tests and `packgate demo --scenario` play the same ones.
 
+mod firmware;
 mod limits;
 mod links;
 mod tour;
@@ -113,7 +114,9 @@ impl Scenario {
 
     /// The first is the default.
     pub fn all() -> impl Iterator<Item = &'static Self> {
-        [tour::SCENARIOS, limits::SCENARIOS, links::SCENARIOS].into_iter().flatten()
+        [tour::SCENARIOS, limits::SCENARIOS, links::SCENARIOS, firmware::SCENARIOS]
+            .into_iter()
+            .flatten()
     }
 
     pub fn named(name: &str) -> Option<&'static Self> {

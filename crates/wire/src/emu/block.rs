@@ -205,6 +205,15 @@ impl Block {
     }
 
     pub fn parse(info: &[u8]) -> Result<Self, DecodeError> {
+        let mut parameters = Parameters::default();
+        Self::read_into(info, &mut parameters).map(|(lead, name)| Self { lead, parameters, name })
+    }
+
+    /// Sets those of `parameters` that the block has, and returns its lead and its name.
+    pub fn read_into(
+        info: &[u8],
+        parameters: &mut Parameters,
+    ) -> Result<(u8, [u8; 10]), DecodeError> {
         let mut fields = Cursor(info);
         let lead = fields.byte()?;
         let words = fields.counted_words()?;
@@ -217,15 +226,16 @@ impl Block {
             return Err(DecodeError::Layout);
         }
         let named = byte_fields(bytes.len() == BYTES.len() + OWN_BYTES.len());
-        let numbers =
-            WORDS.iter().zip(words).chain(named.zip(bytes.iter().map(|&byte| byte.into())));
-        let bits =
-            switches.iter().flat_map(|byte| (0..8).map(move |bit| i32::from(byte >> bit & 1)));
-        let parameters = numbers
-            .map(|(&(parameter, scale), raw)| (parameter, scale.decode(raw)))
-            .chain(SWITCHES.into_iter().zip(bits))
-            .collect();
-        Ok(Self { lead, parameters, name })
+        for (&(parameter, scale), word) in WORDS.iter().zip(words) {
+            parameters.set(parameter, scale.decode(word));
+        }
+        for (&(parameter, scale), &byte) in named.zip(bytes) {
+            parameters.set(parameter, scale.decode(byte.into()));
+        }
+        for (index, &switch) in SWITCHES.iter().enumerate().take(8 * switches.len()) {
+            parameters.set(switch, (switches[index / 8] >> (index % 8) & 1).into());
+        }
+        Ok((lead, name))
     }
 
     pub fn to_info(&self) -> Info {

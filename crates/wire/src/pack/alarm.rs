@@ -121,9 +121,11 @@ alarms! {
     WaitingForManualCharge "waiting_for_manual_charge" Note;
 }
 
+const _: () = assert!(Alarm::ALL.len() <= u64::BITS as usize);
+
 /// A set of alarms.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Alarms(u128);
+pub struct Alarms(u64);
 
 impl Alarms {
     pub const NONE: Self = Self(0);
@@ -138,9 +140,10 @@ impl Alarms {
         self.0 == 0
     }
 
-    #[inline]
+    #[cfg_attr(not(target_os = "none"), inline)]
+    #[cfg_attr(target_os = "none", inline(never))]
     pub fn set(&mut self, alarm: Alarm, raised: bool) {
-        self.0 = self.0 & !(1 << alarm as u8) | u128::from(raised) << alarm as u8;
+        self.0 = self.0 & !(1 << alarm as u8) | u64::from(raised) << alarm as u8;
     }
 
     pub fn iter(self) -> impl Iterator<Item = Alarm> + Clone {

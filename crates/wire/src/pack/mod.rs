@@ -16,7 +16,8 @@ use crate::units::{
 };
 
 pub const MAX_CELLS: usize = 24;
-pub const MAX_SENSORS: usize = 16;
+/// A microcontroller that is master holds this many for each of its packs.
+pub const MAX_SENSORS: usize = if cfg!(target_os = "none") { 6 } else { 16 };
 
 pub type Cells = Vec<Millivolts, MAX_CELLS>;
 pub type Sensors = Vec<Sensor, MAX_SENSORS>;

@@ -66,7 +66,8 @@ macro_rules! parameters {
             }
 
             pub const fn unit(self) -> Unit {
-                match self { $(Self::$parameter => Unit::$unit),+ }
+                const UNITS: &[Unit] = &[$(Unit::$unit),+];
+                UNITS[self as usize]
             }
 
             /// The widest that any board allows, in the unit's steps, on a pack of `cells` cells.

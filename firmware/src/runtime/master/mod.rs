@@ -1,5 +1,8 @@
 //! A pack as the master of its bank: polls the others, decides by the gateway's rules, speaks to the inverter,
 //! and does the one key.
+//!
+//! This module and `packgate_bank` are an image's annex, which may be missing. So the three ways in are never
+//! inlined, and `firmware/build` refuses an image whose core has any other.
 
 mod key;
 mod voice;
@@ -7,8 +10,8 @@ mod voice;
 use embedded_storage::nor_flash::NorFlash;
 use key::Key;
 use packgate_bank::{Bank, Pack, Presence, Settings, Source, Topology};
-use packgate_wire::emu::{self, Block, Command, Summary, Telemetry};
-use packgate_wire::pack::Parameter;
+use packgate_wire::emu::{self, Block, Command, DecodeError, Summary, Telemetry};
+use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::{Both, Millis};
 use packgate_wire::ydt::Frame;
 use voice::Voice;
@@ -42,7 +45,14 @@ pub struct Master<'a> {
 
 impl<'a> Master<'a> {
     /// `room` holds at least two.
-    pub fn new(room: &'a mut [Pack], slaves: u8, board: &mut Board, now: Millis) -> Self {
+    #[inline(never)]
+    pub fn start(
+        place: &mut Option<Self>,
+        room: &'a mut [Pack],
+        slaves: u8,
+        board: &mut Board,
+        now: Millis,
+    ) {
         let (profile, wanted) = (board.profile, usize::from(slaves.min(emu::MAX_ADDRESS)) + 1);
         let count = wanted.min(room.len());
         let packs = &mut room[..count];
@@ -63,7 +73,7 @@ impl<'a> Master<'a> {
             bank.set_parameters(pack, &board.parameters, source, now);
         }
         board.power.leads = true;
-        Self {
+        *place = Some(Self {
             bank,
             polled: (count - 1 - usize::from(wanted > count)) as u8,
             asked: (0, Command::Summary, now),
@@ -72,7 +82,7 @@ impl<'a> Master<'a> {
             decide_at: now,
             voice: Voice::default(),
             key: Key::default(),
-        }
+        });
     }
 
     #[inline(never)]
@@ -89,8 +99,7 @@ impl<'a> Master<'a> {
             Command::Telemetry => {
                 Telemetry::parse(info).map(|it| self.bank.record(pack, it.into(), now))
             }
-            _ => Block::parse(info)
-                .map(|it| self.bank.set_parameters(pack, &it.parameters, Source::Own, now)),
+            _ => self.take_parameters(pack, info, now),
         };
         if is_read.is_ok() {
             (self.misses[pack], self.asked.2, self.decide_at) = (0, now, now);
@@ -98,9 +107,21 @@ impl<'a> Master<'a> {
     }
 
     #[inline(never)]
-    pub fn step(&mut self, parts: &mut Parts<impl Hardware, impl NorFlash>, now: Millis) {
+    fn take_parameters(
+        &mut self,
+        pack: usize,
+        info: &[u8],
+        now: Millis,
+    ) -> Result<(), DecodeError> {
+        let mut parameters = Parameters::default();
+        Block::read_into(info, &mut parameters)
+            .map(|_| self.bank.set_parameters(pack, &parameters, Source::Own, now))
+    }
+
+    #[inline(never)]
+    pub fn step(&mut self, parts: &mut Parts<'_, impl Hardware, impl NorFlash>, now: Millis) {
         let line_is_free = now >= self.asked.2 && !parts.is_sending();
-        if let Some(on) = self.key.step(&mut self.bank, &mut parts.board, line_is_free, now) {
+        if let Some(on) = self.key.step(&mut self.bank, parts.board, line_is_free, now) {
             parts.send_frame(&emu::Order::Power { on }.to_frame(emu::BROADCAST));
         } else if line_is_free && self.key.lets_poll() && self.polled > 0 {
             let request = self.next_request(now);
@@ -110,7 +131,7 @@ impl<'a> Master<'a> {
             return;
         }
         if now >= self.decide_at {
-            self.decide(&parts.board, now);
+            self.decide(parts.board, now);
         }
         if let Some(frame) = self.voice.next_frame() {
             parts.hardware.send_can(&frame);

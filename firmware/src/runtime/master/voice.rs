@@ -1,6 +1,6 @@
 //! What the master tells the inverter: the whole set once a second, and at once when a limit falls.
 
-use packgate_wire::inverter::{Battery, CanFrame, Dialect, Frames, Limits};
+use packgate_wire::inverter::{Battery, CanFrame, Frames, Limits, pylontech, victron};
 use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::Millis;
 
@@ -28,8 +28,8 @@ impl Voice {
         let may_hurry = limits.is_tighter_than(&self.told) && self.sent >= self.frames.len();
         if let Some(battery) = (is_due || may_hurry).then(battery).flatten() {
             self.frames = match parameters.get(Parameter::MasterInverter) {
-                Some(2) => (Dialect::named("victron").unwrap().encode)(&battery, "packgate"),
-                _ => (Dialect::named("pylontech").unwrap().encode)(&battery, "PYLON"),
+                Some(2) => victron::encode(&battery, "packgate"),
+                _ => pylontech::encode(&battery, "PYLON"),
             };
             // Decisions come four times a second, so the beat is kept by the one that comes just before it.
             (self.sent, self.told, self.next_set_at) = (0, limits, now + PERIOD - Millis(125));

@@ -1,0 +1,127 @@
+"""The ARM image on QEMU's Cortex-M0, under the real daemon."""
+
+import json
+import os
+import re
+import struct
+import subprocess
+import zlib
+
+import bmstools.jbd
+import pytest
+import serial
+
+from gateway import BINARY, CHECKS, program, wait_for
+
+# A pseudo-terminal has no speed; this only tells the gateway not to wait for a slow line.
+SITE = """
+bank = {{ topology = "parallel", chemistry = "lfp" }}
+history = {{ path = "packgate.db" }}
+[[bus]]
+name = "qemu"
+port = "{port}"
+protocol = "{protocol}"
+baud = 115200
+addresses = [1]
+"""
+
+
+@pytest.fixture
+def build(tmp_path):
+    def build(version, profile="emu-1203"):
+        out = tmp_path / f"{profile}-{version}"
+        options = ["--out", out, "--version", version, "--profile", profile]
+        subprocess.run([CHECKS.parent / "firmware/build", *options], check=True, capture_output=True)
+        return out
+
+    return build
+
+
+@pytest.fixture
+def qemu():
+    started = []
+
+    def qemu(images):
+        machine = ["-M", "microbit", "-accel", "tcg", "-display", "none", "-monitor", "none", "-serial", "pty"]
+        loader = f"loader,file={images / 'qemu-microbit-factory.bin'}"
+        command = ["timeout", "500", program("qemu-system-arm"), *machine, "-device", loader]
+        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
+        return re.search(r"/dev/pts/\d+", started[-1].stdout.readline())[0]
+
+    yield qemu
+    for process in started:
+        process.terminate()
+        process.communicate(timeout=20)
+
+
+def operator(gateway, folder):
+    """Runs client commands, and returns each one's operation."""
+    create = [BINARY, "token", "create", "--config", folder / "site.toml", "--role", "operator"]
+    token = subprocess.run(create, check=True, capture_output=True, text=True).stdout.strip()
+    environment = os.environ | {"PACKGATE_URL": gateway.url, "PACKGATE_TOKEN": token}
+
+    def command(*arguments, state="done"):
+        ended = subprocess.run([BINARY, *arguments, "--json"], env=environment, capture_output=True, text=True)
+        assert ended.stdout, ended.stderr
+        operation = json.loads(ended.stdout)
+        assert operation["state"] == state, operation
+        return operation
+
+    return command
+
+
+def pack_when(gateway, what, is_wanted):
+    return wait_for(what, lambda: (pack := gateway.api("packs/qemu-1")) and is_wanted(pack) and pack)
+
+
+def crashing(image):
+    """A sound image, sealed as docs/firmware.md says, whose first instruction is undefined."""
+    header, program_at = 56, 256
+    core = bytearray(image[:program_at] + struct.pack("<IIH", 0x2000_4000, 0xFFFF_FFFF, 0xDE00) + bytes(2))
+    core[10:24] = struct.pack(">IIIBB", len(core), zlib.crc32(b""), 0, 6, 66)
+    core[6:10] = struct.pack(">I", zlib.crc32(core[10:]))
+    assert core[24:header] == image[24:header]
+    return core
+
+
+def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run, tmp_path):
+    gateway = run(SITE.format(port=qemu(build("0.1")), protocol="emu"))
+    pack = pack_when(gateway, "the pack", lambda pack: pack["firmware"] and pack["cell_voltages_v"] and pack["current_a"])
+    assert (pack["model"], pack["firmware"], pack["current_a"]) == ("12100-1203", "0.1", -1)
+    assert (pack["cell_voltages_v"], pack["temperatures_c"]) == ([3.31, 3.311, 3.312, 3.313], [21] * 4)
+    command = operator(gateway, tmp_path)
+
+    (tmp_path / "change.toml").write_text("cell_over_voltage_v = 3.6\n")
+    command("params", "push", tmp_path / "change.toml", "--yes")
+    command("clock", "set")
+    assert command("shutdown", "--yes")["packs"][0]["state"] == "off"
+    command("wake")
+    pack_when(gateway, "the load", lambda pack: pack["discharge_enabled"])
+
+    def assert_runs(version):
+        pack_when(gateway, version, lambda pack: pack["firmware"] == version and pack["discharge_enabled"])
+        command("history", "download", "--pack", "qemu-1")
+        dry_run = command("params", "push", tmp_path / "change.toml", "--dry-run")
+        assert dry_run["packs"][0]["changes"] == []
+
+    image = build("0.2") / "qemu-microbit.pgfw"
+    (tmp_path / "crashing.pgfw").write_bytes(crashing(image.read_bytes()))
+    failed = command("firmware", "upgrade", tmp_path / "crashing.pgfw", "--yes", state="failed")
+    assert "is back on version 0.1" in failed["message"]
+    wrong = command("firmware", "upgrade", image.with_name("libre-5s50.pgfw"), "--yes", state="failed")
+    assert "which the image is not for" in wrong["message"]
+
+    upgrade = command("firmware", "upgrade", image, "--yes")
+    assert any("0 A" in step["text"] for step in upgrade["steps"])
+    assert_runs("0.2")
+    records = gateway.api("packs/qemu-1/records")
+    assert any("switched_off" in record["alarms"] for record in records), "the shutdown is still in its history"
+
+
+def test_bmstools_reads_the_jbd_profile(build, qemu):
+    with serial.Serial(qemu(build("0.1", "jbd-sp21")), 9600) as port:
+        board = bmstools.jbd.JBD(port, timeout=3)
+        state, cells, settings = board.readBasicInfo(), board.readCellInfo(), board.readEeprom()
+    assert (state["cell_cnt"], state["pack_ma"], state["pack_mv"]) == (16, -1000, 52980)
+    assert list(cells.values()) == [3310, 3311, 3312, 3313] * 4
+    assert [settings[name] for name in ("covp", "covp_rel", "cuvp", "cuvp_rel", "chgoc")] == [3750, 3600, 2300, 2500, 120_000]
