@@ -1,5 +1,7 @@
 """openpyxl reads the history's Excel export."""
 
+import csv
+import json
 from datetime import datetime
 from io import BytesIO
 
@@ -36,3 +38,30 @@ def test_the_workbook_has_the_banks_and_a_packs_readings_as_dates_and_numbers(de
     assert [latest[f"cell_{cell}_v"] for cell in (1, 2, 3, 4)] == reading["cell_voltages_v"]
     assert latest["cell_1_v"] == pytest.approx(3.29, abs=0.04)
     assert latest["charge_enabled"] is True
+
+
+def test_weeks_of_history_come_whole_with_their_extremes(demo):
+    gateway = demo("--scenario", "steady", "--packs", "2", "--past-days", "14")
+    query = "pack=rack-1&from=2020-01-01T00:00:00Z"
+    rows = rows_and_readings(gateway, query + "&step=1h")
+    assert len(rows) >= 14 * 24
+    for row, reading in rows[:-1]:
+        assert row["cell_3_v_max"] == reading["cell_voltages_v_max"][2]
+        assert row["current_a_min"] == reading["current_a_min"] <= row["current_a"] <= row["current_a_max"]
+
+
+@pytest.mark.parametrize("name", ["<script>", "=1+1"])
+def test_a_packs_name_stays_text(name, start, run):
+    sim = json.loads(start("sim", "--json", "--scenario", "steady", "--packs", "1").stdout.readline())
+    gateway = run(f"""
+        bank = {{ topology = "parallel", chemistry = "lfp" }}
+        bus = [{{ name = "{name}", port = "{sim["port"]}", protocol = "emu", addresses = [1] }}]
+        history = {{ interval_s = 1 }}""")
+    column = "discharge_current_limit_reason"
+    row, _ = rows_and_readings(gateway, "")[-1]
+    assert row[column].startswith(f"{name}-1 ")
+
+    sheet = openpyxl.load_workbook(BytesIO(gateway.get("api/v1/history?format=xlsx"))).active
+    assert all(cell.data_type != "f" for cells in sheet for cell in cells)
+    *_, last = csv.DictReader(gateway.get("api/v1/history?format=csv").decode().splitlines())
+    assert last[column].startswith({"<script>": "<script>-1 ", "=1+1": "'=1+1-1 "}[name])

@@ -11,6 +11,7 @@ mod login;
 mod metrics;
 mod operations;
 mod origin;
+mod readings_schema;
 mod security;
 mod server;
 mod stored;
@@ -48,6 +49,7 @@ struct App {
     history: Arc<History>,
     operations: Arc<Operations>,
     queries: Arc<Semaphore>,
+    downloads: Arc<export::Downloads>,
 }
 
 impl App {
@@ -81,10 +83,8 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(live::pack))
         .routes(routes!(live::parameters))
         .routes(routes!(live::links))
-        .routes(routes!(stored::events))
-        .routes(routes!(stored::history))
+        .merge(stored::routes())
         .routes(routes!(login::session, login::log_in, login::log_out))
-        .routes(routes!(stored::records))
         .routes(routes!(firmware::upgrade))
         .routes(routes!(openapi))
         .merge(operations::routes())
@@ -114,5 +114,6 @@ fn router(
             history,
             operations,
             queries: Arc::new(Semaphore::new(QUERIES_AT_ONCE)),
+            downloads: Arc::default(),
         })
 }

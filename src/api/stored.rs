@@ -9,20 +9,25 @@ use axum::http::StatusCode;
 use axum::http::header::LINK;
 use axum::response::{IntoResponse, Response};
 use jiff::{SignedDuration, Timestamp};
+use packgate_history::{Cursor, DAY, HOUR, MAX_ROWS, Series, Step};
 use serde::{Deserialize, Serialize};
-use sqlx::SqlitePool;
 use tokio::sync::OwnedSemaphorePermit;
 use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use super::error::PROBLEM;
 use super::export::{self, Format};
+use super::readings_schema::Readings;
 use super::{ApiError, App, live};
-use crate::history::{EventFilter, Range, StoredEvent, Timed, pack_records};
-use crate::view::{BankReading, PackReading, PackRecord};
+use crate::history::{EventFilter, StoredEvent, pack_records};
+use crate::view::{Level, PackRecord};
 
 const DEFAULT_EVENTS: u32 = 100;
 const MAX_EVENTS: u32 = 1000;
+const MAX_POINTS: i64 = MAX_ROWS / 2;
 const DEFAULT_RANGE: SignedDuration = SignedDuration::from_hours(24);
+const DEFAULT_ENERGY_DAYS: i64 = 31;
 const MAX_STEP: Duration = Duration::from_hours(24 * 366);
 /// How long a query waits for its turn.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -38,6 +43,15 @@ pub struct EventsQuery {
     limit: Option<String>,
     /// Only this pack's.
     pack: Option<String>,
+    /// Only events of this level and worse.
+    #[param(value_type = Option<Level>, inline)]
+    level: Option<String>,
+    /// Only events at this time or later.
+    #[param(format = DateTime)]
+    from: Option<String>,
+    /// Only events at this time or earlier.
+    #[param(format = DateTime)]
+    to: Option<String>,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -51,18 +65,46 @@ pub struct HistoryQuery {
     /// Now if left out.
     #[param(format = DateTime)]
     to: Option<String>,
-    /// One reading for each step: seconds, or a duration such as `5m`. It is lengthened to keep within 10000 readings.
+    /// One row for each step: seconds, or a duration such as `5m`. In JSON it is lengthened to keep within 10000 rows.
     step: Option<String>,
+    /// In place of `step`: about so many rows.
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 5000)]
+    points: Option<String>,
     #[param(value_type = Option<Format>, inline)]
     format: Option<String>,
 }
 
-/// Oldest first.
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct EnergyQuery {
+    /// A pack's id; without it, the bank's energy.
+    pack: Option<String>,
+    /// A time in the first day; 30 days before `to` if left out.
+    #[param(format = DateTime)]
+    from: Option<String>,
+    /// A time in the last day; now if left out.
+    #[param(format = DateTime)]
+    to: Option<String>,
+    /// Days begin at midnight on a clock that is so many hours ahead of UTC; 0 if left out.
+    #[param(value_type = Option<i32>, minimum = -12, maximum = 14)]
+    utc_offset_h: Option<String>,
+}
+
 #[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-pub enum Readings {
-    Bank(Vec<Timed<BankReading>>),
-    Pack(Vec<Timed<PackReading>>),
+pub struct DayEnergy {
+    #[schema(value_type = String, format = Date)]
+    day: jiff::civil::Date,
+    charged_kwh: f64,
+    discharged_kwh: f64,
+}
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(events))
+        .routes(routes!(history))
+        .routes(routes!(energy))
+        .routes(routes!(records))
+        .routes(routes!(export::backup))
 }
 
 /// A parameter that is given empty counts as left out. `wanted` says what it must be.
@@ -89,6 +131,27 @@ fn parse_time(text: &str) -> Option<Timestamp> {
     })
 }
 
+/// `from` and `to` in milliseconds.
+fn range(from: &Option<String>, to: &Option<String>) -> Result<[Option<i64>; 2], ApiError> {
+    let time = |name, value| {
+        parameter(name, value, "an RFC 3339 time, such as 2026-06-21T12:00:00Z", parse_time)
+    };
+    let (from, to) = (time("from", from)?, time("to", to)?);
+    if from.zip(to).is_some_and(|(from, to)| from > to) {
+        return Err(ApiError::bad_request("`from` is later than `to`"));
+    }
+    Ok([from, to].map(|time| time.map(Timestamp::as_millisecond)))
+}
+
+fn whole_number(
+    name: &str,
+    value: &Option<String>,
+    allowed: std::ops::RangeInclusive<i64>,
+) -> Result<Option<i64>, ApiError> {
+    let wanted = format!("from {} to {}", allowed.start(), allowed.end());
+    parameter(name, value, &wanted, |text| text.parse().ok().filter(|it| allowed.contains(it)))
+}
+
 fn parse_step(text: &str) -> Option<Duration> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let with_unit = || {
@@ -103,22 +166,42 @@ fn parse_step(text: &str) -> Option<Duration> {
 }
 
 impl App {
-    async fn database(&self) -> Result<(SqlitePool, OwnedSemaphorePermit), ApiError> {
-        let turn = tokio::time::timeout(PATIENCE, self.queries.clone().acquire_owned())
-            .await
-            .ok()
-            .and_then(Result::ok);
-        let turn = turn.ok_or_else(|| {
+    pub(super) async fn turn_to_query(&self) -> Result<OwnedSemaphorePermit, ApiError> {
+        let turn = tokio::time::timeout(PATIENCE, self.queries.clone().acquire_owned()).await;
+        turn.ok().and_then(Result::ok).ok_or_else(|| {
             ApiError::new(StatusCode::TOO_MANY_REQUESTS, "the history is busy with other queries")
-        })?;
-        Ok((
-            self.history
-                .readable()
-                .await
-                .map_err(|trouble| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, trouble))?,
-            turn,
-        ))
+        })
     }
+
+    /// A pack that has left the configuration keeps its history.
+    async fn series(&self, pack: Option<String>) -> Result<Series, ApiError> {
+        let Some(id) = pack.filter(|pack| !pack.is_empty()) else { return Ok(Series::Bank) };
+        let configured = live::pack_index(&self.snapshots.borrow().config, &id);
+        let series = Series::Pack(id);
+        if let Err(unknown) = configured {
+            let pool = self.history.readable().await.map_err(unavailable)?;
+            let ever = self.query(series.clone(), i64::MIN, i64::MAX, Step::Exactly(10_000 * DAY));
+            if Cursor::open(&pool, ever).await?.all(&pool).await?.is_empty() {
+                return Err(unknown);
+            }
+        }
+        Ok(series)
+    }
+
+    fn query(
+        &self,
+        series: Series,
+        from_ms: i64,
+        to_ms: i64,
+        step: Step,
+    ) -> packgate_history::Query {
+        let interval_ms = self.history.config().interval_ms();
+        packgate_history::Query { series, from_ms, to_ms, step, offset_ms: 0, interval_ms }
+    }
+}
+
+pub fn unavailable(trouble: String) -> ApiError {
+    ApiError::new(StatusCode::SERVICE_UNAVAILABLE, trouble)
 }
 
 /// Alarms, lost packs, trouble on links and changes of limits, newest first.
@@ -133,20 +216,29 @@ pub async fn events(
     query: Result<Query<EventsQuery>, QueryRejection>,
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
-    let in_range = |text: &str| text.parse().ok().filter(|limit| (1..=MAX_EVENTS).contains(limit));
+    let [from_ms, to_ms] = range(&query.from, &query.to)?;
     let filter = EventFilter {
         before: parameter("before", &query.before, "an event's id", |text| text.parse().ok())?,
-        limit: parameter("limit", &query.limit, &format!("from 1 to {MAX_EVENTS}"), in_range)?
-            .unwrap_or(DEFAULT_EVENTS),
+        limit: whole_number("limit", &query.limit, 1..=MAX_EVENTS.into())?
+            .map_or(DEFAULT_EVENTS, |limit| limit as u32),
         pack: query.pack.filter(|pack| !pack.is_empty()),
+        level: parameter("level", &query.level, "info, warning or error", |text| {
+            serde_json::from_value(text.into()).ok()
+        })?
+        .unwrap_or(Level::Info),
+        from_ms,
+        to_ms,
     };
-    let (pool, _turn) = app.database().await?;
+    let _turn = app.turn_to_query().await?;
+    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
     let events = filter.fetch(&pool).await?;
     let next = events.last().filter(|_| events.len() == filter.limit as usize).map(|last| {
         let raw = raw.unwrap_or_default().replace('>', "%3E");
         let kept: String = raw
             .split('&')
-            .filter(|pair| pair.starts_with("pack="))
+            .filter(|pair| {
+                ["pack=", "level=", "from=", "to="].iter().any(|name| pair.starts_with(name))
+            })
             .flat_map(|pair| ["&", pair])
             .collect();
         [(
@@ -172,13 +264,7 @@ pub async fn history(
     query: Result<Query<HistoryQuery>, QueryRejection>,
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
-    let time = |name, value| {
-        parameter(name, value, "an RFC 3339 time, such as 2026-06-21T12:00:00Z", parse_time)
-    };
-    let (from, to) = (time("from", &query.from)?, time("to", &query.to)?);
-    if from.zip(to).is_some_and(|(from, to)| from > to) {
-        return Err(ApiError::bad_request("`from` is later than `to`"));
-    }
+    let [from_ms, to_ms] = range(&query.from, &query.to)?;
     let step = parameter(
         "step",
         &query.step,
@@ -187,29 +273,56 @@ pub async fn history(
     )?;
     let format = parameter("format", &query.format, "json, csv or xlsx", Format::named)?
         .unwrap_or(Format::Json);
-    let default_from =
-        to.unwrap_or_else(Timestamp::now).as_millisecond() - DEFAULT_RANGE.as_millis() as i64;
-    let range = Range {
-        from_ms: from.map_or(default_from, Timestamp::as_millisecond),
-        to_ms: to.map_or(i64::MAX, Timestamp::as_millisecond),
-        step_ms: step.map_or(1, |step| step.as_millis() as i64),
-    };
-
-    let (pool, turn) = app.database().await?;
-    let range = range.fitted(&pool).await?;
-    let readings = match query.pack.as_deref().filter(|pack| !pack.is_empty()) {
-        None => Readings::Bank(range.bank(&pool).await?),
-        Some(id) => {
-            let readings = range.pack(&pool, id).await?;
-            // A pack that has left the configuration keeps its history.
-            if readings.is_empty() {
-                live::pack_index(&app.snapshots.borrow().config, id)?;
-            }
-            Readings::Pack(readings)
+    let step = match (step, whole_number("points", &query.points, 1..=MAX_POINTS)?) {
+        (Some(_), Some(_)) => {
+            return Err(ApiError::bad_request("give `step` or `points`, not both"));
+        }
+        (None, Some(points)) => Step::Points(points),
+        (step, None) => {
+            let step_ms = step.map_or(1, |step| step.as_millis() as i64);
+            if format == Format::Json { Step::Capped(step_ms) } else { Step::Exactly(step_ms) }
         }
     };
-    let rendered = tokio::task::spawn_blocking(move || (export::render(&readings, format), turn).0);
-    rendered.await.map_err(ApiError::internal)?.map_err(ApiError::internal)
+    let now_ms = Timestamp::now().as_millisecond();
+    let from_ms = from_ms.unwrap_or(to_ms.unwrap_or(now_ms) - DEFAULT_RANGE.as_millis() as i64);
+
+    let _turn = app.turn_to_query().await?;
+    let query = app.query(app.series(query.pack).await?, from_ms, to_ms.unwrap_or(i64::MAX), step);
+    let pool = app.history.readable().await.map_err(unavailable)?;
+    export::readings(&app.downloads, pool, query, format).await
+}
+
+/// The energy that went in and out on each day that has readings, oldest first.
+#[utoipa::path(get, path = "/api/v1/energy", params(EnergyQuery), responses(
+    (status = OK, description = "The days", body = [DayEnergy]),
+    (status = BAD_REQUEST, description = "A parameter is wrong", content_type = PROBLEM, body = ApiError),
+    (status = NOT_FOUND, description = "No such pack", content_type = PROBLEM, body = ApiError),
+    (status = SERVICE_UNAVAILABLE, description = "The database cannot be read", content_type = PROBLEM, body = ApiError),
+))]
+pub async fn energy(
+    State(app): State<App>,
+    query: Result<Query<EnergyQuery>, QueryRejection>,
+) -> Result<Json<Vec<DayEnergy>>, ApiError> {
+    let Query(query) = query?;
+    let [from_ms, to_ms] = range(&query.from, &query.to)?;
+    let offset_ms =
+        whole_number("utc_offset_h", &query.utc_offset_h, -12..=14)?.unwrap_or(0) * HOUR;
+    let day_of = |time_ms: i64| (time_ms + offset_ms).div_euclid(DAY);
+    let last = day_of(to_ms.unwrap_or_else(|| Timestamp::now().as_millisecond()));
+    let first = from_ms.map_or(last + 1 - DEFAULT_ENERGY_DAYS, day_of);
+    let (from_ms, to_ms) = (first * DAY - offset_ms, (last + 1) * DAY - offset_ms - 1);
+
+    let _turn = app.turn_to_query().await?;
+    let days = app.query(app.series(query.pack).await?, from_ms, to_ms, Step::Exactly(DAY));
+    let pool = app.history.readable().await.map_err(unavailable)?;
+    let cursor = Cursor::open(&pool, packgate_history::Query { offset_ms, ..days }).await?;
+    let days = cursor.all(&pool).await?.into_iter().filter_map(|row| {
+        let time = Timestamp::from_millisecond(row.time_ms + offset_ms).ok()?;
+        let [charged_kwh, discharged_kwh] = row.energy_kwh();
+        let day = jiff::tz::Offset::UTC.to_datetime(time).date();
+        Some(DayEnergy { day, charged_kwh, discharged_kwh })
+    });
+    Ok(Json(days.collect()))
 }
 
 /// What has been downloaded of a pack's own history, oldest first.
@@ -223,6 +336,7 @@ pub async fn records(
 ) -> Result<Json<Vec<PackRecord>>, ApiError> {
     let Path(id) = id?;
     live::pack_index(&app.snapshots.borrow().config, &id)?;
-    let (pool, _turn) = app.database().await?;
+    let _turn = app.turn_to_query().await?;
+    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
     Ok(Json(pack_records(&pool, &id).await?))
 }

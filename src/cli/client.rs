@@ -1,9 +1,10 @@
 //! The connection to a running daemon, which all client commands share.
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use anyhow::Context;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -16,6 +17,8 @@ use super::UsageError;
 use crate::access::tls;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// Longer than the daemon keeps any connection.
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(3600);
 const MAX_ANSWER_BYTES: u64 = 16 << 20;
 const TOKEN_VARIABLE: &str = "PACKGATE_TOKEN";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -142,6 +145,21 @@ impl Client {
     pub fn post_bytes(&self, route: &str, body: &[u8]) -> Result<Value, Failure> {
         let request = self.signed(self.agent.post(self.url(route)));
         self.answer(request.content_type("application/octet-stream").send(body))
+    }
+
+    /// Copies an answer of any size to `out`, and returns its length.
+    pub fn download(&self, route: &str, out: &mut dyn Write) -> anyhow::Result<u64> {
+        let request = self.signed(self.agent.get(self.url(route))).config();
+        let request = request.timeout_global(Some(DOWNLOAD_TIMEOUT)).timeout_connect(Some(TIMEOUT));
+        match request.build().call() {
+            Ok(mut response) if response.status().is_success() => {
+                std::io::copy(&mut response.body_mut().as_reader(), out)
+                    .context("the download has broken off")
+            }
+            refused => {
+                Err(self.answer(refused).err().unwrap_or_else(|| self.foreign("no file")).into())
+            }
+        }
     }
 
     /// An answer as one of our types.

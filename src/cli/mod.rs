@@ -4,6 +4,7 @@
 mod check;
 mod client;
 mod decode;
+mod export;
 mod firmware;
 mod operation;
 mod params;
@@ -69,7 +70,7 @@ enum Command {
     /// Set the packs' clocks
     #[command(subcommand)]
     Clock(records::Clock),
-    /// Download a pack's own records
+    /// Export or back up the history, or download a pack's own records
     #[command(subcommand)]
     History(records::History),
     /// Show the audit trail: who did what, and when

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::client::{Connection, escaped};
+use super::export::{Backup, Export};
 use super::operation::Operation;
 use super::terminal::{show, show_json, table};
 
@@ -37,11 +38,19 @@ pub enum History {
         #[command(flatten)]
         connection: Connection,
     },
+    /// Save readings as CSV or as an Excel workbook
+    Export(Export),
+    /// Save a consistent copy of the gateway's history database
+    Backup(Backup),
 }
 
 impl History {
     pub fn run(self) -> anyhow::Result<()> {
-        let Self::Download { pack, connection } = self;
+        let (pack, connection) = match self {
+            Self::Download { pack, connection } => (pack, connection),
+            Self::Export(export) => return export.run(),
+            Self::Backup(backup) => return backup.run(),
+        };
         let (client, route) =
             (connection.open()?, format!("packs/{}/records/download", escaped(&pack)));
         Operation::run(&client, &route, &json!({}))?.report(&client)

@@ -23,6 +23,7 @@ pub use links::Bus;
 pub use operations::Button;
 use packgate_bank::Settings;
 use packgate_firmware::Profile;
+use packgate_history::Retention;
 pub use section::nearest;
 use section::{Field, Section};
 pub use text::decode as decode_text;
@@ -31,7 +32,8 @@ const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
 const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history", "operations"];
-const HISTORY_KEYS: &[&str] = &["path", "interval_s", "keep_days"];
+const HISTORY_KEYS: &[&str] =
+    &["path", "interval_s", "keep_days", "keep_minutes_days", "keep_hours_days"];
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -49,8 +51,13 @@ pub struct Config {
 pub struct History {
     pub path: PathBuf,
     pub interval: Duration,
-    /// How long readings are kept; for ever if absent.
-    pub keep: Option<Duration>,
+    pub retention: Retention,
+}
+
+impl History {
+    pub fn interval_ms(&self) -> i64 {
+        self.interval.as_millis() as i64
+    }
 }
 
 /// A pack's place on a bus.
@@ -201,10 +208,18 @@ fn at_most(most: usize, field: Field<'_>) -> Result<Vec<Field<'_>>, Mistake> {
 
 fn read_history(section: Section<'_>, folder: &Path) -> Result<History, Mistake> {
     let interval = section.optional("interval_s", |field| field.whole(1..=3600))?.unwrap_or(10);
-    let days = section.optional("keep_days", |field| field.whole(0..=36_500))?.unwrap_or(60);
+    let days = |key, default| {
+        let days = section.optional(key, |field| field.whole(0..=36_500))?;
+        Ok(days.map_or(default, |days| (days > 0).then_some(days)))
+    };
+    let default = Retention::default();
     Ok(History {
         path: folder.join(section.optional("path", Field::text)?.unwrap_or("packgate.db")),
         interval: Duration::from_secs(interval.into()),
-        keep: (days > 0).then(|| Duration::from_hours(24 * u64::from(days))),
+        retention: Retention {
+            readings: days("keep_days", default.readings)?,
+            ten_minutes: days("keep_minutes_days", default.ten_minutes)?,
+            hours: days("keep_hours_days", default.hours)?,
+        },
     })
 }

@@ -49,10 +49,19 @@ impl Event {
     pub fn note(subject: Subject, message: String) -> Self {
         Self { kind: Kind::Note, level: Level::Info, subject, message }
     }
+
+    pub(super) fn log(&self) {
+        match self.level {
+            Level::Info => tracing::info!("{}", self.message),
+            Level::Warning => tracing::warn!("{}", self.message),
+            Level::Error => tracing::error!("{}", self.message),
+        }
+    }
 }
 
 struct Open {
     problem: Problem,
+    raised_at: Millis,
     seen_at: Millis,
     flaps: bool,
 }
@@ -107,6 +116,10 @@ impl Journal {
         events
     }
 
+    pub fn raised_at(&self, subject: &Subject) -> Option<Millis> {
+        self.open.get(subject).map(|open| open.raised_at)
+    }
+
     fn follow_problems(&mut self, problems: Vec<Problem>, now: Millis, events: &mut Vec<Event>) {
         let lost: BTreeSet<_> = problems
             .iter()
@@ -118,7 +131,7 @@ impl Journal {
             let open = self.open.entry(problem.subject.clone()).or_insert_with(|| {
                 let Problem { subject, level, message } = problem.clone();
                 events.push(Event { kind: Kind::Raised, level, subject, message });
-                Open { problem, seen_at: now, flaps }
+                Open { problem, raised_at: now, seen_at: now, flaps }
             });
             open.seen_at = now;
         }

@@ -2,13 +2,16 @@
 //!
 //! All of it follows control's snapshots. A disk that is slow, full or broken costs history, never a frame.
 
-mod database;
 mod journal;
+mod past;
 mod queries;
 mod recorder;
+mod sample;
 mod state;
+mod store;
 
 pub use journal::{Event, Kind};
-pub use queries::{EventFilter, Range, StoredEvent, Timed, pack_records};
+pub use past::Past;
+pub use queries::{EventFilter, StoredEvent, pack_records};
 pub use recorder::{History, start};
 pub use state::{StateDatabase, keep_state};

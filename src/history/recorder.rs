@@ -1,62 +1,44 @@
 //! Logs each event, samples the readings, and writes both in batches.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use packgate_history::COMMIT_EVERY;
+use packgate_history::database::{self, RETRY_EVERY};
 use sqlx::SqlitePool;
-use sqlx::migrate::Migrator;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::database::{self, RETRY_EVERY};
 use super::journal::{Event, Journal};
-use super::queries::{self, Sample};
-use crate::config;
-use crate::control::{Inbox, Input, Service, Snapshot, Snapshots};
-use crate::view::{self, Level};
+use super::queries;
+use super::sample::sample;
+use super::store::{Batch, Clocks, Store};
+use crate::control::{Inbox, Input, Service, Snapshots};
+use crate::view::{self, Subject};
+use crate::{clock, config};
 
-static MIGRATIONS: Migrator = sqlx::migrate!("migrations/history");
-
-/// Readings wait this long for a commit, to spare the SD card. An event or a query commits them sooner.
-const COMMIT_EVERY: Duration = Duration::from_secs(30);
 /// Events that come together share a commit.
 const GATHER: Duration = Duration::from_millis(100);
-/// While the database is away, this much is kept for it; then the oldest goes.
-const MAX_WAITING: (usize, usize) = (2000, 64);
-/// One to write, and one for each query that may run at once.
-const CONNECTIONS: u32 = 3;
-
-#[derive(Default)]
-struct Waiting {
-    events: VecDeque<(i64, Event)>,
-    samples: VecDeque<Sample>,
-}
-
-impl Waiting {
-    fn bound(&mut self) {
-        self.events.drain(..self.events.len().saturating_sub(MAX_WAITING.0));
-        self.samples.drain(..self.samples.len().saturating_sub(MAX_WAITING.1));
-    }
-}
 
 /// The history database, and what is on its way there.
 pub struct History {
     config: config::History,
-    waiting: Mutex<Waiting>,
+    waiting: Mutex<Batch>,
+    journal: Mutex<Journal>,
     urgent: Notify,
     /// Held during a commit, so that batches land in order.
-    pool: tokio::sync::Mutex<Option<SqlitePool>>,
+    store: tokio::sync::Mutex<Store>,
     inbox: Inbox,
 }
 
 /// Starts following `snapshots`.
 pub fn start(config: config::History, snapshots: Snapshots, inbox: Inbox) -> Arc<History> {
     let history = Arc::new(History {
+        store: Store::new(config.clone()).into(),
         config,
         waiting: Mutex::default(),
+        journal: Mutex::default(),
         urgent: Notify::new(),
-        pool: Default::default(),
         inbox,
     });
     tokio::spawn(history.clone().follow(snapshots));
@@ -65,7 +47,7 @@ pub fn start(config: config::History, snapshots: Snapshots, inbox: Inbox) -> Arc
 }
 
 impl History {
-    fn with_waiting<T>(&self, change: impl FnOnce(&mut Waiting) -> T) -> T {
+    fn with_waiting<T>(&self, change: impl FnOnce(&mut Batch) -> T) -> T {
         let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
         let result = change(&mut waiting);
         waiting.bound();
@@ -74,24 +56,31 @@ impl History {
 
     /// Logs `event`, and stores it at once.
     pub fn record(&self, event: Event) {
-        match event.level {
-            Level::Info => tracing::info!("{}", event.message),
-            Level::Warning => tracing::warn!("{}", event.message),
-            Level::Error => tracing::error!("{}", event.message),
-        }
-        self.with_waiting(|waiting| {
-            waiting.events.push_back((view::wall_time().as_millisecond(), event))
-        });
+        event.log();
+        self.with_waiting(|waiting| waiting.events.push_back((clock::now(), event)));
         self.urgent.notify_one();
     }
 
+    fn journal(&self) -> MutexGuard<'_, Journal> {
+        self.journal.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// When a present problem was raised, by the wall clock as it is now.
+    #[expect(dead_code)]
+    pub fn since(&self, subject: &Subject) -> Option<jiff::Timestamp> {
+        let age = clock::now() - self.journal().raised_at(subject)?;
+        jiff::Timestamp::from_second((view::wall_time().as_millisecond() - age.0 as i64) / 1000)
+            .ok()
+    }
+
     async fn follow(self: Arc<Self>, mut snapshots: Snapshots) {
-        let (mut journal, mut sample_at) = (Journal::default(), None::<Instant>);
+        let mut sample_at = None::<Instant>;
         while snapshots.changed().await.is_ok() {
             let snapshot = snapshots.borrow_and_update().clone();
             let (now, is_first) = (Instant::now(), sample_at.is_none());
             if sample_at.map_or(snapshot.bank.decision().is_some(), |at| now >= at) {
-                self.with_waiting(|waiting| waiting.samples.push_back(sample(&snapshot)));
+                let sample = sample(&snapshot, clock::now().0 as i64);
+                self.with_waiting(|waiting| waiting.samples.push_back(sample));
                 let on_the_beat = sample_at.unwrap_or(now) + self.config.interval;
                 sample_at = Some(if is_first || on_the_beat <= now {
                     now + self.config.interval
@@ -99,13 +88,17 @@ impl History {
                     on_the_beat
                 });
             }
-            journal.observe(&snapshot).into_iter().for_each(|event| self.record(event));
+            let events = self.journal().observe(&snapshot);
+            events.into_iter().for_each(|event| self.record(event));
         }
     }
 
     async fn commit_for_ever(self: Arc<Self>) {
         loop {
-            match self.commit().await {
+            let committed = self.commit().await;
+            let is_behind = self.store.lock().await.keep_up().await;
+            match committed {
+                Ok(()) if is_behind => {}
                 Ok(()) => _ = timeout(COMMIT_EVERY, self.urgent.notified()).await,
                 Err(_) => sleep(RETRY_EVERY).await,
             }
@@ -115,48 +108,18 @@ impl History {
 
     /// Writes all that waits. The error is a sentence for the installer.
     pub async fn commit(&self) -> Result<(), String> {
-        let mut pool = self.pool.lock().await;
-        let batch = self.with_waiting(std::mem::take);
-        let written = self.write(&mut pool, &batch).await;
-        let result = written
-            .map_err(|error| database::trouble(&self.config.path, &error, "no history is kept"));
-        if result.is_err() {
-            self.with_waiting(|waiting| {
-                let newer = std::mem::replace(waiting, batch);
-                waiting.events.extend(newer.events);
-                waiting.samples.extend(newer.samples);
-            });
-        }
+        let mut store = self.store.lock().await;
+        let mut batch = self.with_waiting(std::mem::take);
+        let clocks =
+            Clocks { wall_ms: view::wall_time().as_millisecond(), monotonic: clock::now() };
+        let result = store.write(&mut batch, clocks).await;
+        self.with_waiting(|waiting| {
+            let newer = std::mem::replace(waiting, batch);
+            waiting.append(newer);
+        });
         self.inbox
             .send(Input::Service { service: Service::History, trouble: result.clone().err() });
         result
-    }
-
-    async fn write(&self, pool: &mut Option<SqlitePool>, batch: &Waiting) -> anyhow::Result<()> {
-        let pool = match pool {
-            Some(pool) => pool,
-            None => pool.insert(database::open(&self.config.path, &MIGRATIONS, CONNECTIONS).await?),
-        };
-        if batch.events.is_empty() && batch.samples.is_empty() {
-            return Ok(());
-        }
-        let mut transaction = pool.begin().await?;
-        for (time_ms, event) in &batch.events {
-            queries::insert_event(&mut transaction, *time_ms, event).await?;
-        }
-        for sample in &batch.samples {
-            queries::insert_sample(&mut transaction, sample).await?;
-        }
-        if let Some((keep, newest)) = self.config.keep.zip(batch.samples.back()) {
-            // Never much faster than readings are added: a clock that leaps ahead must not wipe the past.
-            queries::prune(
-                &mut transaction,
-                newest.time_ms - keep.as_millis() as i64,
-                2 * batch.samples.len(),
-            )
-            .await?;
-        }
-        Ok(transaction.commit().await?)
     }
 
     /// The database with all that waited committed, so that whatever a query shows is on the disk.
@@ -167,7 +130,20 @@ impl History {
         let committed = tokio::spawn(async move { history.commit().await })
             .await
             .unwrap_or_else(|error| Err(error.to_string()));
-        self.pool.lock().await.clone().ok_or_else(|| committed.err().unwrap_or_default())
+        self.store.lock().await.pool().ok_or_else(|| committed.err().unwrap_or_default())
+    }
+
+    /// The same for a query that shows no readings, so that asking often does not wear the card.
+    pub async fn readable_for_events(self: &Arc<Self>) -> Result<SqlitePool, String> {
+        let pool = self.store.lock().await.pool();
+        match pool.filter(|_| self.with_waiting(|waiting| waiting.events.is_empty())) {
+            Some(pool) => Ok(pool),
+            None => self.readable().await,
+        }
+    }
+
+    pub fn config(&self) -> &config::History {
+        &self.config
     }
 
     /// Returns how many of a pack's own records were new.
@@ -183,19 +159,8 @@ impl History {
     }
 
     pub async fn close(&self) {
-        if self.commit().await.is_ok()
-            && let Some(pool) = self.pool.lock().await.take()
-        {
-            pool.close().await;
+        if self.commit().await.is_ok() {
+            self.store.lock().await.close().await;
         }
-    }
-}
-
-fn sample(snapshot: &Snapshot) -> Sample {
-    let online = view::packs(snapshot).into_iter().filter(|pack| pack.online);
-    Sample {
-        time_ms: view::wall_time().as_millisecond(),
-        bank: view::Bank::from(snapshot).reading,
-        packs: online.map(|pack| (pack.id, pack.reading)).collect(),
     }
 }

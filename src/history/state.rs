@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use packgate_history::database::{self, RETRY_EVERY};
 use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
@@ -11,7 +12,6 @@ use sqlx::migrate::Migrator;
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
-use super::database::{self, RETRY_EVERY};
 use crate::config::Config;
 use crate::control::{Inbox, Input, Service, Snapshot, Snapshots};
 

@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 use serde_json::Value;
 
-use crate::harness::{Bench, items, wait_for};
+use crate::harness::{Bench, items, run, wait_for};
 
 #[test]
 fn what_the_api_has_shown_survives_kill_9() {
@@ -67,4 +67,41 @@ fn an_alarm_is_logged_and_stored_once_however_often_it_is_polled() {
         "no longer: rack-1 warns of charge low",
     ];
     assert_eq!(told.map(|line| log.matches(line).count()), [1, 1, 1], "{log}");
+}
+
+#[test]
+fn the_command_line_exports_a_range_and_takes_a_backup_that_opens() {
+    let (bench, _rack) = Bench::with_packs(1);
+    let daemon = bench.start();
+    let rows = daemon.wait_for("history?pack=rack-1", |rows| items(rows).len() >= 3);
+    let history =
+        |arguments: &[&str]| run(&[&["history"], arguments, &["--url", daemon.url()]].concat(), "");
+
+    let to = rows[1]["time"].as_str().unwrap();
+    let csv = history(&["export", "--pack", "rack-1", "--from", "2020-01-01", "--to", to]).stdout;
+    assert!(csv.starts_with("time,voltage_v,") && csv.lines().count() == 3, "{csv}");
+    let refused = history(&["export", "--from", "yesterday"]);
+    assert!(refused.code == Some(1) && refused.stderr.contains("RFC 3339"), "{}", refused.stderr);
+
+    let [workbook, copy] = ["day.XLSX", "copy.db"].map(|name| bench.path(name));
+    assert_eq!(history(&["export", "-o", workbook.to_str().unwrap()]).code, Some(0));
+    assert!(std::fs::read(workbook).unwrap().starts_with(b"PK"));
+    assert_eq!(history(&["backup", "-o", copy.to_str().unwrap()]).code, Some(0));
+    assert!(bench.select("copy.db", "SELECT count(*) FROM pack_readings") >= Some(3));
+    assert!(!bench.path("packgate.db.backup").exists());
+}
+
+#[test]
+fn events_are_chosen_by_time_and_level() {
+    let (bench, rack) = Bench::with_packs(1);
+    rack.lock().pack(1).set_temperature(1.0);
+    let daemon = bench.start();
+    let warnings = daemon.wait_for("events?level=warning", |events| !items(events).is_empty());
+    assert!(items(&warnings).iter().all(|event| event["level"] != "info"), "{warnings}");
+
+    let time = warnings[0]["time"].as_str().unwrap();
+    let then = daemon.api(&format!("events?from={time}&to={time}"));
+    assert!(items(&then).contains(&warnings[0]), "{then}");
+    assert!(items(&then).iter().all(|event| event["time"] == time), "{then}");
+    assert!(items(&daemon.api("events?to=2020-01-01T00:00:00Z")).is_empty());
 }

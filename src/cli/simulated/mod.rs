@@ -1,6 +1,7 @@
 //! `packgate demo` and `packgate sim`: a simulated site, with the daemon and without.
 
 mod kit;
+mod past;
 
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
@@ -19,6 +20,8 @@ use kit::KitOptions;
 
 /// What the boards' maker allows.
 const MAX_IN_SERIES: usize = 4;
+const TOUR: &str = "tour";
+const TOUR_PAST_DAYS: u8 = 21;
 
 #[derive(clap::Args)]
 struct SiteOptions {
@@ -29,7 +32,7 @@ struct SiteOptions {
     #[arg(long, ignore_case = true, value_parser = topologies())]
     topology: Option<Topology>,
     /// What happens on the site
-    #[arg(long, value_name = "NAME", default_value = "tour", ignore_case = true, value_parser = scenarios())]
+    #[arg(long, value_name = "NAME", default_value = TOUR, ignore_case = true, value_parser = scenarios())]
     scenario: &'static Scenario,
     #[command(flatten)]
     kit: KitOptions,
@@ -82,6 +85,9 @@ pub struct Demo {
     /// Where to serve the dashboard; beyond loopback, reading needs the token [default: 127.0.0.1:9485, or a free port]
     #[arg(long, value_name = "ADDR", value_parser = config::parse_listen)]
     listen: Option<SocketAddr>,
+    /// How many days of simulated history it opens with, up to 60 [default: 21 for the tour, else none]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=60))]
+    past_days: Option<u8>,
 }
 
 impl Demo {
@@ -99,6 +105,10 @@ impl Demo {
                 .inverters
                 .iter_mut()
                 .for_each(|inverter| inverter.voice.voltage_offset = play.stage.voltage_offset);
+            let usual = if self.site.scenario.name == TOUR { TOUR_PAST_DAYS } else { 0 };
+            if let days @ 1.. = self.past_days.unwrap_or(usual) {
+                past::live(play.stage.site.clone(), &config, days).await?;
+            }
             let _simulation = Simulation::start(
                 play,
                 &folder.path().join("rs485"),
@@ -143,7 +153,7 @@ fn configuration(stage: &Stage, listen: SocketAddr) -> String {
 bus = [{{ name = "rack", port = "rs485", protocol = "{}", addresses = {:?}{} }}]
 inverter = [{{ protocol = "{}", link = "slcan:slcan" }}]
 http = {{ listen = "{listen}" }}
-history = {{ interval_s = 2, keep_days = 1 }}"#,
+history = {{ interval_s = 2, keep_days = 1, keep_minutes_days = 2 }}"#,
         stage.site.topology.name(),
         profile.chemistry.name,
         protocol.name(),

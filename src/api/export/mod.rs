@@ -1,0 +1,163 @@
+//! Answers that may be large: readings as JSON, CSV or an Excel workbook, and the backup.
+
+mod table;
+mod xlsx;
+
+use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::{Body, Bytes};
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use packgate_history::{Cursor, DAY, Query, Step, database};
+use sqlx::SqlitePool;
+use table::{Csv, Sheet, Table};
+use tokio::runtime::Handle;
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::task::spawn_blocking;
+use utoipa::ToSchema;
+use xlsx::Workbook;
+
+use super::error::PROBLEM;
+use super::stored::unavailable;
+use super::{ApiError, App};
+
+pub const CSV: &str = "text/csv";
+pub const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+const SQLITE: &str = "application/vnd.sqlite3";
+
+const DOWNLOADS_AT_ONCE: usize = 2;
+/// A download holds this many pieces of this size, however large it is.
+const BUFFERED: (usize, usize) = (4, 32 * 1024);
+
+#[derive(Clone, Copy, PartialEq, ToSchema)]
+#[schema(rename_all = "lowercase")]
+pub enum Format {
+    Json,
+    Csv,
+    Xlsx,
+}
+
+impl Format {
+    pub fn named(name: &str) -> Option<Self> {
+        let formats = [("json", Self::Json), ("csv", Self::Csv), ("xlsx", Self::Xlsx)];
+        formats
+            .into_iter()
+            .find(|format| format.0.eq_ignore_ascii_case(name))
+            .map(|format| format.1)
+    }
+}
+
+/// They take turns apart from the queries, so that a slow one holds up no chart.
+pub struct Downloads {
+    places: Arc<Semaphore>,
+    copying: Mutex<()>,
+}
+
+impl Default for Downloads {
+    fn default() -> Self {
+        Self { places: Arc::new(Semaphore::new(DOWNLOADS_AT_ONCE)), copying: Mutex::default() }
+    }
+}
+
+impl Downloads {
+    fn place(&self) -> Result<OwnedSemaphorePermit, ApiError> {
+        self.places.clone().try_acquire_owned().map_err(|_| {
+            let detail = format!("at most {DOWNLOADS_AT_ONCE} downloads run at once");
+            ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail)
+        })
+    }
+}
+
+pub async fn readings(
+    downloads: &Downloads,
+    pool: SqlitePool,
+    query: Query,
+    format: Format,
+) -> Result<Response, ApiError> {
+    let mut cursor = Cursor::open(&pool, query.clone()).await?;
+    if format == Format::Json {
+        let rows = cursor.all(&pool).await?;
+        return spawn_blocking(|| Json(rows).into_response()).await.map_err(ApiError::internal);
+    }
+    let place = downloads.place()?;
+    // The header comes first, and needs the most cells and sensors that any row has.
+    let (series, whole) = (query.series.clone(), Query { step: Step::Exactly(DAY << 16), ..query });
+    let table = Table::of(&series, &Cursor::open(&pool, whole).await?.all(&pool).await?);
+    let body = streamed(place, move |out| {
+        let mut sheet: Box<dyn Sheet> = match format {
+            Format::Xlsx => Box::new(Workbook::new(out, table.header())),
+            _ => Box::new(Csv::new(out, &table.header())?),
+        };
+        while let Some(page) = Handle::current().block_on(cursor.next_page(&pool))? {
+            page.iter().try_for_each(|row| sheet.write(&table.cells(row)))?;
+        }
+        sheet.finish()
+    });
+    Ok(match format {
+        Format::Xlsx => attachment(XLSX, "packgate-history.xlsx", body),
+        _ => attachment(&format!("{CSV}; charset=utf-8"), "packgate-history.csv", body),
+    })
+}
+
+/// A consistent copy of the history database. It needs as much free space as the database takes.
+#[utoipa::path(get, path = "/api/v1/backup", responses(
+    (status = OK, description = "An SQLite database", content_type = SQLITE, body = Vec<u8>),
+    (status = TOO_MANY_REQUESTS, description = "Other downloads are running", content_type = PROBLEM, body = ApiError),
+    (status = SERVICE_UNAVAILABLE, description = "The copy cannot be made", content_type = PROBLEM, body = ApiError),
+))]
+pub async fn backup(State(app): State<App>) -> Result<Response, ApiError> {
+    let place = app.downloads.place()?;
+    let pool = app.history.readable().await.map_err(unavailable)?;
+    // A task of its own: a client that hangs up must not leave the copy on the disk.
+    let copied = tokio::spawn(async move {
+        let _alone = app.downloads.copying.lock().await;
+        (database::copy(&pool, &app.history.config().path).await, place)
+    });
+    let (copy, place) = copied.await.map_err(ApiError::internal)?;
+    let mut copy = copy.map_err(|error| {
+        let cause = error.root_cause();
+        unavailable(format!("cannot copy the database ({cause}): check the free space beside it"))
+    })?;
+    let length = copy.metadata().map_err(ApiError::internal)?.len();
+    let body = streamed(place, move |out| Ok(io::copy(&mut copy, out).map(drop)?));
+    Ok(([(CONTENT_LENGTH, length)], attachment(SQLITE, "packgate-backup.db", body)).into_response())
+}
+
+pub fn attachment(content_type: &str, name: &str, body: Body) -> Response {
+    let disposition = format!("attachment; filename=\"{name}\"");
+    ([(CONTENT_TYPE, content_type), (CONTENT_DISPOSITION, &disposition)], body).into_response()
+}
+
+/// Runs `write` on a thread of its own, no faster than the client reads. If it fails the connection is cut, so that
+/// a part is never taken for the whole.
+fn streamed(
+    place: OwnedSemaphorePermit,
+    write: impl FnOnce(&mut dyn Write) -> anyhow::Result<()> + Send + 'static,
+) -> Body {
+    let (sender, mut receiver) = mpsc::channel(BUFFERED.0);
+    spawn_blocking(move || {
+        let mut out = BufWriter::with_capacity(BUFFERED.1, Pipe(sender.clone()));
+        if let Err(error) = write(&mut out).and_then(|()| Ok(out.flush()?)) {
+            _ = sender.blocking_send(Err(error));
+        }
+        drop(place);
+    });
+    Body::from_stream(futures_util::stream::poll_fn(move |context| receiver.poll_recv(context)))
+}
+
+struct Pipe(mpsc::Sender<anyhow::Result<Bytes>>);
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let sent = self.0.blocking_send(Ok(Bytes::copy_from_slice(bytes)));
+        sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,57 @@
+//! What the history keeps of a snapshot.
+
+use packgate_history::{Reading, Sample};
+
+use crate::control::Snapshot;
+use crate::view::{self, BankReading, PackReading};
+
+pub fn sample(snapshot: &Snapshot, time_ms: i64) -> Sample {
+    let online = view::packs(snapshot).into_iter().filter(|pack| pack.online);
+    Sample {
+        time_ms,
+        bank: of_bank(&view::Bank::from(snapshot).reading),
+        packs: online.map(|pack| (pack.id, of_pack(pack.reading))).collect(),
+    }
+}
+
+fn of_bank(bank: &BankReading) -> Reading {
+    Reading {
+        values: vec![
+            bank.voltage_v,
+            bank.current_a,
+            bank.soc_percent,
+            bank.soh_percent,
+            bank.remaining_ah,
+            bank.full_ah,
+            Some(bank.packs_online.into()),
+            Some(bank.packs_total.into()),
+            bank.charge_voltage_limit_v,
+            bank.charge_current_limit_a,
+            bank.discharge_current_limit_a,
+            bank.discharge_voltage_limit_v,
+        ],
+        reasons: serde_json::to_string(&bank.reasons).ok(),
+        ..Reading::default()
+    }
+}
+
+fn of_pack(pack: PackReading) -> Reading {
+    Reading {
+        values: vec![
+            pack.voltage_v,
+            pack.current_a,
+            pack.soc_percent,
+            pack.soh_percent,
+            pack.remaining_ah,
+            pack.full_ah,
+            pack.rated_ah,
+            pack.cycles.map(f64::from),
+            pack.charge_enabled.map(f64::from),
+            pack.discharge_enabled.map(f64::from),
+        ],
+        cells: pack.cell_voltages_v,
+        temperatures: pack.temperatures_c,
+        alarms: pack.alarms,
+        reasons: None,
+    }
+}
