@@ -86,8 +86,8 @@ def crashing(image):
 
 def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run, tmp_path):
     gateway = run(SITE.format(port=qemu(build("0.1")), protocol="emu"))
-    pack = pack_when(gateway, "the pack", lambda pack: pack["firmware"] and pack["cell_voltages_v"] and pack["current_a"])
-    assert (pack["model"], pack["firmware"], pack["current_a"]) == ("12100-1203", "0.1", -1)
+    pack = pack_when(gateway, "the pack", lambda pack: pack["firmware_version"] and pack["cell_voltages_v"] and pack["current_a"])
+    assert (pack["model"], pack["firmware_version"], pack["current_a"]) == ("12100-1203", "0.1", -1)
     assert (pack["cell_voltages_v"], pack["temperatures_c"]) == ([3.31, 3.311, 3.312, 3.313], [21] * 4)
     command = operator(gateway, tmp_path)
 
@@ -99,7 +99,7 @@ def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run,
     pack_when(gateway, "the load", lambda pack: pack["discharge_enabled"])
 
     def assert_runs(version):
-        pack_when(gateway, version, lambda pack: pack["firmware"] == version and pack["discharge_enabled"])
+        pack_when(gateway, version, lambda pack: pack["firmware_version"] == version and pack["discharge_enabled"])
         command("history", "download", "--pack", "qemu-1")
         dry_run = command("params", "push", tmp_path / "change.toml", "--dry-run")
         assert dry_run["packs"][0]["changes"] == []
@@ -119,7 +119,7 @@ def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run,
 
 
 def test_bmstools_reads_the_jbd_profile(build, qemu):
-    with serial.Serial(qemu(build("0.1", "jbd-sp21")), 9600) as port:
+    with serial.Serial(qemu(build("0.1", "jbd-sp21"))) as port:
         board = bmstools.jbd.JBD(port, timeout=3)
         state, cells, settings = board.readBasicInfo(), board.readCellInfo(), board.readEeprom()
     assert (state["cell_cnt"], state["pack_ma"], state["pack_mv"]) == (16, -1000, 52980)

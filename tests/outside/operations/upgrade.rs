@@ -36,7 +36,7 @@ impl Plant {
             file.to_str().unwrap(),
             "--yes",
             "--url",
-            &self.daemon().url(),
+            self.daemon().url(),
         ]);
         Process::start(command.args(options).env("PACKGATE_TOKEN", &self.token))
     }
@@ -92,7 +92,7 @@ fn a_parallel_pack_is_upgraded_under_load_with_lower_limits_and_a_makers_pack_is
     assert_eq!((plant.versions(), plant.parameters()), (vec![OLD, NEW], parameters));
     assert!(plant.sent(Command::Upgrade).iter().all(|request| request.address == 2));
     assert_eq!(
-        (plant.daemon().api("packs/rack-2")["firmware"].clone(), plant.are_on()),
+        (plant.daemon().api("packs/rack-2")["firmware_version"].clone(), plant.are_on()),
         (json!("0.2"), vec![true; 2])
     );
 
