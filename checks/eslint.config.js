@@ -6,12 +6,12 @@ import globals from "globals";
 const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML"];
 
 export default [
-  { ignores: ["target/", "**/node_modules/", "**/.venv/"] },
+  { ignores: ["**/node_modules/", "**/.venv/", "**/target/", "web/vendor/"] },
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-shadow": "error", "no-var": "error", "prefer-const": "error" } },
   {
     files: ["web/**/*.js"],
-    languageOptions: { globals: globals.browser },
+    languageOptions: { globals: { ...globals.browser, uPlot: "readonly" } },
     rules: {
       "no-restricted-properties": [
         "error",

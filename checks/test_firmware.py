@@ -1,5 +1,6 @@
 """The ARM image on QEMU's Cortex-M0, under the real daemon."""
 
+import contextlib
 import json
 import os
 import re
@@ -9,6 +10,7 @@ import zlib
 
 import bmstools.jbd
 import pytest
+
 import serial
 
 from gateway import BINARY, CHECKS, program, wait_for
@@ -86,7 +88,9 @@ def crashing(image):
 
 def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run, tmp_path):
     gateway = run(SITE.format(port=qemu(build("0.1")), protocol="emu"))
-    pack = pack_when(gateway, "the pack", lambda pack: pack["firmware_version"] and pack["cell_voltages_v"] and pack["current_a"])
+    pack = pack_when(
+        gateway, "the pack", lambda pack: pack["firmware_version"] and pack["cell_voltages_v"] and pack["current_a"]
+    )
     assert (pack["model"], pack["firmware_version"], pack["current_a"]) == ("12100-1203", "0.1", -1)
     assert (pack["cell_voltages_v"], pack["temperatures_c"]) == ([3.31, 3.311, 3.312, 3.313], [21] * 4)
     command = operator(gateway, tmp_path)
@@ -121,7 +125,19 @@ def test_the_daemon_polls_pushes_shuts_down_wakes_and_upgrades(build, qemu, run,
 def test_bmstools_reads_the_jbd_profile(build, qemu):
     with serial.Serial(qemu(build("0.1", "jbd-sp21"))) as port:
         board = bmstools.jbd.JBD(port, timeout=3)
+
+        def is_loaded():
+            with contextlib.suppress(TimeoutError):
+                return board.readBasicInfo()["pack_ma"]
+
+        wait_for("the board to start", is_loaded)
         state, cells, settings = board.readBasicInfo(), board.readCellInfo(), board.readEeprom()
     assert (state["cell_cnt"], state["pack_ma"], state["pack_mv"]) == (16, -1000, 52980)
     assert list(cells.values()) == [3310, 3311, 3312, 3313] * 4
-    assert [settings[name] for name in ("covp", "covp_rel", "cuvp", "cuvp_rel", "chgoc")] == [3750, 3600, 2300, 2500, 120_000]
+    assert [settings[name] for name in ("covp", "covp_rel", "cuvp", "cuvp_rel", "chgoc")] == [
+        3750,
+        3600,
+        2300,
+        2500,
+        120_000,
+    ]

@@ -21,6 +21,8 @@ def test_no_request_gets_a_server_error(demo, tmp_path, selection, seconds):
         "url": gateway.url,
         "header": f"Authorization: Bearer {gateway.token}",
         f"{selection}-path-regex": SWITCHING,
+        # It answers for half a minute at a time.
+        "exclude-path": "/api/v1/stream",
         "checks": "not_a_server_error",
         "seed": 1,
         "max-examples": 25,

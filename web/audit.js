@@ -3,14 +3,13 @@
 import { fill, fillList, find, onAction } from "./dom.js";
 import { moment } from "./format.js";
 import { outcome, showRecord } from "./operation.js";
+import { Pager } from "./pager.js";
 import { applyPermission } from "./permission.js";
-import { refresh } from "./poll.js";
 import { previewThenPush } from "./push.js";
 
 /** @import { Operation } from "./types.js" */
 
 const section = find(document, "#audit");
-const PAGE = 6;
 
 /** @type {Record<Operation["kind"], string>} */
 const TITLES = {
@@ -25,17 +24,9 @@ const TITLES = {
   upgrade: "Firmware upgrade",
 };
 
-/** @type {string[]} The last id of each newer page. */
-const pagesPassed = [];
-let lastShown = "";
+const pager = new Pager(section, 6);
 
-export function auditUrl() {
-  // One more than is shown tells whether there is an older page.
-  const query = new URLSearchParams({ limit: String(PAGE + 1) });
-  const before = pagesPassed.at(-1);
-  if (before) query.set("before", before);
-  return `api/v1/operations?${query}`;
-}
+export const auditUrl = () => `api/v1/operations?${pager.query()}`;
 
 /** @param {Operation} operation */
 function canBeUndone({ kind, state, packs }) {
@@ -60,11 +51,8 @@ function showEntry(element, operation) {
 
 /** @param {Operation[]} operations */
 export function showAudit(operations) {
-  const shown = operations.slice(0, PAGE);
-  lastShown = shown.at(-1)?.id ?? "";
+  const shown = pager.take(operations);
   fillList(section, { list: "entries", template: "entry", key: ({ id }) => id }, shown, showEntry);
-  find(section, '[data-action="older"]').hidden = operations.length <= PAGE;
-  find(section, '[data-action="newer"]').hidden = pagesPassed.length === 0;
   find(section, '[data-text="hindrance"]').hidden = !shown.some(canBeUndone);
   fill(section, { note: shown.length ? "" : "Nobody has done anything yet." });
   applyPermission(section);
@@ -75,19 +63,6 @@ export function showAuditFailure(refusal) {
   fill(section, { note: `This may be out of date: ${refusal ?? "the gateway does not answer"}.` });
 }
 
-function turnPage() {
-  find(section, "h2").focus();
-  refresh();
-}
-
-onAction(section, "older", () => {
-  if (pagesPassed.at(-1) !== lastShown) pagesPassed.push(lastShown);
-  turnPage();
-});
-onAction(section, "newer", () => {
-  pagesPassed.pop();
-  turnPage();
-});
 onAction(section, "undo", ({ dataset }) => {
   const url = `api/v1/operations/${encodeURIComponent(dataset.operation ?? "")}/undo`;
   previewThenPush({ title: "Undo a push", action: "Undo", url });

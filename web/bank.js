@@ -1,7 +1,7 @@
 /** @file The bank as one battery. */
 
 import { fill, fillBar, find } from "./dom.js";
-import { capacity, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { capacity, duration, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 
 /** @import { Bank, Status } from "./types.js" */
 
@@ -26,6 +26,28 @@ function direction(status) {
   return amps > 0 ? "↑ Charging" : "↓ Discharging";
 }
 
+/** A kettle must not halve the forecast: this much of each second's current goes into it. */
+const SMOOTHING = 0.05;
+/** Past this, the sensors' offsets say more than the load does. */
+const FARTHEST_S = 30 * 86400;
+let smoothedAmps = 0;
+
+/**
+ * How long the charge will last, or take, if the current stays as it has been.
+ * @param {Bank} bank
+ */
+function outlook({ current_a: amps, remaining_ah: remaining, full_ah: full }) {
+  if (amps === null || remaining === null || full === null) return UNKNOWN;
+  smoothedAmps = amps * smoothedAmps > 0 ? smoothedAmps + SMOOTHING * (amps - smoothedAmps) : amps;
+  if (Math.abs(amps) < IDLE_AMPS) {
+    smoothedAmps = 0;
+    return "No load";
+  }
+  const seconds = (3600 * Math.max(amps > 0 ? full - remaining : remaining, 0)) / Math.abs(smoothedAmps);
+  if (amps > 0) return seconds < 120 ? "Nearly full" : `Full in about ${duration(Math.min(seconds, FARTHEST_S))}`;
+  return seconds > FARTHEST_S ? "Lasts over a month" : `Lasts about ${duration(seconds)}`;
+}
+
 /** @param {Bank["drift"]} drift */
 function explainDrift(drift) {
   if (drift === null) return "";
@@ -45,7 +67,7 @@ export function showBank(status) {
     power: power(bank.voltage_v, bank.current_a),
     online: `${bank.packs_online} of ${bank.packs_total}`,
     phase: label(bank.charge_phase ?? UNKNOWN),
-    kind: `${bank.chemistry.toUpperCase()}, ${bank.topology}`,
+    outlook: outlook(bank),
     drift: explainDrift(bank.drift),
   });
   fillBar(section, "soc", (bank.soc_percent ?? 0) / 100);

@@ -2,9 +2,12 @@
 
 import { fill, fillBar, fillList } from "./dom.js";
 import { quantity } from "./format.js";
+import { translate } from "./language.js";
+import { isSuspect } from "./troubles.js";
 
 /** @import { Pack } from "./types.js" */
 /** @typedef {{lowest: number, highest: number}} Span In volts. */
+/** @typedef {Span & {holders: Record<keyof Span, string | undefined>}} BankSpan With the first pack that has each end. */
 
 /** The scale moves in steps, so that the bars stand still while the cells do. */
 const SCALE_STEP_V = 0.05;
@@ -21,6 +24,17 @@ export function cellSpan(packs) {
 }
 
 /**
+ * @param {Pack[]} packs
+ * @returns {BankSpan | null}
+ */
+export function spanOfBank(packs) {
+  const span = cellSpan(packs);
+  /** @param {number} volts */
+  const holder = (volts) => packs.find((pack) => pack.cell_voltages_v?.includes(volts))?.id;
+  return span && { ...span, holders: { lowest: holder(span.lowest), highest: holder(span.highest) } };
+}
+
+/**
  * @param {Span} span
  * @returns {Span} What an empty bar and a full one stand for.
  */
@@ -29,6 +43,11 @@ export function scaleAround({ lowest, highest }) {
     lowest: Math.floor((lowest - SCALE_MARGIN_V) / SCALE_STEP_V) * SCALE_STEP_V,
     highest: Math.ceil((highest + SCALE_MARGIN_V) / SCALE_STEP_V) * SCALE_STEP_V,
   };
+}
+
+/** @param {Span | null} span */
+export function spreadOf(span) {
+  return quantity(span && (span.highest - span.lowest) * 1000, 0, "mV");
 }
 
 /**
@@ -47,13 +66,13 @@ const MARKS = {
 /**
  * Of cells that tie, only the first is marked; of a pack's cells that are all equal, none.
  * @param {Pack} pack
- * @param {Span | null} bankSpan
+ * @param {BankSpan | null} bankSpan
  */
 function extremes(pack, bankSpan) {
   const span = cellSpan([pack]);
   if (!span || !bankSpan || span.lowest === span.highest) return [];
   return /** @type {const} */ (["lowest", "highest"]).map((end) => {
-    const among = span[end] === bankSpan[end] ? "bank" : "pack";
+    const among = bankSpan.holders[end] === pack.id ? "bank" : "pack";
     return { index: pack.cell_voltages_v?.indexOf(span[end]), end, among, mark: MARKS[end][among] };
   });
 }
@@ -61,22 +80,24 @@ function extremes(pack, bankSpan) {
 /**
  * @param {HTMLElement} card
  * @param {Pack} pack
- * @param {Span | null} bankSpan
+ * @param {BankSpan | null} bankSpan
+ * @param {"pack" | "bank"} [marking] Whether the pack's own extremes are marked too, or only the bank's.
  */
-export function showCells(card, pack, bankSpan) {
-  const marked = extremes(pack, bankSpan);
+export function showCells(card, pack, bankSpan, marking = "pack") {
+  const marked = extremes(pack, bankSpan).filter(({ among }) => marking === "pack" || among === "bank");
   fillList(card, { list: "cells", template: "cell" }, pack.cell_voltages_v ?? [], (cell, volts, index) => {
     const extreme = marked.find((candidate) => candidate.index === index);
     const balancing = pack.balancing_cells?.includes(index + 1);
+    const suspect = isSuspect(pack.id, index + 1);
     fill(cell, {
       number: String(index + 1),
       voltage: volts === null ? "fault" : quantity(volts, 3),
-      marks: [balancing && "⇄", extreme?.mark].filter(Boolean).join(" "),
+      marks: [suspect && "!", balancing && "⇄", extreme?.mark].filter(Boolean).join(" "),
     });
     fillBar(cell, "voltage", volts === null || !bankSpan ? 0 : partOf(volts, scaleAround(bankSpan)));
-    cell.title = [extreme && `${extreme.end} in the ${extreme.among}`, balancing && "balancing"]
-      .filter(Boolean)
-      .join(", ");
+    const remarks = [suspect && "suspect", extreme && `${extreme.end} in the ${extreme.among}`, balancing && "balancing"];
+    cell.title = [`Cell ${index + 1}`, quantity(volts, 3, "V"), ...remarks].flatMap((text) => (text ? translate(text) : [])).join(", ");
+    cell.classList.toggle("suspect", suspect);
     cell.classList.toggle("fault", volts === null);
     cell.classList.toggle("bank-extreme", extreme?.among === "bank");
   });

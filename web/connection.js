@@ -2,6 +2,7 @@
 
 import { fill, find, forgetReadings } from "./dom.js";
 import { moment } from "./format.js";
+import { translate } from "./language.js";
 
 const header = find(document, "#connection");
 const STATES = { live: "Live", waiting: "Connecting", lost: "Not live", locked: "Login needed" };
@@ -15,10 +16,12 @@ let heardAt = null;
  */
 function show(state, outage = "") {
   document.body.dataset.connection = state;
-  document.title = state === "lost" ? "Not live · packgate" : "packgate";
+  document.title = state === "lost" ? `${translate("Not live")} · packgate` : "packgate";
   fill(header, { state: STATES[state], outage });
   if (state !== "live") forgetReadings();
 }
+
+export const isLive = () => document.body.dataset.connection === "live";
 
 export function showLive() {
   heardAt = new Date();
@@ -43,7 +46,7 @@ export function showLost(refusal, status) {
 export function expireAfterSleep(maxAgeMs) {
   const expire = () => {
     const old = heardAt !== null && Date.now() - heardAt.getTime() > maxAgeMs;
-    if (old && document.body.dataset.connection === "live") show("waiting");
+    if (old && isLive()) show("waiting");
   };
   document.addEventListener("visibilitychange", expire);
   setInterval(expire, maxAgeMs / 4);

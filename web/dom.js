@@ -5,6 +5,7 @@
  */
 
 import { UNKNOWN } from "./format.js";
+import { translate } from "./language.js";
 
 /**
  * @param {ParentNode} parent
@@ -21,7 +22,8 @@ export function find(parent, selector) {
  * @param {string} text
  */
 function setText(slot, text) {
-  if (slot.textContent !== text) slot.textContent = text;
+  const shown = translate(text);
+  if (slot.textContent !== shown) slot.textContent = shown;
 }
 
 /**
@@ -76,7 +78,8 @@ const keys = new WeakMap();
  * @param {(element: HTMLElement, item: Item, index: number) => void} show
  */
 export function fillList(parent, how, items, show) {
-  const list = find(parent, `[data-list="${how.list}"]`);
+  const selector = `[data-list="${how.list}"]`;
+  const list = parent.matches(selector) ? parent : find(parent, selector);
   const wanted = items.map((item, index) => how.key?.(item) ?? String(index));
   const kept = new Map([...list.children].map((child) => [keys.get(child), child]));
   for (const [key, child] of kept) {
@@ -88,6 +91,18 @@ export function fillList(parent, how, items, show) {
     show(element, item, index);
     const occupant = list.children.item(index);
     if (occupant !== element) list.insertBefore(element, occupant);
+  });
+}
+
+/**
+ * Offers the bank and each of its packs in a `<select data-list="choices">`.
+ * @param {HTMLElement} parent
+ * @param {string[]} packs
+ */
+export function fillPackChoices(parent, packs) {
+  fillList(parent, { list: "choices", template: "option", key: (id) => id }, ["", ...packs], (option, id) => {
+    option.setAttribute("value", id);
+    fill(option, { text: id || "The whole bank" });
   });
 }
 

@@ -1,21 +1,53 @@
-/** @file The latest events. Each carries its time, so they stay when the gateway is lost. */
+/** @file The event log, a page at a time. Each event carries its time, so they stay when the gateway is lost. */
 
-import { fill, fillList, find } from "./dom.js";
+import { fill, fillList, fillPackChoices, find } from "./dom.js";
 import { moment, sentence } from "./format.js";
+import { Pager } from "./pager.js";
+import { addressOf } from "./views.js";
+
+/** @import { StoredEvent } from "./types.js" */
 
 const section = find(document, "#events");
+const whose = /** @type {HTMLSelectElement} */ (find(section, "select"));
+const onlyTrouble = /** @type {HTMLInputElement} */ (find(section, '[type="checkbox"]'));
+const pager = new Pager(section, 30);
+/** An event's link shows so much on each side of it. */
+const AROUND_MS = 30 * 60_000;
 
-/** @param {import("./types.js").StoredEvent[]} events */
-export function showEvents(events) {
-  fillList(section, { list: "events", template: "event", key: ({ id }) => String(id) }, events, (element, event) => {
+export function eventsUrl() {
+  const query = pager.query();
+  if (whose.value) query.set("pack", whose.value);
+  if (onlyTrouble.checked) query.set("level", "warning");
+  return `api/v1/events?${query}`;
+}
+
+/**
+ * @param {HTMLElement} parent
+ * @param {StoredEvent[]} events
+ */
+export function listEvents(parent, events) {
+  fillList(parent, { list: "events", template: "event", key: ({ id }) => String(id) }, events, (element, event) => {
+    const time = new Date(event.time);
+    const [from, to] = [-AROUND_MS, AROUND_MS].map((shift) => new Date(time.getTime() + shift).toISOString());
     element.dataset.tone = event.kind === "cleared" ? "good" : event.level;
     find(element, "time").setAttribute("datetime", event.time);
-    fill(element, { time: moment(new Date(event.time)), message: sentence(event.message) });
+    find(element, "a").setAttribute("href", addressOf({ view: "history", pack: event.pack ?? "", from, to }));
+    fill(element, { time: moment(time), message: sentence(event.message) });
   });
+}
+
+/** @param {StoredEvent[]} events */
+export function showEvents(events) {
+  listEvents(section, pager.take(events));
   fill(section, { note: events.length ? "" : "Nothing has happened yet." });
 }
 
 /** @param {string | null} refusal */
 export function showEventsFailure(refusal) {
-  fill(section, { note: `Newer events cannot be read: ${refusal ?? "the gateway does not answer"}.` });
+  fill(section, { note: `This may be out of date: ${refusal ?? "the gateway does not answer"}.` });
 }
+
+/** @param {string[]} packs */
+export const offerPacksForEvents = (packs) => fillPackChoices(section, packs);
+
+section.addEventListener("change", () => pager.rewind());

@@ -1,5 +1,7 @@
 /** @file Numbers and names as people read them. What is not known is a dash. */
 
+import { locale } from "./language.js";
+
 /** @import { Reading } from "./types.js" */
 
 export const UNKNOWN = "–";
@@ -55,6 +57,7 @@ export function capacity({ remaining_ah, full_ah }) {
 export function duration(seconds) {
   if (seconds < 120) return quantity(seconds, 0, "s");
   if (seconds < 2 * 3600) return quantity(seconds / 60, 0, "min");
+  if (seconds < 10 * 3600) return quantity(seconds / 3600, 1, "h");
   return seconds < 2 * 86400 ? quantity(seconds / 3600, 0, "h") : quantity(seconds / 86400, 0, "days");
 }
 
@@ -63,9 +66,23 @@ export function duration(seconds) {
  * @param {Date} time
  */
 export function moment(time) {
-  const clock = time.toLocaleTimeString([], { hourCycle: "h23" });
+  const clock = time.toLocaleTimeString(locale, { hourCycle: "h23" });
   if (time.toDateString() === new Date().toDateString()) return clock;
-  return `${time.toLocaleDateString([], { month: "short", day: "numeric" })} ${clock}`;
+  return `${day(time)} ${clock}`;
+}
+
+/**
+ * With the year, unless it is this one.
+ * @param {Date} time
+ */
+export function day(time) {
+  const year = time.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return time.toLocaleDateString(locale, { year, month: "short", day: "numeric" });
+}
+
+/** @param {Date} time */
+export function minute(time) {
+  return time.toLocaleTimeString(locale, { hourCycle: "h23", hour: "2-digit", minute: "2-digit" });
 }
 
 /**

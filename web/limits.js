@@ -10,11 +10,11 @@ import { showTags } from "./tags.js";
 const section = find(document, "#limits");
 
 /** @type {{name: LimitName, title: string, unit: string}[]} */
-const LIMITS = [
-  { name: "charge_voltage_limit_v", title: "Charge voltage", unit: "V" },
+export const LIMITS = [
   { name: "charge_current_limit_a", title: "Charge current", unit: "A" },
-  { name: "discharge_voltage_limit_v", title: "Discharge voltage", unit: "V" },
   { name: "discharge_current_limit_a", title: "Discharge current", unit: "A" },
+  { name: "charge_voltage_limit_v", title: "Charge voltage", unit: "V" },
+  { name: "discharge_voltage_limit_v", title: "Discharge voltage", unit: "V" },
 ];
 
 /**

@@ -15,7 +15,7 @@ const section = find(document, "#links");
 function ofBus(bus) {
   return {
     name: `Bus ${bus.name}`,
-    route: `${bus.protocol} on ${bus.port}`,
+    route: `${bus.protocol} · ${bus.port}`,
     up: bus.up,
     trouble: bus.trouble,
     traffic: [
@@ -38,7 +38,7 @@ function ofBus(bus) {
 function ofInverter(inverter) {
   return {
     name: "Inverter",
-    route: `${inverter.protocol} on ${inverter.link}`,
+    route: `${inverter.protocol} · ${inverter.link}`,
     up: inverter.up,
     trouble: inverter.trouble ?? (inverter.obeys === false ? "The current does not keep to its limit." : null),
     traffic: [

@@ -2,35 +2,64 @@
 
 import { auditUrl, showAudit, showAuditFailure } from "./audit.js";
 import { showBank } from "./bank.js";
-import { expireAfterSleep, showLive, showLost } from "./connection.js";
+import { followHistory, offerPacksForHistory } from "./charts/history.js";
+import { noteGatewayTime } from "./charts/range.js";
+import { expireAfterSleep, isLive, showLive, showLost } from "./connection.js";
 import { fill, find } from "./dom.js";
-import { showEvents, showEventsFailure } from "./events.js";
+import { eventsUrl, offerPacksForEvents, showEvents, showEventsFailure } from "./events.js";
+import { showIncidents, showIncidentsFailure } from "./incidents.js";
 import { showLimits } from "./limits.js";
 import { showLinks } from "./links.js";
-import { showPacks } from "./packs.js";
+import { showMap } from "./map.js";
+import { showPack } from "./packs.js";
 import { PARAMETERS_URL, showPackChoices, showParameters, showParametersFailure } from "./parameters.js";
 import { updatePermission } from "./permission.js";
-import { poll, TIMEOUT_MS } from "./poll.js";
+import { poll } from "./poll.js";
 import { showPower } from "./power.js";
 import { showProblems } from "./problems.js";
 import "./records.js";
+import { renewReport } from "./report.js";
 import { SESSION_URL, showSession } from "./session.js";
+import { followStatus, SILENCE_MS } from "./stream.js";
+import { noteFindings } from "./troubles.js";
+import { followAddress, isShown } from "./views.js";
 
-const STATUS_PERIOD_MS = 1000;
-const SLOW_PERIOD_MS = 5000;
-const EVENTS_SHOWN = 6;
+/** @import { Status } from "./types.js" */
 
-/** @param {import("./types.js").Status} status */
+const PERIOD_MS = 5000;
+
+/** @type {Status | null} */
+let latest = null;
+
+/** Draws the latest status again, unless it is no longer live. */
+function redraw() {
+  if (!latest || !isLive()) return;
+  showProblems(latest);
+  if (isShown("overview", "cells")) showMap(latest);
+  if (isShown("pack")) showPack(latest);
+}
+
+/** @param {Status} status */
 function showStatus(status) {
-  showProblems(status);
+  const ids = status.packs.map(({ id }) => id);
+  latest = status;
+  noteGatewayTime(status.time);
+  showLive();
+  redraw();
   showBank(status);
   showLimits(status.bank);
-  showPacks(status);
   showPower(status);
-  showPackChoices(status.packs);
   showLinks(status.links);
+  showPackChoices(status.packs);
+  offerPacksForEvents(ids);
+  offerPacksForHistory(ids);
   fill(find(document, "#footer"), { version: `packgate ${status.version}` });
-  showLive();
+}
+
+/** @param {import("./types.js").Finding[]} findings */
+function showFindings(findings) {
+  noteFindings(findings);
+  redraw();
 }
 
 /** @param {import("./types.js").Consequences} power */
@@ -38,10 +67,20 @@ function noteReadOnly(power) {
   updatePermission({ readOnly: power.read_only });
 }
 
-poll("api/v1/status", STATUS_PERIOD_MS, showStatus, showLost);
-poll(`api/v1/events?limit=${EVENTS_SHOWN}`, SLOW_PERIOD_MS, showEvents, showEventsFailure);
-poll(SESSION_URL, SLOW_PERIOD_MS, showSession);
-poll("api/v1/power", SLOW_PERIOD_MS, noteReadOnly);
-poll(PARAMETERS_URL, SLOW_PERIOD_MS, showParameters, showParametersFailure);
-poll(auditUrl, SLOW_PERIOD_MS, showAudit, showAuditFailure);
-expireAfterSleep(2 * STATUS_PERIOD_MS + TIMEOUT_MS);
+/**
+ * @param {string} view
+ * @param {() => string} url
+ */
+const whileIn = (view, url) => () => (isShown(view) ? url() : null);
+
+followAddress(() => (isShown("report") ? renewReport() : redraw()));
+followStatus(showStatus, showLost);
+followHistory();
+poll("api/v1/diagnosis", PERIOD_MS, showFindings);
+poll(SESSION_URL, PERIOD_MS, showSession);
+poll("api/v1/power", PERIOD_MS, noteReadOnly);
+poll(whileIn("events", eventsUrl), PERIOD_MS, showEvents, showEventsFailure);
+poll(whileIn("events", () => "api/v1/incidents"), PERIOD_MS, showIncidents, showIncidentsFailure);
+poll(whileIn("control", () => PARAMETERS_URL), PERIOD_MS, showParameters, showParametersFailure);
+poll(whileIn("control", auditUrl), PERIOD_MS, showAudit, showAuditFailure);
+expireAfterSleep(SILENCE_MS + 1000);

@@ -1,11 +1,13 @@
-/** @file A card for each pack. */
+/** @file One pack in detail. */
 
-import { cellSpan, scaleAround, showCells } from "./cells.js";
+import { cellSpan, showCells, spanOfBank, spreadOf } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { capacity, duration, flow, label, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 import { limitsGovernedBy } from "./limits.js";
 import { applyPermission } from "./permission.js";
 import { showTags } from "./tags.js";
+import { showTroubles, troublesOf } from "./troubles.js";
+import { addressOf, place } from "./views.js";
 
 /** @import { Pack, Status } from "./types.js" */
 /** @import { Tag } from "./tags.js" */
@@ -51,7 +53,7 @@ function switchTag(name, on) {
  * @param {Pack} pack
  * @param {Status} status
  */
-function tagsOf(pack, { problems, bank }) {
+export function tagsOf(pack, { problems }) {
   /** @param {string} name */
   const levelOf = (name) => problems.find((problem) => problem.pack === pack.id && problem.name === name)?.level;
   /** @type {Tag[]} */
@@ -68,9 +70,6 @@ function tagsOf(pack, { problems, bank }) {
     tags.push({ text: `Cells read ${duration(pack.cells_age_s)} ago`, tone: "plain" });
   }
   if (pack.limiter_on) tags.push({ text: "Limiter on", tone: "warning" });
-  for (const limit of limitsGovernedBy(bank, pack.id)) {
-    tags.push({ text: `Sets ${limit.toLowerCase()} limit`, tone: "info" });
-  }
   return tags;
 }
 
@@ -83,10 +82,10 @@ function showSensors(card, pack) {
     place: pack.sensor_places?.[index] ?? "sensor",
     text: celsius === null ? "fault" : quantity(celsius, 1),
   }));
-  const places = [...new Set(sensors.map(({ place }) => place))];
-  fillList(card, { list: "sensors", template: "sensor" }, places, (element, place) => {
-    const texts = sensors.filter((sensor) => sensor.place === place).map(({ text }) => text);
-    fill(element, { place: `${label(place)} °C`, temperatures: texts.join("\u2002") });
+  const places = [...new Set(sensors.map((sensor) => sensor.place))];
+  fillList(card, { list: "sensors", template: "sensor" }, places, (element, where) => {
+    const texts = sensors.filter((sensor) => sensor.place === where).map(({ text }) => text);
+    fill(element, { place: `${label(where)} °C`, temperatures: texts.join("\u2002") });
     element.classList.toggle("fault", texts.includes("fault"));
   });
 }
@@ -102,28 +101,26 @@ function showReadings(card, pack) {
     soc: stateOfCharge(pack.soc_percent),
     voltage: quantity(pack.voltage_v, 2, "V"),
     current: flow(pack.current_a, 1, "A"),
-    spread: span ? `spread ${quantity((span.highest - span.lowest) * 1000, 0, "mV")}` : UNKNOWN,
+    spread: span ? `spread ${spreadOf(span)}` : UNKNOWN,
     capacity: capacity(pack),
     health: quantity(pack.soh_percent, 0, "%"),
     cycles: quantity(pack.cycles, 0),
     chargeLimit: quantity(pack.charge_current_limit_a, 1, "A"),
     dischargeLimit: quantity(pack.discharge_current_limit_a, 1, "A"),
     notes: pack.notes.map(label).join(", ") || (pack.online ? "none" : UNKNOWN),
+    trips: pack.trip_counters ? tripsOf(pack.trip_counters) : UNKNOWN,
+    protocol: pack.protocol,
+    cannot: pack.cannot.map(label).join(", ") || UNKNOWN,
     source: THRESHOLD_SOURCES[pack.parameters_source],
     model: pack.model ?? UNKNOWN,
     firmware: pack.firmware_version ?? UNKNOWN,
   });
 }
 
-/**
- * @param {HTMLElement} card
- * @param {string} pack
- */
-function linkToHistory(card, pack) {
-  for (const format of ["csv", "xlsx"]) {
-    const query = new URLSearchParams({ pack, format });
-    find(card, `a[data-format="${format}"]`).setAttribute("href", `api/v1/history?${query}`);
-  }
+/** @param {Record<string, number>} counters */
+function tripsOf(counters) {
+  const tripped = Object.entries(counters).filter(([, count]) => count > 0);
+  return tripped.map(([name, count]) => `${label(name)} × ${count}`).join(", ") || "none";
 }
 
 /**
@@ -136,26 +133,28 @@ function showControls(card, pack, topology) {
   service.hidden = topology === "series";
   service.dataset.out = String(!pack.out_for_service);
   fill(service, { service: pack.out_for_service ? "Put back in service" : "Mark out for service" });
+  for (const control of card.querySelectorAll("[data-ability]")) {
+    control.toggleAttribute("hidden", pack.cannot.includes(control.getAttribute("data-ability") ?? ""));
+  }
   applyPermission(card);
 }
 
 /** @param {Status} status */
-export function showPacks(status) {
-  const bankSpan = cellSpan(status.packs);
-  const scale = bankSpan && scaleAround(bankSpan);
-  fill(section, { scale: scale ? `${quantity(scale.lowest, 2)} to ${quantity(scale.highest, 2, "V")}` : UNKNOWN });
-  fillList(section, { list: "packs", template: "pack", key: (pack) => pack.id }, status.packs, (card, pack) => {
-    const worst = status.problems.find((problem) => problem.pack === pack.id);
+export function showPack(status) {
+  const shown = status.packs.filter(({ id }) => id === place().pack);
+  fill(section, { missing: shown.length ? "" : "There is no such pack." });
+  fillList(section, { list: "packs", template: "pack", key: (pack) => pack.id }, shown, (card, pack) => {
     const switches = [switchTag("Charge", pack.charge_enabled), switchTag("Discharge", pack.discharge_enabled)];
-    card.dataset.tone = worst?.level ?? "plain";
+    /** @type {Tag[]} */
+    const sets = limitsGovernedBy(status.bank, pack.id).map((limit) => ({ text: `Sets the ${limit.toLowerCase()} limit`, tone: "info" }));
     card.dataset.pack = pack.id;
-    card.classList.toggle("resting", isResting(pack));
     showReadings(card, pack);
-    showCells(card, pack, bankSpan);
+    showTroubles(card, "troubles", troublesOf(status).filter((trouble) => trouble.pack === pack.id).map((trouble) => [trouble]));
+    showCells(card, pack, spanOfBank(status.packs));
     showSensors(card, pack);
     showTags(card, "switches", pack.online && (pack.discharge_enabled || !pack.switched_off) ? switches : []);
-    showTags(card, "tags", tagsOf(pack, status));
-    linkToHistory(card, pack.id);
+    showTags(card, "tags", [...tagsOf(pack, status), ...sets]);
+    find(card, '.button[data-to="history"]').setAttribute("href", addressOf({ view: "history", pack: pack.id }));
     showControls(card, pack, status.bank.topology);
   });
 }

@@ -2,6 +2,7 @@
 
 import { fill, fillList, find } from "./dom.js";
 import { setting } from "./format.js";
+import { meaningOf, translate } from "./language.js";
 
 /** @import { Parameter } from "./types.js" */
 
@@ -39,6 +40,7 @@ export function showParameter(row, parameter, typed) {
   find(row, ".tag").hidden = !differs;
   fill(row, {
     name,
+    meaning: meaningOf(name),
     range: isSwitch ? "" : `Range ${setting(min)} to ${setting(max, unit)}`,
     mistake: isWrong ? "Type a number alone, such as 3.6 or 3,6." : "",
   });
@@ -46,7 +48,7 @@ export function showParameter(row, parameter, typed) {
 
   find(row, isSwitch ? "input" : "select").hidden = true;
   const field = /** @type {HTMLInputElement | HTMLSelectElement} */ (find(row, isSwitch ? "select" : "input"));
-  field.setAttribute("aria-label", `New ${name}`);
+  field.setAttribute("aria-label", translate(`New ${name}`));
   field.setAttribute("aria-invalid", String(isWrong));
   // A phone's decimal keypad may have no minus.
   field.inputMode = min < 0 ? "text" : "decimal";

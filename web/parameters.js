@@ -2,6 +2,7 @@
 
 import { fill, fillList, find, onAction } from "./dom.js";
 import { counted } from "./format.js";
+import { meaningOf } from "./language.js";
 import { parseValue, showParameter } from "./parameter-row.js";
 import { previewThenPush } from "./push.js";
 
@@ -25,7 +26,7 @@ const filledEdits = () => [...edits].filter(([, text]) => text.trim() !== "");
 function isSought({ name }) {
   const words = search.value.toLowerCase().match(/[^\s_-]+/g);
   // By the starts of words, or "over" would find every "recovery".
-  return words ? words.every((word) => `_${name}`.includes(`_${word}`)) : showAll.checked;
+  return words ? words.every((word) => `_${name}`.includes(`_${word}`) || meaningOf(name).includes(word)) : showAll.checked;
 }
 
 function summary() {

@@ -2,8 +2,10 @@
 
 import { Refusal, request } from "./api.js";
 
+/** @typedef {(refusal: string | null, status?: number) => void} ShowFailure Given null when there was no usable answer. */
+
 /** A pulled cable or lost Wi-Fi gives no error, only silence. */
-export const TIMEOUT_MS = 2000;
+const TIMEOUT_MS = 4000;
 
 /** @type {Set<() => void>} */
 const waiting = new Set();
@@ -17,7 +19,7 @@ export function refresh() {
  * @param {number} periodMs
  * @returns {Promise<void>}
  */
-function periodOrRefresh(periodMs) {
+export function periodOrRefresh(periodMs) {
   return new Promise((resolve) => {
     const endWait = () => {
       waiting.delete(endWait);
@@ -30,26 +32,47 @@ function periodOrRefresh(periodMs) {
 
 /**
  * @template Answer
- * @param {string | (() => string)} url
+ * @param {Answer} answer
+ * @param {(answer: Answer) => void} show
+ * @param {ShowFailure} [showFailure]
+ */
+export function showSafely(answer, show, showFailure) {
+  try {
+    show(answer);
+  } catch (error) {
+    reportError(error);
+    showFailure?.("this page cannot read its answer: reload the page");
+  }
+}
+
+/**
+ * @template Answer
+ * @param {string} url
+ * @param {(answer: Answer) => void} show
+ * @param {ShowFailure} [showFailure]
+ */
+export async function askOnce(url, show, showFailure) {
+  try {
+    showSafely(await request(url, { timeoutMs: TIMEOUT_MS }), show, showFailure);
+  } catch (error) {
+    if (error instanceof Refusal) showFailure?.(error.message, error.status);
+    else showFailure?.(null);
+  }
+}
+
+/**
+ * @template Answer
+ * @param {string | (() => string | null)} url Null while the answer is not needed.
  * @param {number} periodMs
  * @param {(answer: Answer) => void} show
- * @param {(refusal: string | null, status?: number) => void} [showFailure] Given null when there was no usable answer.
+ * @param {ShowFailure} [showFailure]
  */
 export async function poll(url, periodMs, show, showFailure) {
   for (;;) {
-    const period = periodOrRefresh(periodMs);
-    try {
-      const answer = await request(typeof url === "string" ? url : url(), { timeoutMs: TIMEOUT_MS });
-      try {
-        show(answer);
-      } catch (error) {
-        reportError(error);
-        showFailure?.("this page cannot read its answer: reload the page");
-      }
-    } catch (error) {
-      if (error instanceof Refusal) showFailure?.(error.message, error.status);
-      else showFailure?.(null);
-    }
+    const [period, asked] = [periodOrRefresh(periodMs), typeof url === "string" ? url : url()];
+    if (asked !== null && !document.hidden) await askOnce(asked, show, showFailure);
     await period;
   }
 }
+
+document.addEventListener("visibilitychange", refresh);

@@ -6,14 +6,30 @@
 /**
  * @typedef {object} Status
  * @property {string} version
+ * @property {string} time
  * @property {Problem[]} problems The worst first.
  * @property {Bank} bank
  * @property {Pack[]} packs
  * @property {{buses: Bus[], inverters: Inverter[]}} links
  */
 
-/** @typedef {{name: string, pack: string | null, link: string | null, level: Level, message: string}} Problem */
-/** @typedef {Problem & {id: number, time: string, kind: "raised" | "cleared" | "limit" | "note"}} StoredEvent */
+/** @typedef {{name: string, pack: string | null, link: string | null, level: Level, message: string, since?: string | null}} Problem */
+/** @typedef {Problem & {id: number, time: string, kind: "raised" | "cleared" | "limit" | "note" | "action"}} StoredEvent */
+
+/**
+ * @typedef {object} Finding
+ * @property {string} kind
+ * @property {string | null} pack
+ * @property {number | null} cell Counted from 1.
+ * @property {string} since
+ * @property {string} message
+ * @property {string} evidence
+ * @property {string} next_step
+ */
+
+/** @typedef {{time: string, step_s: number} & Record<string, Reading | Reading[] | undefined>} HistoryRow */
+/** @typedef {{day: string, charged_kwh: number, discharged_kwh: number}} DayEnergy */
+/** @typedef {{id: string, time: string, cause: string, bytes: number}} Incident */
 
 /**
  * @typedef {"charge_voltage_limit_v" | "charge_current_limit_a"
@@ -42,6 +58,10 @@
 /**
  * @typedef {object} Pack
  * @property {string} id
+ * @property {string} protocol
+ * @property {string[]} cannot
+ * @property {Record<string, number> | null} trip_counters
+ * @property {Reading} rated_ah
  * @property {boolean} online
  * @property {boolean} switched_off
  * @property {boolean} out_for_service

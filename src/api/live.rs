@@ -17,6 +17,16 @@ pub fn pack_index(config: &Config, id: &str) -> Result<usize, ApiError> {
     })
 }
 
+impl App {
+    pub(super) fn status(&self) -> Result<Status, ApiError> {
+        let mut status = Status::from(&*self.snapshot()?);
+        for problem in &mut status.problems {
+            problem.since = self.history.since(&problem.subject);
+        }
+        Ok(status)
+    }
+}
+
 /// Whether the control loop is alive. Lost packs do not make it fail.
 #[utoipa::path(get, path = "/healthz", responses(
     (status = OK, description = "Alive", content_type = "text/plain", body = String),
@@ -29,7 +39,7 @@ pub async fn healthz(State(app): State<App>) -> Result<&'static str, ApiError> {
 /// The bank, the packs, the links and all that is wrong, at one moment.
 #[utoipa::path(get, path = "/api/v1/status", responses((status = OK, description = "Everything", body = Status)))]
 pub async fn status(State(app): State<App>) -> Answer<Status> {
-    Ok(Json(Status::from(&*app.snapshot()?)))
+    app.status().map(Json)
 }
 
 /// The bank as one battery, with its limits and their reasons.

@@ -15,6 +15,7 @@ mod readings_schema;
 mod security;
 mod server;
 mod stored;
+mod stream;
 
 use std::sync::Arc;
 
@@ -78,6 +79,7 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(live::healthz))
         .routes(routes!(metrics::metrics))
         .routes(routes!(live::status))
+        .routes(routes!(stream::stream))
         .routes(routes!(live::bank))
         .routes(routes!(live::packs))
         .routes(routes!(live::pack))

@@ -129,7 +129,7 @@ impl Journal {
         for problem in problems {
             let flaps = self.cleared_at.get(&problem.subject).is_some_and(|&at| now - at < SOON);
             let open = self.open.entry(problem.subject.clone()).or_insert_with(|| {
-                let Problem { subject, level, message } = problem.clone();
+                let Problem { subject, level, message, .. } = problem.clone();
                 events.push(Event { kind: Kind::Raised, level, subject, message });
                 Open { problem, raised_at: now, seen_at: now, flaps }
             });
@@ -187,11 +187,7 @@ mod tests {
     use super::*;
 
     fn problem(name: &str) -> Problem {
-        Problem {
-            subject: Subject::named(name).in_pack(Some("rack-1")),
-            level: Level::Error,
-            message: name.into(),
-        }
+        Problem::new(Level::Error, Subject::named(name).in_pack(Some("rack-1")), name.into())
     }
 
     /// The events of `seconds` in which `present` gives the problems.

@@ -66,7 +66,6 @@ impl History {
     }
 
     /// When a present problem was raised, by the wall clock as it is now.
-    #[expect(dead_code)]
     pub fn since(&self, subject: &Subject) -> Option<jiff::Timestamp> {
         let age = clock::now() - self.journal().raised_at(subject)?;
         jiff::Timestamp::from_second((view::wall_time().as_millisecond() - age.0 as i64) / 1000)

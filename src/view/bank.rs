@@ -26,7 +26,7 @@ pub struct Bank {
 }
 
 /// What the history keeps of the bank. The limits are as the inverter hears them, to 0.1.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct BankReading {
     pub voltage_v: Option<f64>,
     /// Positive into the battery.
@@ -41,7 +41,6 @@ pub struct BankReading {
     pub charge_current_limit_a: Option<f64>,
     pub discharge_current_limit_a: Option<f64>,
     pub discharge_voltage_limit_v: Option<f64>,
-    #[sqlx(json)]
     pub reasons: Reasons,
 }
 

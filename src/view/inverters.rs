@@ -33,7 +33,7 @@ pub fn problems(snapshot: &Snapshot) -> impl Iterator<Item = Problem> {
 fn of_link(inverter: &Inverter, state: &InverterState, snapshot: &Snapshot) -> Option<Problem> {
     let (link, asks) = (&inverter.link, matches!(inverter.link, Link::Rs485 { .. }));
     let problem = |level, name, message| {
-        Some(Problem { subject: Subject::named(name).on_link(link.to_string()), level, message })
+        Some(Problem::new(level, Subject::named(name).on_link(link.to_string()), message))
     };
     if let Some(text) = &state.trouble {
         let name = match (state.open, asks) {
@@ -63,5 +63,5 @@ fn of_excess(Excess { direction, current, limit }: Excess) -> Problem {
     let message = format!(
         "{flowing} at {current:.0} against a limit of {limit:.0}: check the inverter's battery settings, and look for a {cause} that is not told the limit"
     );
-    Problem { subject: Subject::named(name), level: Level::Error, message }
+    Problem::new(Level::Error, Subject::named(name), message)
 }

@@ -81,7 +81,7 @@ impl OwnLimits {
 }
 
 /// What the history keeps of a pack.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct PackReading {
     pub voltage_v: Option<f64>,
     /// Positive into the pack.
@@ -93,15 +93,12 @@ pub struct PackReading {
     pub rated_ah: Option<f64>,
     pub cycles: Option<u16>,
     /// An impossible value is `null`.
-    #[sqlx(json)]
     pub cell_voltages_v: Option<Vec<Option<f64>>>,
     /// In the pack's order. An impossible value is `null`.
-    #[sqlx(json)]
     pub temperatures_c: Option<Vec<Option<f64>>>,
     pub charge_enabled: Option<bool>,
     pub discharge_enabled: Option<bool>,
     /// The names of its warnings, protections and faults.
-    #[sqlx(json)]
     pub alarms: Vec<String>,
 }
 

@@ -62,17 +62,25 @@ pub struct Problem {
     pub level: Level,
     /// A sentence for people. Its wording may change.
     pub message: String,
+    /// When it was raised, or when packgate started if it is older than that.
+    #[serde(default)]
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub since: Option<jiff::Timestamp>,
 }
 
 impl Problem {
     pub const PACK_LOST: &str = "pack_lost";
+
+    pub fn new(level: Level, subject: Subject, message: String) -> Self {
+        Self { subject, level, message, since: None }
+    }
 }
 
 /// The worst first, and within a level a cause before its effects.
 pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     let config = &snapshot.config;
     let mut found = Vec::new();
-    let mut add = |level, subject, message| found.push(Problem { subject, level, message });
+    let mut add = |level, subject, message| found.push(Problem::new(level, subject, message));
     if snapshot.power.stage != Stage::Running {
         add(
             Level::Warning,
@@ -93,7 +101,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             );
         }
     }
-    for Problem { level, subject, message } in super::inverters::problems(snapshot) {
+    for Problem { level, subject, message, .. } in super::inverters::problems(snapshot) {
         add(level, subject, message);
     }
     let cautions = config.cautions();

@@ -138,7 +138,10 @@ impl<'a, H: Hardware, F: NorFlash, P: Port> Firmware<'a, H, F, P> {
         }
         for _ in 0..BYTES_A_TURN {
             let Ok(byte) = parts.hardware.line().read() else { break };
-            self.port.hear(byte, parts, now);
+            // Until then it has only zeros to tell.
+            if self.has_begun {
+                self.port.hear(byte, parts, now);
+            }
         }
         while parts.is_sending() && parts.hardware.line().write(parts.outbox[parts.sent]).is_ok() {
             parts.sent += 1;

@@ -1,0 +1,54 @@
+//! The status as server-sent events.
+
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::sse::{Event, Sse};
+use axum::response::{IntoResponse, Response};
+use tokio::sync::Semaphore;
+use tokio::time::{MissedTickBehavior, interval};
+
+use super::error::PROBLEM;
+use super::{ApiError, App};
+
+const PERIOD: Duration = Duration::from_secs(1);
+/// A stream ends after so many, and its client asks again: so a token that is revoked stops working.
+const EVENTS_IN_A_STREAM: u32 = 30;
+/// Far fewer than there are connections, so that streams cannot shut operators out.
+const MAX_STREAMS: usize = 32;
+
+static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
+
+/// A `status` event each second, holding what `/api/v1/status` gives. After 30 an `end` event closes the stream.
+#[utoipa::path(get, path = "/api/v1/stream", responses(
+    (status = OK, description = "Server-sent events", content_type = "text/event-stream", body = String),
+    (status = TOO_MANY_REQUESTS, description = "32 streams are open", content_type = PROBLEM, body = ApiError),
+))]
+pub async fn stream(State(app): State<App>) -> Result<Response, ApiError> {
+    app.snapshot()?;
+    let place = STREAMS.try_acquire().map_err(|_| {
+        let detail = format!("at most {MAX_STREAMS} streams at once: ask /api/v1/status instead");
+        ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail)
+    })?;
+    let mut ticks = interval(PERIOD);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let events = futures_util::stream::unfold(
+        (app, ticks, place, 0),
+        async |(app, mut ticks, place, sent)| {
+            let event = match sent {
+                0..EVENTS_IN_A_STREAM => {
+                    ticks.tick().await;
+                    Event::default().event("status").json_data(app.status().ok()?)
+                }
+                EVENTS_IN_A_STREAM => {
+                    Ok(Event::default().event("end").retry(PERIOD).data("ask again"))
+                }
+                _ => return None,
+            };
+            Some((event, (app, ticks, place, sent + 1)))
+        },
+    );
+    // Without this, nginx would hold the events back.
+    Ok(([("x-accel-buffering", "no")], Sse::new(events)).into_response())
+}

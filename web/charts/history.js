@@ -1,0 +1,113 @@
+/** @file The charts of the bank or of a pack over any range, and their export. */
+
+import { causeOf, request } from "../api.js";
+import { fill, fillPackChoices, find, onAction } from "../dom.js";
+import { listEvents } from "../events.js";
+import { day, minute } from "../format.js";
+import { periodOrRefresh } from "../poll.js";
+import { addressOf, isShown, place } from "../views.js";
+import { showEnergy } from "./energy.js";
+import { showPlots } from "./plot.js";
+import { CHARGE, CURRENT, OF_BANK, OF_PACK } from "./quantities.js";
+import { asQuery, goTo, last, move, shownRange } from "./range.js";
+
+/** @import { Content, Range } from "./plot.js" */
+/** @import { StoredEvent } from "../types.js" */
+
+const [section, today, marked] = ["#history", "#today", "#marked"].map((id) => find(document, id));
+const whose = /** @type {HTMLSelectElement} */ (find(section, "select"));
+const oneDay = /** @type {HTMLInputElement} */ (find(section, '[type="date"]'));
+const PERIOD_MS = 30_000;
+const POINTS = "400";
+const MOST_EVENTS = { marked: 200, listed: 12 };
+
+/**
+ * @param {Range} range
+ * @param {string} pack
+ * @returns {Promise<Content>}
+ */
+async function read(range, pack) {
+  const query = { ...asQuery(range), pack };
+  const rows = await request(`api/v1/history?${new URLSearchParams({ ...query, points: POINTS })}`);
+  /** @type {StoredEvent[]} */
+  const events = await request(`api/v1/events?${new URLSearchParams({ ...query, level: "warning", limit: String(MOST_EVENTS.marked) })}`);
+  return { rows, range, events: events.filter(({ kind }) => kind !== "cleared") };
+}
+
+/** @param {number} time */
+const inFull = (time) => `${day(new Date(time))} ${minute(new Date(time))}`;
+
+/**
+ * @param {ReturnType<shownRange>} range
+ * @param {string} pack
+ */
+function showChoice(range, pack) {
+  whose.value = pack;
+  fill(section, { range: `${inFull(range.from)} – ${inFull(range.to)}` });
+  for (const button of section.querySelectorAll("[data-hours]")) {
+    button.setAttribute("aria-pressed", String(Number(button.getAttribute("data-hours")) === range.hours));
+  }
+  for (const format of ["csv", "xlsx"]) {
+    const query = new URLSearchParams({ ...asQuery(range), pack, format });
+    find(section, `[data-format="${format}"]`).setAttribute("href", `api/v1/history?${query}`);
+  }
+}
+
+/** @param {Content} content */
+function showContent(content) {
+  showPlots(section, place().pack ? OF_PACK : OF_BANK, content, goTo);
+  listEvents(marked, content.events.slice(0, MOST_EVENTS.listed));
+  const more = content.events.length > MOST_EVENTS.listed ? "Zoom in, or open the event log, for the earlier ones." : "";
+  fill(marked, { note: content.events.length ? more : "No warning or fault in this range." });
+}
+
+async function showHistory() {
+  const [address, range, pack] = [location.hash, shownRange(), place().pack ?? ""];
+  showChoice(range, pack);
+  /** @type {Content} */
+  let content = { rows: [], range, events: [] };
+  let note;
+  try {
+    content = await read(range, pack);
+    note = content.rows.length ? "" : "There are no readings in this range.";
+  } catch (error) {
+    note = `The history cannot be read: ${causeOf(error)}.`;
+  }
+  if (location.hash !== address) return;
+  fill(section, { note });
+  showContent(content);
+  await showEnergy(range, pack);
+}
+
+async function showToday() {
+  try {
+    showPlots(today, [CHARGE, CURRENT], await read(last(24), ""), null);
+    fill(today, { note: "" });
+  } catch (error) {
+    fill(today, { note: `This may be out of date: ${causeOf(error)}.` });
+  }
+}
+
+export async function followHistory() {
+  for (;;) {
+    const period = periodOrRefresh(PERIOD_MS);
+    if (!document.hidden && isShown("history")) await showHistory();
+    if (!document.hidden && isShown("overview")) await showToday();
+    await period;
+  }
+}
+
+/** @param {string[]} packs */
+export function offerPacksForHistory(packs) {
+  fillPackChoices(section, packs);
+  if (document.activeElement !== whose) whose.value = place().pack ?? "";
+}
+
+onAction(section, "span", ({ dataset }) => (location.hash = addressOf({ view: "history", pack: place().pack, hours: dataset.hours })));
+onAction(section, "move", ({ dataset }) => move(Number(dataset.shift), Number(dataset.zoom)));
+whose.addEventListener("change", () => (location.hash = addressOf({ ...place(), pack: whose.value })));
+oneDay.addEventListener("change", () => {
+  // A local day is not always 24 hours long.
+  const [from, to] = ["00:00", "23:59:59.999"].map((time) => Date.parse(`${oneDay.value}T${time}`));
+  if (from > 0) goTo({ from, to });
+});

@@ -1,0 +1,38 @@
+/** @file Every cell of the bank in one picture, on one scale. Each pack leads to its own view. */
+
+import { cellSpan, scaleAround, showCells, spanOfBank } from "./cells.js";
+import { fill, fillList, find } from "./dom.js";
+import { flow, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { isResting, tagsOf } from "./packs.js";
+import { showTags } from "./tags.js";
+import { troublesOf } from "./troubles.js";
+import { addressOf } from "./views.js";
+
+const section = find(document, "#map");
+/** With more cells in a pack, or more packs, the figures give way to the bars. */
+const ROOM_FOR_FIGURES = { cells: 5, packs: 16 };
+
+/** @param {import("./types.js").Status} status */
+export function showMap(status) {
+  const [bankSpan, troubles] = [spanOfBank(status.packs), troublesOf(status)];
+  const scale = bankSpan && scaleAround(bankSpan);
+  const mostCells = Math.max(...status.packs.map((pack) => pack.cell_voltages_v?.length ?? 0));
+  const isDense = mostCells > ROOM_FOR_FIGURES.cells || status.packs.length > ROOM_FOR_FIGURES.packs;
+  section.classList.toggle("dense", isDense);
+  section.classList.toggle("long", mostCells > 8);
+  fill(section, { scale: scale ? `Bars: ${quantity(scale.lowest, 2)} to ${quantity(scale.highest, 2, "V")}` : UNKNOWN });
+  fillList(section, { list: "packs", template: "tile", key: (pack) => pack.id }, status.packs, (element, pack) => {
+    const [tile, span] = [find(element, ".tile"), cellSpan([pack])];
+    const figures = isDense && mostCells <= 8 ? [] : [flow(pack.current_a, 1, "A")];
+    tile.setAttribute("href", addressOf({ view: "pack", pack: pack.id }));
+    tile.dataset.tone = troubles.find((trouble) => trouble.pack === pack.id)?.level ?? "plain";
+    tile.classList.toggle("resting", isResting(pack));
+    fill(tile, {
+      id: pack.id,
+      figures: pack.online ? [...figures, stateOfCharge(pack.soc_percent)].join(" · ") : UNKNOWN,
+      span: span && isDense ? `${quantity(span.lowest, 3)}–${quantity(span.highest, 3)}` : "",
+    });
+    showCells(tile, pack, bankSpan, "bank");
+    showTags(tile, "tags", tagsOf(pack, status));
+  });
+}

@@ -1,0 +1,87 @@
+/** @file The present problems and the diagnosis as one list: what is wrong, since when, and what to do. */
+
+import { adviceFor } from "./advice.js";
+import { fill, fillList, find } from "./dom.js";
+import { day, duration, minute, sentence } from "./format.js";
+import { addressOf } from "./views.js";
+
+/** @import { Finding, Problem, Status } from "./types.js" */
+/** @typedef {Omit<Problem, "link"> & {evidence: string, advice: string, age_s: number | null}} Trouble */
+
+const MOST_PACKS_NAMED = 3;
+const RANKS = { error: 0, warning: 1, info: 2 };
+
+/** @type {Finding[]} */
+let findings = [];
+
+/** @param {Finding[]} latest */
+export function noteFindings(latest) {
+  findings = latest;
+}
+
+/**
+ * @param {string} pack
+ * @param {number} cell
+ */
+export function isSuspect(pack, cell) {
+  return findings.some((finding) => finding.pack === pack && finding.cell === cell);
+}
+
+/**
+ * @param {Status} status
+ * @returns {Trouble[]} The worst first.
+ */
+export function troublesOf({ problems, time }) {
+  /**
+   * By the gateway's clock, which need not agree with the phone's.
+   * @param {string | null} [since]
+   */
+  const ageOf = (since) => (since ? Math.max(Date.parse(time) - Date.parse(since), 0) / 1000 : null);
+  const present = problems.map((it) => ({ ...it, evidence: "", advice: adviceFor(it.name), age_s: ageOf(it.since) }));
+  const found = findings.map(({ kind, next_step, ...rest }) => {
+    return { ...rest, name: kind, level: /** @type {const} */ ("warning"), advice: next_step, age_s: ageOf(rest.since) };
+  });
+  return [...present, ...found].sort((one, other) => RANKS[one.level] - RANKS[other.level]);
+}
+
+/** @param {Trouble} trouble */
+export function sinceOf({ since, age_s }) {
+  if (!since || age_s === null) return "";
+  const time = new Date(since);
+  return `since ${age_s < 86400 ? minute(time) : day(time)} (${duration(age_s)})`;
+}
+
+/**
+ * @param {HTMLElement} element
+ * @param {Trouble[]} group
+ */
+function showGroup(element, [first, ...others]) {
+  const { level, message, evidence, advice, pack } = first;
+  const packs = others.length > MOST_PACKS_NAMED ? `${others.length} more packs` : others.map((it) => it.pack).join(", ");
+  element.dataset.tone = level;
+  element.classList.toggle("plain", !advice);
+  fill(element, {
+    message: sentence(message),
+    others: others.length ? `(also ${packs})` : "",
+    since: sinceOf(first),
+    evidence: sentence(evidence),
+    advice: sentence(advice),
+  });
+  for (const view of ["pack", "history"]) {
+    const link = find(element, `[data-to="${view}"]`);
+    link.hidden = view === "pack" && !pack;
+    link.setAttribute("href", addressOf({ view, pack: pack ?? "", hours: view === "history" && evidence ? "168" : "" }));
+  }
+}
+
+/**
+ * @param {HTMLElement} parent
+ * @param {string} list
+ * @param {Trouble[][]} groups Each is told once.
+ */
+export function showTroubles(parent, list, groups) {
+  // A trouble that has been opened must stay the same one while others come and go.
+  const keys = groups.map(([{ name, pack }]) => `${name} ${pack}`);
+  const keyed = groups.map((group, index) => ({ group, key: `${keys[index]} ${index - keys.indexOf(keys[index])}` }));
+  fillList(parent, { list, template: "problem", key: ({ key }) => key }, keyed, (element, { group }) => showGroup(element, group));
+}
