@@ -2,6 +2,7 @@
 
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
@@ -18,8 +19,8 @@ export function launch() {
 }
 
 /** A phone's view of `url`. `complaints` gathers console errors, exceptions and requests that leave the gateway. */
-export async function open(t, browser, url) {
-  const page = await browser.newPage({ viewport: PHONE, locale: "en-GB" });
+export async function open(t, browser, url, locale = "en-GB") {
+  const page = await browser.newPage({ viewport: PHONE, locale, timezoneId: "UTC" });
   t.after(() => page.close());
   const complaints = [];
   page.on("console", (message) => message.type() === "error" && complaints.push(message.text()));
@@ -39,6 +40,24 @@ export function untilShown(page, selector, hasText, timeout = 30_000) {
   return page.locator(selector, { hasText }).first().waitFor({ timeout });
 }
 
+export function goToTab(page, name) {
+  return page.getByRole("navigation").getByRole("link", { name }).click();
+}
+
+/** The view of a pack, by way of the picture of every cell. */
+export async function openPack(page, id) {
+  await goToTab(page, "Cells");
+  await page.locator(".tile", { has: page.getByText(id, { exact: true }) }).click();
+  await untilShown(page, ".pack h2", id);
+  return page.locator(".pack");
+}
+
+/** What a click on this link saves. */
+export async function downloadedText(page, name) {
+  const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("link", { name }).first().click()]);
+  return readFile(await download.path(), "utf8");
+}
+
 /** How many pixels the page can be scrolled sideways. */
 export function overflow(page) {
   return page.evaluate(() => document.documentElement.scrollWidth - document.documentElement.clientWidth);
@@ -47,6 +66,8 @@ export function overflow(page) {
 /** Answers the page with this status from now on, and waits until it is shown. */
 export async function holdStatus(page, status) {
   const version = `held-${randomUUID()}`;
-  await page.route("**/api/v1/status", (route) => route.fulfill({ json: { ...status, version } }));
+  const body = `event: status\ndata: ${JSON.stringify({ ...status, version })}\n\nevent: end\ndata: {}\n\n`;
+  await page.route("**/api/v1/stream", (route) => route.fulfill({ contentType: "text/event-stream", body }));
+  await page.reload();
   await untilShown(page, "#footer", version);
 }

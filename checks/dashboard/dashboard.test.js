@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { holdStatus, launch, open, overflow, PHONE, texts, untilShown } from "./browser.js";
+import { downloadedText, goToTab, holdStatus, launch, open, openPack, overflow, PHONE, texts, untilShown } from "./browser.js";
 import { demo, gatewayWithBus } from "./packgate.js";
 
 let browser;
@@ -12,7 +12,7 @@ const statusOf = async (url) => (await fetch(`${url}api/v1/status`)).json();
 
 /** The page of a demo, once the four cells of every pack are on it. */
 async function openDemo(t, packs, ...options) {
-  const gateway = await demo(t, "--packs", String(packs), ...options);
+  const gateway = await demo(t, "--packs", String(packs), "--past-days", "0", ...options);
   const opened = await open(t, browser, gateway.url);
   await opened.page.waitForFunction((cells) => document.querySelectorAll(".cell").length === cells, 4 * packs);
   await untilShown(opened.page, `.limit ${live("value")}`, /\d/);
@@ -20,7 +20,7 @@ async function openDemo(t, packs, ...options) {
 }
 
 async function assertNoReadings(page) {
-  const shown = await page.locator("#problems, #bank, #limits, .pack").allInnerTexts();
+  const shown = await page.locator("#problems, #bank, #limits, #map").allInnerTexts();
   assert.doesNotMatch(shown.join("\n"), /\d\.\d|\d\s%|All is well|Charge on|harging/);
   assert.deepEqual(await texts(page, ".connection-state"), ["Not live"]);
 }
@@ -32,7 +32,6 @@ async function assertLimitsOnFirstScreen(page) {
 
 test("the demo shows eight packs with their cells, and four limits with their reasons", async (t) => {
   const { page, complaints, gateway } = await openDemo(t, 8);
-  await untilShown(page, ".event", /limit|online/);
   const status = await statusOf(gateway.url);
   const { bank, packs } = status;
   await holdStatus(page, status);
@@ -40,7 +39,7 @@ test("the demo shows eight packs with their cells, and four limits with their re
   assert.deepEqual(await texts(page, live("verdict")), ["All is well"]);
   assert.deepEqual(await texts(page, `#bank ${live("soc")}, #bank ${live("online")}`), ["85 %", "8 of 8"]);
   assert.deepEqual(await texts(page, `#bank ${live("voltage")}`), [`${bank.voltage_v.toFixed(2)} V`]);
-  assert.deepEqual(await texts(page, ".pack h3"), [1, 2, 3, 4, 5, 6, 7, 8].map((address) => `rack-${address}`));
+  assert.deepEqual(await texts(page, '.tile [data-text="id"]'), [1, 2, 3, 4, 5, 6, 7, 8].map((address) => `rack-${address}`));
   assert.deepEqual(
     await texts(page, ".cell b"),
     packs.flatMap((pack) => pack.cell_voltages_v.map((volts) => volts.toFixed(3))),
@@ -59,33 +58,27 @@ test("the demo shows eight packs with their cells, and four limits with their re
       bank.reasons[name].text,
     ]),
   );
-  assert.deepEqual(await texts(page, '.pack:has-text("Sets charge current limit") h3'), [
-    bank.reasons.charge_current_limit_a.pack,
-  ]);
+  assert.match((await texts(page, live("outlook")))[0], /about \d/);
   assert.equal(await overflow(page), 0);
   await assertLimitsOnFirstScreen(page);
-  for (const link of await page.locator("footer a, .pack:first-child a").evaluateAll((all) => all.map((a) => a.href))) {
+  await untilShown(await openPack(page, bank.reasons.charge_current_limit_a.pack), ".tag", "Sets charge current limit");
+  for (const link of await page.locator("#handover a").evaluateAll((all) => all.map((a) => a.href))) {
     assert.equal((await fetch(link)).status, 200, link);
   }
   assert.deepEqual(complaints, []);
 });
 
-test("it follows the bank from load to sun, and keeps focus, selection and open details", async (t) => {
+test("it follows the bank from load to sun, and keeps focus, selection and scroll", async (t) => {
   const { page, complaints } = await openDemo(t, 1);
   await untilShown(page, live("direction"), /Discharging/);
   assert.match((await texts(page, live("power")))[0], /^-\d/);
-  await page.locator(".pack summary").click();
-  await page.locator(".pack h3").evaluate((name) => getSelection().selectAllChildren(name));
+  await page.getByText("More history").focus();
+  await page.locator('.tile [data-text="id"]').evaluate((name) => getSelection().selectAllChildren(name));
 
   await untilShown(page, live("direction"), /↑ Charging/);
   assert.match((await texts(page, live("power")))[0], /^\+\d/);
-  const kept = await page.evaluate(() => [
-    String(getSelection()),
-    document.activeElement.textContent,
-    document.querySelector(".pack details").open,
-    scrollY > 0,
-  ]);
-  assert.deepEqual(kept, ["rack-1", "Details", true, true]);
+  const kept = await page.evaluate(() => [String(getSelection()), document.activeElement.textContent, scrollY > 0]);
+  assert.deepEqual(kept, ["rack-1", "More history", true]);
   assert.deepEqual(complaints, []);
 });
 
@@ -127,32 +120,44 @@ test("packs of 24 cells fit a phone, with extremes, balancing and a false cell m
   status.bank.reasons.charge_current_limit_a.provisional = "profile";
   await holdStatus(page, status);
 
-  assert.deepEqual(await texts(page, ".cell:has(.marks:not(:empty))"), [
-    "2▼ 3.210",
-    "3△ 3.310",
-    "1▽ 3.290",
-    "24⇄ ▲ 3.510",
-  ]);
-  assert.deepEqual(await texts(page, ".cell.fault"), ["6 fault"]);
   assert.ok((await texts(page, '.limit:has(.tag:text("provisional")) h3')).includes("Charge current limit"));
   const bars = await page
     .locator(".cell .bar")
-    .evaluateAll((all) => all.map((bar) => parseFloat(getComputedStyle(bar, "::before").width)));
+    .evaluateAll((all) => all.map((bar) => parseFloat(getComputedStyle(bar, "::before").height)));
   assert.equal(bars.length, 48);
   assert.ok(Math.abs(bars[0] - bars[28]) < 0.5, "equal cells of different packs have equal bars");
   assert.ok(0 < bars[1] && bars[1] < bars[0] && bars[0] < bars[47], `bars follow the voltages: ${bars}`);
   assert.equal(await overflow(page), 0);
+
+  const marked = async (id) => texts(await openPack(page, id), ".cell:is(.fault, :has(.marks:not(:empty)))");
+  assert.deepEqual(await marked("rack-1"), ["2▼ 3.210", "3△ 3.310", "6 fault"]);
+  assert.deepEqual(await marked("rack-2"), ["1▽ 3.290", "24⇄ ▲ 3.510"]);
+  assert.equal(await overflow(page), 0);
   assert.deepEqual(complaints, []);
 });
 
-test("a bus named <script> stays text", async (t) => {
-  const { url } = await gatewayWithBus(t, "<script>");
-  const { page, complaints } = await open(t, browser, url);
-  await untilShown(page, ".problem", "<script>-9 is lost");
-  await untilShown(page, ".reason", "<script>-");
-  await untilShown(page, ".event", "<script>-");
-  assert.deepEqual(await texts(page, ".pack h3"), ["<script>-1", "<script>-2", "<script>-9"]);
-  assert.deepEqual(await texts(page, ".link b"), ["Bus <script>"]);
-  assert.equal(await page.locator("body script").count(), 0);
-  assert.deepEqual(complaints, []);
-});
+for (const name of ["<script>", "=1+1"]) {
+  test(`a bus named ${name} stays text in every view, and in the export`, async (t) => {
+    const { url } = await gatewayWithBus(t, name);
+    const { page, complaints } = await open(t, browser, url);
+    await untilShown(page, ".problem", `${name}-9 is lost`);
+    await untilShown(page, ".reason", `${name}-`);
+    assert.deepEqual(await texts(page, '.tile [data-text="id"]'), [1, 2, 9].map((address) => `${name}-${address}`));
+    await (await openPack(page, `${name}-1`)).getByText("Charts and export").click();
+    await page.locator("#history canvas").first().waitFor();
+    assert.equal(await page.getByLabel("Whose history").inputValue(), `${name}-1`);
+    await page.getByLabel("Whose history").selectOption("");
+    await page.getByRole("button", { name: "1 h" }).click();
+    const csv = await downloadedText(page, "Export as CSV");
+    assert.ok(csv.includes(`${name}-`));
+    assert.doesNotMatch(csv, /(^|,)"?=/m);
+    await goToTab(page, "Events");
+    await untilShown(page, "#events .event", `${name}-9 is lost`);
+    await goToTab(page, "Control");
+    await untilShown(page, ".link b", `Bus ${name}`);
+    await page.getByText("Commissioning report").first().click();
+    await untilShown(page, "#report td", `${name}-9`);
+    assert.equal(await page.locator("body script").count(), 0);
+    assert.deepEqual(complaints, []);
+  });
+}

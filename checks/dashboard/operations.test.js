@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { GATEWAY_NAME, launch, open, texts, untilShown } from "./browser.js";
-import { assertClean, button, confirm, dialogOf, logIn, openAsOperator, openPack, untilOutcome } from "./operator.js";
+import { GATEWAY_NAME, goToTab, launch, open, openPack, texts, untilShown } from "./browser.js";
+import { assertClean, button, confirm, dialogOf, logIn, openAsOperator, untilOutcome } from "./operator.js";
 import { gatewayWithBus } from "./packgate.js";
 
 let browser;
@@ -35,10 +35,12 @@ test("a gateway that needs a viewer shows its login, and says who may not do wha
 
   await logIn(page, ` ${viewer} `);
   await untilShown(page, "#session h2", "vera (viewer)");
-  await untilShown(page, ".pack h3", "rack-1");
+  await openPack(page, "rack-1");
+  await goToTab(page, "Control");
   await button(page, "Log out").click();
   await untilShown(page, ".connection-state", "Login needed");
-  assert.equal(await page.locator("#packs").isVisible(), false);
+  await goToTab(page, "Cells");
+  assert.equal(await page.locator("#map").isVisible(), false);
 
   await logIn(page, operator);
   await untilShown(page, "#session h2", "otto (operator)");
@@ -50,7 +52,7 @@ test("a gateway that needs a viewer shows its login, and says who may not do wha
 test("a stranger and a viewer read, and are told why the controls are disabled", async (t) => {
   const gateway = await gatewayWithBus(t, "rack");
   const { page, complaints } = await open(t, browser, gateway.url);
-  await untilShown(page, ".pack", "Log in as an operator");
+  await untilShown(await openPack(page, "rack-1"), "p", "Log in as an operator");
   assert.equal(await page.locator("[data-needs]:enabled").count(), 0);
   await logIn(page, await gateway.createToken("viewer", "vera"));
   await untilShown(page, "#power", "vera is a viewer");
@@ -138,13 +140,16 @@ test("the bank is shut down after its warnings, looks so, and is woken", async (
   await page.keyboard.press("Escape");
   assert.deepEqual(await texts(page, ":focus"), ["Shut down the bank"]);
 
+  await goToTab(page, "Overview");
   await untilShown(page, "#problems h2", "Shut down");
   // By then the packs' silence has lasted long enough to be taken for a loss.
   await untilShown(page, '#bank [data-live="online"]', "0 of 2");
-  assert.deepEqual(await texts(page, "#problems h2, .pack .tag"), ["Shut down", "Switched off", "Switched off"]);
+  assert.deepEqual(await texts(page, "#problems h2, .tile .tag"), ["Shut down", "Switched off", "Switched off"]);
 
+  await goToTab(page, "Control");
   await button(page, "Wake the bank").click();
   await confirm(page, "Wake", /^Done/);
+  await goToTab(page, "Overview");
   await untilShown(page, "#problems h2", "All is well");
   await assertClean(page, complaints);
 });
@@ -155,14 +160,16 @@ test("one pack is switched off and marked out for service, which makes the other
   await button(card, "Shut down").click();
   await confirm(page, "Shut down", /^Done/);
   await untilShown(card, ".tag", "Switched off");
-  await untilShown(page, "#problems h2", "Running without 1 pack");
   await button(card, "Mark out for service").click();
   await confirm(page, "Mark it out", /^Done/);
   await untilShown(card, ".tag", "Out for service");
+  await goToTab(page, "Overview");
+  await untilShown(page, "#problems h2", "Running without 1 pack");
 
   await button(await openPack(page, "rack-1"), "Shut down").click();
   await acknowledge(page, "Shut down");
   await confirm(page, "Shut down", /^Done/);
+  await goToTab(page, "Control");
   await untilShown(page, "#power", "The bank is shut down");
   await assertClean(page, complaints);
 });

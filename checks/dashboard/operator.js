@@ -1,14 +1,14 @@
 // What an operator does on the page.
 
 import assert from "node:assert/strict";
-import { open, overflow, untilShown } from "./browser.js";
+import { goToTab, open, overflow, untilShown } from "./browser.js";
 import { demo } from "./packgate.js";
 
 export const button = (parent, name) => parent.getByRole("button", { name, exact: true });
 export const dialogOf = (page) => page.getByRole("dialog");
 
-/** By keyboard alone. */
 export async function logIn(page, token) {
+  await goToTab(page, "Control");
   await page.getByLabel("Token").fill(token);
   await page.keyboard.press("Enter");
 }
@@ -21,13 +21,6 @@ export async function openAsOperator(t, browser) {
   await untilShown(opened.page, "#session h2", "Logged in as demo (operator)");
   await untilShown(opened.page, "#parameters", /The packs (dis)?agree/);
   return { ...opened, gateway };
-}
-
-/** The card of a pack, with its details open. */
-export async function openPack(page, id) {
-  const card = page.locator(`.pack[data-pack="${id}"]`);
-  await card.locator("summary").click();
-  return card;
 }
 
 export function untilOutcome(page, text) {

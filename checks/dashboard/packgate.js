@@ -12,7 +12,7 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 
 const BINARY = process.env.PACKGATE ?? fileURLToPath(new URL("../../target/debug/packgate", import.meta.url));
-const START_TIMEOUT_MS = 20_000;
+const START_TIMEOUT_MS = 60_000;
 
 async function start(t, args) {
   const child = spawn(BINARY, args, { stdio: ["ignore", "pipe", "pipe"] });
