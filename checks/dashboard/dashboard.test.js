@@ -112,7 +112,7 @@ test("sixteen lost packs leave room for the bank, whose values are dashes", asyn
 test("packs of 24 cells fit a phone, with extremes, balancing and a false cell marked", async (t) => {
   const { page, complaints, gateway } = await openDemo(t, 2, "--scenario", "series-drift");
   await untilShown(page, live("drift"), /rack-2 is .* behind the fullest/);
-  // The simulator's packs have four cells, so a real answer is stretched.
+  // A real answer, stretched, since no scenario has all of this at once.
   const status = await statusOf(gateway.url);
   const cells = (odd) => Object.assign(Array(24).fill(3.3), odd);
   Object.assign(status.packs[0], { cell_voltages_v: cells({ 1: 3.21, 2: 3.31, 5: null }), balancing_cells: [] });
