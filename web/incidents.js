@@ -1,7 +1,7 @@
 /** @file The black box's recordings, to download. */
 
 import { fill, fillList, find } from "./dom.js";
-import { moment, quantity, sentence } from "./format.js";
+import { label, moment, quantity } from "./format.js";
 
 const section = find(document, "#incidents");
 
@@ -11,7 +11,7 @@ export function showIncidents(incidents) {
     find(element, "a").setAttribute("href", `api/v1/incidents/${encodeURIComponent(incident.id)}`);
     fill(element, {
       time: moment(new Date(incident.time)),
-      cause: sentence(incident.cause),
+      cause: [incident.pack, label(incident.cause)].filter(Boolean).join(": "),
       download: `Download (${quantity(Math.ceil(incident.bytes / 1000), 0, "kB")})`,
     });
   });

@@ -29,7 +29,7 @@
 
 /** @typedef {{time: string, step_s: number} & Record<string, Reading | Reading[] | undefined>} HistoryRow */
 /** @typedef {{day: string, charged_kwh: number, discharged_kwh: number}} DayEnergy */
-/** @typedef {{id: string, time: string, cause: string, bytes: number}} Incident */
+/** @typedef {{id: string, time: string, cause: string, pack: string | null, bytes: number}} Incident */
 
 /**
  * @typedef {"charge_voltage_limit_v" | "charge_current_limit_a"

@@ -45,10 +45,10 @@ test("the demo shows eight packs with their cells, and four limits with their re
     packs.flatMap((pack) => pack.cell_voltages_v.map((volts) => volts.toFixed(3))),
   );
   const limits = {
-    "Charge voltage limit": "charge_voltage_limit_v",
     "Charge current limit": "charge_current_limit_a",
-    "Discharge voltage limit": "discharge_voltage_limit_v",
     "Discharge current limit": "discharge_current_limit_a",
+    "Charge voltage limit": "charge_voltage_limit_v",
+    "Discharge voltage limit": "discharge_voltage_limit_v",
   };
   assert.deepEqual(
     await texts(page, `.limit :is(h3, ${live("value")}, .reason)`),

@@ -39,8 +39,7 @@ test("a gateway that needs a viewer shows its login, and says who may not do wha
   await goToTab(page, "Control");
   await button(page, "Log out").click();
   await untilShown(page, ".connection-state", "Login needed");
-  await goToTab(page, "Cells");
-  assert.equal(await page.locator("#map").isVisible(), false);
+  assert.deepEqual(await page.locator("section:visible").evaluateAll((all) => all.map(({ id }) => id)), ["session"]);
 
   await logIn(page, operator);
   await untilShown(page, "#session h2", "otto (operator)");

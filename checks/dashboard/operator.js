@@ -8,7 +8,9 @@ export const button = (parent, name) => parent.getByRole("button", { name, exact
 export const dialogOf = (page) => page.getByRole("dialog");
 
 export async function logIn(page, token) {
-  await goToTab(page, "Control");
+  await untilShown(page, ".connection-state", /Live|Login needed/);
+  // A page that needs a login has nothing else.
+  if (await page.getByRole("navigation").isVisible()) await goToTab(page, "Control");
   await page.getByLabel("Token").fill(token);
   await page.keyboard.press("Enter");
 }

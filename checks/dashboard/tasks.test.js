@@ -107,6 +107,16 @@ test("a lost pack is marked on the charts, and its recording can be downloaded",
   assert.deepEqual(complaints, []);
 });
 
+test("the page in Chinese, which is the larger, arrives in under 200 kB", async (t) => {
+  const { page } = await open(t, browser, gateway.url, "zh-CN");
+  await page.locator("#today canvas").first().waitFor();
+  const loaded = await page.evaluate(() => performance.getEntries().map((entry) => entry.toJSON()));
+  const files = loaded.filter(({ name, transferSize }) => transferSize && !name.includes("/api/"));
+  const bytes = files.reduce((sum, { transferSize }) => sum + transferSize, 0);
+  t.diagnostic(`${files.length} files, ${bytes} bytes`);
+  assert.ok(files.length > 40 && bytes < 200_000);
+});
+
 test("in Chinese, no view has English left", async (t) => {
   const { page, complaints } = await open(t, browser, gateway.url, "zh-CN");
   const views = {

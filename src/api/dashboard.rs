@@ -3,13 +3,26 @@
 use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
 use axum::http::header::CONTENT_TYPE;
+use axum::http::{Extensions, HeaderMap, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
+use tower_http::CompressionLevel;
+use tower_http::compression::{CompressionLayer, Predicate};
 
 use super::ApiError;
 
 #[derive(rust_embed::Embed)]
 #[folder = "web"]
 struct Files;
+
+/// For a phone on a poor link. Streams and downloads are left as they are.
+pub fn compression() -> CompressionLayer<impl Predicate> {
+    const KINDS: [&str; 4] = ["text/html", "text/css", "text/javascript", "application/json"];
+    let is_for_the_page = |_: StatusCode, _: Version, headers: &HeaderMap, _: &Extensions| {
+        let kind = headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+        kind.is_some_and(|kind| KINDS.iter().any(|known| kind.starts_with(known)))
+    };
+    CompressionLayer::new().quality(CompressionLevel::Precise(3)).compress_when(is_for_the_page)
+}
 
 fn named(name: &str) -> Result<Response, ApiError> {
     let file =

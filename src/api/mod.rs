@@ -109,6 +109,7 @@ fn router(
         .method_not_allowed_fallback(async |method: Method| {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
         })
+        .layer(dashboard::compression())
         .layer(Extension(guard.clone()))
         .layer(middleware::from_fn_with_state(guard, guard::check))
         .with_state(App {

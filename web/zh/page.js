@@ -65,6 +65,7 @@ export const PAGE = {
   "On the gateway,": "在网关上运行", "makes one.": "即可生成。",
   "Log in as an operator to use these controls.": "以操作员身份登录后才能使用这些功能。",
   "{name} is a viewer: these controls need an operator.": "{name} 是查看者：这些功能需要操作员权限。",
+  "Pack lost": "电池包失联",
   "This gateway shows its readings only to a viewer or an operator.": "此网关只向查看者或操作员显示数据。",
   "That is not a token: paste it again, by itself.": "这不是令牌：请单独重新粘贴。",
   "This gateway is read-only: it never writes to a pack.": "此网关为只读：不会向电池包写入任何内容。",
