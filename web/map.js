@@ -8,9 +8,22 @@ import { showTags } from "./tags.js";
 import { troublesOf } from "./troubles.js";
 import { addressOf } from "./views.js";
 
+/** @import { Tag } from "./tags.js" */
+
 const section = find(document, "#map");
 /** With more cells in a pack, or more packs, the figures give way to the bars. */
 const ROOM_FOR_FIGURES = { cells: 5, packs: 16 };
+
+/**
+ * One pack's many alarms must not push the other packs out of the picture.
+ * @param {Tag[]} tags
+ * @returns {Tag[]}
+ */
+function worstOf(tags) {
+  if (tags.length < 2) return tags;
+  const worst = ["error", "warning"].map((level) => tags.find(({ tone }) => tone === level)).find(Boolean) ?? tags[0];
+  return [worst, { text: `+${tags.length - 1}`, tone: "plain" }];
+}
 
 /** @param {import("./types.js").Status} status */
 export function showMap(status) {
@@ -33,6 +46,6 @@ export function showMap(status) {
       span: span && isDense ? `${quantity(span.lowest, 3)}–${quantity(span.highest, 3)}` : "",
     });
     showCells(tile, pack, bankSpan, "bank");
-    showTags(tile, "tags", tagsOf(pack, status));
+    showTags(tile, "tags", worstOf(tagsOf(pack, status)));
   });
 }

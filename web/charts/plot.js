@@ -10,6 +10,7 @@ import { translate } from "../language.js";
 /** @typedef {{rows: HistoryRow[], range: Range, events: StoredEvent[]}} Content */
 
 const HEIGHT = 170;
+const FEW_ROWS = 8;
 /** A finger that moves less than this is a tap. */
 const LEAST_DRAG_PX = 16;
 const ENDS = /** @type {const} */ (["_min", "_max"]);
@@ -73,7 +74,8 @@ class Plot {
             stroke: colour(index ? "info" : "accent"),
             width: 1.6,
             dash: dashed ? [6, 4] : undefined,
-            points: { show: false },
+            // A new site's first readings are too few to make a line.
+            points: { show: () => this.#content.rows.length < FEW_ROWS },
             /** @type {(plot: unknown, value: number | null) => string} */
             value: (_, value) => quantity(value ?? null, decimals, unit),
           })),
