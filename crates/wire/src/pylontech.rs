@@ -132,6 +132,10 @@ pub fn telemetry_part(Telemetry { cells, sensors, flow, gauge, wear }: &Telemetr
 pub fn parse_status(part: &[u8]) -> Result<Status, LayoutError> {
     let mut fields = Cursor(part);
     let (cells, sensors) = (fields.counted_bytes()?, fields.counted_bytes()?);
+    // PACE's imitation has two more bytes here, which put a current's code where the switches belong.
+    if let [_, _, _, _, 0..=2, _, _, _, _, _] = fields.0 {
+        fields.word()?;
+    }
     let [charge, voltage, discharge, events, switches, state] = fields.array()?;
     let has_failed_cell = fields.word()? != 0;
     analog::ended(&fields, 2)?;

@@ -140,3 +140,29 @@ fn a_jbd_board_with_large_units_counts_in_tenths() {
     let read = jbd::State::parse(&data).unwrap();
     assert_eq!((read.current, read.nominal), (Milliamps(-20_000), MilliampHours(800_000)));
 }
+
+#[test]
+fn a_jbd_board_with_only_its_charging_held_off_is_not_switched_off() {
+    for discharge in [true, false] {
+        let state = jbd::State {
+            alarms: Alarms::from_iter([Alarm::SwitchedOff]),
+            enabled: Both { charge: false, discharge },
+            ..Default::default()
+        };
+        let alarms = state.to_reading().status.unwrap().alarms;
+        assert_eq!(alarms.contains(Alarm::SwitchedOff), !discharge);
+    }
+}
+
+#[test]
+fn a_pylontech_status_is_found_with_spare_bytes_before_or_after_it() {
+    // Two cells and a sensor; then a high pack voltage, a charge over-current and the discharge switch.
+    let (codes, status) = ([2, 0, 0, 1, 0], [0, 2, 0, 0x04, 0x04, 0x40, 0, 0]);
+    let spares: [(&[u8], &[u8]); 4] = [(&[], &[]), (&[], &[0]), (&[], &[0, 0]), (&[0, 6], &[])];
+    for (before, after) in spares {
+        let read = pylontech::parse_status(&[&codes, before, &status, after].concat()).unwrap();
+        assert_eq!(read.enabled, Both { charge: false, discharge: true }, "{before:?} {after:?}");
+        let alarms = Vec::from_iter(read.alarms.iter());
+        assert_eq!(alarms, [Alarm::PackHighVoltage, Alarm::ChargeOverCurrent]);
+    }
+}

@@ -115,6 +115,9 @@ impl State {
         let sensor = |&temperature| Sensor { place: Place::Cell, temperature };
         let mut alarms = self.alarms;
         alarms.set(Alarm::Balancing, self.balancing != 0);
+        // The bit is also set when only charging is held off, and then the terminals are live.
+        let is_off = alarms.contains(Alarm::SwitchedOff) && !self.enabled.discharge;
+        alarms.set(Alarm::SwitchedOff, is_off);
         let full = self.learned.unwrap_or(self.nominal);
         Reading {
             flow: Some(Flow::new(self.voltage, self.current)),
