@@ -102,6 +102,14 @@ impl<'a> Field<'a> {
         line_of(self.text, self.value.span().start)
     }
 
+    pub fn key(&self) -> &'static str {
+        self.key
+    }
+
+    pub fn is_section(&self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
     /// `complaint` follows the key's name.
     pub fn mistake(&self, complaint: impl std::fmt::Display) -> Mistake {
         Mistake { line: Some(self.line()), cause: format!("`{}` {complaint}", self.key) }

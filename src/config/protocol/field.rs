@@ -57,12 +57,10 @@ impl<'a> Entry<'a> {
         map: &Map,
         defaults: Defaults,
     ) -> Result<Self> {
-        let section = entry.section(&[KEYS, more].concat()).map_err(|mistake| {
-            match mistake.cause.contains("must be one section") {
-                true => entry.mistake("must say where it is, like { register = 0x1000 }"),
-                false => mistake,
-            }
-        })?;
+        if !entry.is_section() {
+            return Err(entry.mistake("must say where it is, like { register = 0x1000 }"));
+        }
+        let section = entry.section(&[KEYS, more].concat())?;
         let Defaults { function, low_word_first } = defaults.within(&section)?;
         let kind = match section.get("type") {
             Some(field) if reads_bits(function) => {
@@ -86,6 +84,11 @@ impl<'a> Entry<'a> {
         };
         if field.scale == 0.0 {
             return Err(entry.mistake("has a `scale` of 0, so it would never change"));
+        }
+        if entry.key().ends_with("_v") && kind != Kind::F32 && field.scale.abs() >= 1.0 {
+            return Err(entry.mistake(
+                "would count in whole volts: give its `scale`, such as 0.001 for millivolts",
+            ));
         }
         within_memory(entry, &field, map)?;
         Ok(Self { section, field })

@@ -3,7 +3,7 @@
 use packgate_bus::modbus::{AMBIGUOUS_BITS, Block, Map, Setting, Switch, Value, reads_bits};
 use packgate_wire::modbus::{MAX_BITS, MAX_REGISTERS};
 use packgate_wire::pack::{Alarm, MAX_CELLS, MAX_SENSORS, Parameter, Place};
-use packgate_wire::units::Direction;
+use packgate_wire::units::{Direction, MilliampHours};
 
 use super::super::section::{Field, Section, parse_table};
 use super::super::{Mistake, text};
@@ -35,7 +35,7 @@ const MAX_REQUESTS: usize = 16;
 const MAX_BITS_PER_ALARM: usize = 32;
 
 pub fn parse(bytes: &[u8]) -> Result<Map> {
-    let text = &text::clean(bytes)?;
+    let text = &with_decimal_points(&text::clean(bytes)?);
     let table = parse_table(text)?;
     let file = Section::new(text, "the map".into(), None, table.get_ref(), KEYS)?;
     let numberings = [("registers", false), ("bytes", true)];
@@ -64,6 +64,18 @@ pub fn parse(bytes: &[u8]) -> Result<Map> {
             "and `alarms` take {requests} requests, and at most {MAX_REQUESTS} are made: list `blocks` that span the gaps between their registers"
         ))),
     }
+}
+
+/// `scale = 0,01` inside an entry, where no comma is ever followed by a digit. `3,000` may mean two
+/// things, and is left to be refused.
+fn with_decimal_points(text: &str) -> String {
+    let mend = |value: &str| {
+        let (whole, rest) = value.split_once(',')?;
+        let number: i32 = whole.trim().parse().ok()?;
+        let decimals = rest.bytes().take_while(u8::is_ascii_digit).count();
+        (decimals > 0 && (decimals != 3 || number == 0)).then(|| format!("{whole}.{rest}"))
+    };
+    Vec::from_iter(text.split('=').map(|value| mend(value).unwrap_or(value.into()))).join("=")
 }
 
 struct Reader {
@@ -121,17 +133,49 @@ impl Reader {
                 .require(needed, &format!("{needed} = {{ register = 0x1000, scale = 0.01 }}"))?;
         }
         for &value in Value::ALL {
-            let entry = section.optional(value.name(), |entry| self.entry(entry, &[]))?;
-            self.map.values.extend(entry.map(|entry| (value, entry.field)));
+            section.optional(value.name(), |written| self.value(value, written))?;
         }
+        self.whole_gauge(&section)?;
         let example = format!("{CELLS} = {{ register = 0x1100, count = 16, scale = 0.001 }}");
-        self.map.cells = self.list(section.require(CELLS, &example)?, MAX_CELLS)?;
+        let cells = section.require(CELLS, &example)?;
+        self.map.cells = self.list(cells, MAX_CELLS)?;
+        if self.map.cells.len() == 1 {
+            return Err(cells.mistake("has only one cell: give their `count`"));
+        }
         for (key, place) in SENSORS {
             let room = MAX_SENSORS - self.map.sensors.len();
             let fields = section.optional(key, |list| self.list(list, room))?;
             self.map.sensors.extend(fields.into_iter().flatten().map(|field| (place, field)));
         }
         Ok(())
+    }
+
+    fn value(&mut self, value: Value, written: Field<'_>) -> Result<()> {
+        if value == Value::Rated && !written.is_section() {
+            self.map.rated = Some(MilliampHours::from_f64(written.number(1.0..=10_000.0)?));
+            return Ok(());
+        }
+        let field = self.entry(written, &[])?.field;
+        if value == Value::Current && !field.has_both_signs() {
+            return Err(written.mistake(
+                r#"cannot tell a charge from a discharge: give it a signed `type`, such as "i16", or its `offset`"#,
+            ));
+        }
+        self.map.values.push((value, field));
+        Ok(())
+    }
+
+    /// A state of charge or a remaining capacity alone makes no gauge, and would go unused.
+    fn whole_gauge(&self, section: &Section<'_>) -> Result<()> {
+        let [soc, remaining, full, rated] =
+            [Value::Soc, Value::Remaining, Value::Full, Value::Rated]
+                .map(|value| section.get(value.name()));
+        match (soc.xor(remaining), full.or(rated)) {
+            (Some(alone), None) => Err(alone.mistake(
+                "needs the pack's capacity too: add `full_ah`, or what the label says, like rated_ah = 100",
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn alarms(&mut self, alarms: Field<'_>) -> Result<()> {

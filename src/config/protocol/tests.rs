@@ -88,6 +88,10 @@ fn a_mistake_names_its_line_and_its_cause() {
             "not coils",
         ),
         ("[switches]\ndischarge = { register = 9 }", 5, "needs `discharge_enabled`"),
+        ("soc_percent = { register = 9 }", 5, "needs the pack's capacity too"),
+        ("rated_ah = 0", 5, "from 1 to 10000"),
+        ("cycles = { register = 9, offset = 3,000 }", 5, "offset = 3,000"),
+        ("[parameters]\ncell_under_voltage_v = { register = 9 }", 6, "in whole volts"),
         (&scattered, 1, "take 18 requests"),
     ] {
         let mistake = map::parse(format!("{LEAST}{added}").as_bytes()).unwrap_err();
@@ -96,6 +100,30 @@ fn a_mistake_names_its_line_and_its_cause() {
             "{added}: {mistake:?}"
         );
     }
+}
+
+#[test]
+fn a_reading_that_could_never_be_right_is_refused() {
+    for (right, wrong, line, cause) in [
+        (", scale = 0.01", "", 2, "`voltage_v` would count in whole volts"),
+        ("'i32'", "'u32'", 3, "cannot tell a charge from a discharge"),
+        ("'i32'", "'u32', offset = -3000", 3, "cannot tell a charge from a discharge"),
+        ("count = 2, ", "", 4, "has only one cell"),
+        (", scale = 0.001", "", 4, "`cell_voltages_v` would count in whole volts"),
+    ] {
+        let mistake = map::parse(LEAST.replace(right, wrong).as_bytes()).unwrap_err();
+        assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{mistake:?}");
+    }
+}
+
+#[test]
+fn the_capacity_may_come_from_the_label_and_a_scale_may_have_a_decimal_comma() {
+    let added = "rated_ah = 280\nsoc_percent = { register = 5, scale = 0,1 }";
+    let map = parse(&format!("{}{added}", LEAST.replace("0.0", "0,0")));
+    let reading = map.reading(&image(&map, 0, &[661, 1500, 0, 3300, 3310, 250]));
+    let (flow, gauge) = (reading.flow.unwrap(), reading.gauge.unwrap());
+    assert_eq!((flow.voltage, flow.current), (Millivolts(6610), Milliamps(-1500)));
+    assert_eq!([gauge.remaining, gauge.full], [70, 280].map(MilliampHours::whole));
 }
 
 /// `keys` start on line 5.

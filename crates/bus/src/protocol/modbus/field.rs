@@ -71,6 +71,12 @@ impl Field {
         self.bit.is_some() || matches!(self.kind, Kind::HighByte | Kind::LowByte)
     }
 
+    /// Whether it can be on either side of zero.
+    pub fn has_both_signs(&self) -> bool {
+        let furthest = f64::from(self.window().1) * self.scale + self.offset;
+        matches!(self.kind, Kind::I16 | Kind::I32 | Kind::F32) || furthest * self.offset < 0.0
+    }
+
     /// Where its raw number lies in its registers: a shift, and a mask for after it.
     fn window(&self) -> (u32, u32) {
         let shift = if self.kind == Kind::HighByte { 8 } else { 0 };

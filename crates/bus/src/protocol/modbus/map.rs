@@ -74,6 +74,8 @@ pub struct Map {
     /// Read as they are, whenever one of their values is wanted.
     pub blocks: Vec<Block>,
     pub values: Vec<(Value, Field)>,
+    /// From the label of a pack that has no register for it.
+    pub rated: Option<MilliampHours>,
     pub cells: Vec<Field>,
     pub sensors: Vec<(Place, Field)>,
     pub alarms: Vec<(Alarm, Field)>,
@@ -112,7 +114,7 @@ impl Map {
             Some(Sensor { place: *place, temperature: DeciCelsius::from_f64(image.get(field)?) })
         });
         let wear = Wear {
-            rated: value(Value::Rated).map(MilliampHours::from_f64),
+            rated: self.rated(image),
             cycles: value(Value::Cycles).map(|cycles| cycles as u16),
             soh: value(Value::Soh).map(Permille::from_f64),
             energy: None,
@@ -140,13 +142,17 @@ impl Map {
         }
     }
 
+    fn rated(&self, image: &Image) -> Option<MilliampHours> {
+        self.value(image, Value::Rated).map(MilliampHours::from_f64).or(self.rated)
+    }
+
     /// Any two of its three values give the third.
     fn gauge(&self, image: &Image) -> Option<Gauge> {
         let capacity = |wanted| self.value(image, wanted).map(MilliampHours::from_f64);
         let soc = self.value(image, Value::Soc).map(Permille::from_f64);
         let remaining = capacity(Value::Remaining);
         let worked_out = || Some(remaining?.scale(Permille::FULL.0, soc?.0));
-        let full = capacity(Value::Full).or(capacity(Value::Rated)).or_else(worked_out)?;
+        let full = capacity(Value::Full).or(self.rated(image)).or_else(worked_out)?;
         let remaining = remaining.or(soc.map(|soc| full.scale(soc.0, Permille::FULL.0)))?;
         Some(Gauge { soc: soc.unwrap_or(remaining.of(full)), remaining, full })
     }
