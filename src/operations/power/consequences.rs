@@ -1,5 +1,6 @@
 //! What to tell somebody before they confirm a shutdown.
 
+use packgate_bus::Ability;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -28,7 +29,7 @@ impl Operations {
             .enumerate()
             .filter(|(index, _)| pack.is_none_or(|pack| pack == *index));
         let wakes_remotely = seats
-            .into_iter()
+            .filter(|(pack, _)| self.wires.protocol(*pack).can(Ability::Switch))
             .all(|(_, seat)| seat.profile.is_some_and(|profile| profile.wakes_on_traffic));
         let warnings = [
             (outage, "This is an outage: everything that the bank powers goes dark."),
