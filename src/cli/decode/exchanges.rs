@@ -17,23 +17,43 @@ pub struct Exchanges {
     protocol: &'static dyn Protocol,
     request: Option<Vec<u8>>,
     /// By address and list.
-    counts: HashMap<(u8, &'static str), u64>,
+    lists: HashMap<(u8, &'static str), List>,
+}
+
+/// A list that comes in numbered frames, on one line or on several.
+#[derive(Default)]
+struct List {
+    count: usize,
+    last_frame: u64,
+    shown: usize,
+}
+
+impl List {
+    fn drop_padding(&mut self, first_frame: u64, values: &mut Vec<Value>) {
+        if first_frame <= std::mem::replace(&mut self.last_frame, first_frame) {
+            self.shown = 0;
+        }
+        values.truncate(self.count - self.shown);
+        self.shown += values.len();
+    }
 }
 
 impl Exchanges {
     pub fn new(protocol: &'static dyn Protocol) -> Self {
-        Self { protocol, request: None, counts: HashMap::new() }
+        Self { protocol, request: None, lists: HashMap::new() }
     }
 
-    /// Only a list that comes in numbered frames is padded.
     fn drop_padding(&mut self, address: u8, fields: &mut Map<String, Value>) {
-        let is_padded = fields.contains_key("first_frame");
-        for (count, list) in COUNTED {
-            self.counts
-                .extend(fields.get(count).and_then(Value::as_u64).map(|n| ((address, list), n)));
-            let known = self.counts.get(&(address, list)).filter(|_| is_padded);
-            if let (Some(&count), Some(Value::Array(values))) = (known, fields.get_mut(list)) {
-                values.truncate(count as usize);
+        let first_frame = fields.get("first_frame").and_then(Value::as_u64);
+        for (count, name) in COUNTED {
+            if let Some(count) = fields.get(count).and_then(Value::as_u64) {
+                let list = List { count: count as usize, ..List::default() };
+                self.lists.insert((address, name), list);
+            }
+            if let (Some(first_frame), Some(list), Some(Value::Array(values))) =
+                (first_frame, self.lists.get_mut(&(address, name)), fields.get_mut(name))
+            {
+                list.drop_padding(first_frame, values);
             }
         }
     }
@@ -68,4 +88,27 @@ fn told_to_an_inverter(request: &[u8], reply: &[u8]) -> Option<Heard> {
     let (request, reply) = (Frame::parse(request).ok()?, Frame::parse(reply).ok()?);
     let mut heard = Heard::default();
     rs485::decode(request.code, &reply, &mut heard).then_some(heard)
+}
+
+#[cfg(test)]
+mod tests {
+    use packgate_wire::daly;
+
+    use super::*;
+
+    #[test]
+    fn a_list_on_several_lines_ends_at_its_count() {
+        let mut reader = Exchanges::new(packgate_bus::protocol_named("daly").unwrap());
+        let mut cells = |command, data| {
+            let frame = daly::Frame { is_request: false, board: 1, command, data }.to_bytes();
+            let found = reader.read(&format!("{frame:02X?}")).unwrap().unwrap();
+            found.fields.get("cell_voltages_v").cloned()
+        };
+        assert_eq!(cells(daly::COUNTS, [4, 1, 0, 0, 0, 0, 0, 0]), None);
+        let frame = |number| [number, 0x0C, 0xE4, 0x0C, 0xE5, 0x0C, 0xE6, 0];
+        for _ in 0..2 {
+            assert_eq!(cells(daly::CELLS, frame(1)), Some(json!([3.3, 3.301, 3.302])));
+            assert_eq!(cells(daly::CELLS, frame(2)), Some(json!([3.3])));
+        }
+    }
 }

@@ -52,8 +52,13 @@ pub fn lines<'a>(
     }))
 }
 
-/// Hex with any separators, or the text of a frame that starts with `~`; either may follow a log's prefix.
+/// Hex with any separators, the text of a frame that starts with `~`, or a quoted string with escapes; each
+/// may follow a log's prefix.
 pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
+    if let Some(bytes) = quoted(line).and_then(unescaped) {
+        return Ok(bytes);
+    }
+    let line = without_length(line);
     match line.split_once('~') {
         Some((_, text)) => {
             let text = text.split(['\\', '"', '\'', '<', '(', '.']).next().unwrap_or_default();
@@ -68,6 +73,38 @@ pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
         }
         None => hex(line).or_else(|error| without_log_prefix(line).map_or(Err(error), hex)),
     }
+}
+
+/// What Python and ESPHome print for bytes: `b'\xdd\x04E'`. Escapes with spaces between are mere hex.
+fn quoted(line: &str) -> Option<&str> {
+    let end = line.rfind(['"', '\''])?;
+    let (text, _) = line.split_at(end);
+    let (_, text) = text.split_once(&line[end..=end])?;
+    (text.contains("\\x") && !text.split(' ').all(|word| word.len() == 4)).then_some(text)
+}
+
+fn unescaped(text: &str) -> Option<Vec<u8>> {
+    let (mut rest, mut bytes) = (text.as_bytes(), Vec::new());
+    while let Some(&first) = rest.split_off_first() {
+        bytes.push(match first {
+            b'\\' => match *rest.split_off_first()? {
+                b'x' => u8::from_str_radix(str::from_utf8(rest.split_off(..2)?).ok()?, 16).ok()?,
+                // The control characters 7 to 13 have a letter each.
+                escape => {
+                    (7..).zip(*b"abtnvfr").find(|it| it.1 == escape).map_or(escape, |it| it.0)
+                }
+            },
+            plain => plain,
+        });
+    }
+    Some(bytes)
+}
+
+/// Logs end a frame with `(15)` or `(15 bytes)`.
+fn without_length(line: &str) -> &str {
+    let is_length = |text: &str| text.trim_end_matches("bytes").trim().parse::<u16>().is_ok();
+    let cut = line.strip_suffix(')').and_then(|line| line.rsplit_once(" ("));
+    cut.filter(|cut| is_length(cut.1)).map_or(line, |cut| cut.0)
 }
 
 /// What follows the last word that marks a time, a tag or a direction.
@@ -188,11 +225,24 @@ mod tests {
             "[12:00:01][D][uart_debug:114]: <<< 7E:32:30",
             "~20.",
             "~20 (4 bytes)",
+            "[12:00:01][D][bms:1]: RX: 7E.32.30 (3)",
+            "7E 32 30 (3 bytes)",
+            r#""\x7e \x32 \x30""#,
         ] {
             assert_eq!(serial_frame(line).unwrap(), b"~20", "{line}");
         }
         for line in ["7E 3O 30", "TX: 7E 3O 30"] {
             assert_eq!(serial_frame(line).unwrap_err(), r#""3o" is not hexadecimal"#);
+        }
+    }
+
+    #[test]
+    fn a_frame_may_be_a_string_with_escapes() {
+        for line in [
+            r#"response was: b'\xa5\x08E~ "\'\\\r\x0c'"#,
+            r#"[12:00:01][D][uart_debug:158]: <<< "\xA5\bE~ \"\'\\\r\f""#,
+        ] {
+            assert_eq!(serial_frame(line).unwrap(), b"\xa5\x08E~ \"'\\\r\x0c", "{line}");
         }
     }
 
@@ -228,7 +278,7 @@ mod tests {
         }
 
         #[test]
-        fn any_line_is_a_frame_or_an_error(line in "[0-9a-fxt#~\\[\\] 'é٣]{0,30}") {
+        fn any_line_is_a_frame_or_an_error(line in "[0-9a-fxt#~()\\\\\\[\\] 'é٣]{0,30}") {
             prop_assert!(serial_frame(&line).is_err() || serial_frame(&line).unwrap().len() <= line.len());
             prop_assert!(can_frame(&line).ok().flatten().is_none_or(|frame| frame.id <= 0xFFF));
         }

@@ -21,7 +21,7 @@ use crate::config::protocol;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "A line is hex with any separators, the ~… text of a frame, or a line from candump. \
+    after_help = "A line is hex with any separators, the ~… text of a frame, a quoted string with \\x escapes, or a line from candump. \
                         Put each request before its reply. Blank lines and lines that start with # are skipped."
 )]
 pub struct Decode {
