@@ -92,9 +92,23 @@ fn told_to_an_inverter(request: &[u8], reply: &[u8]) -> Option<Heard> {
 
 #[cfg(test)]
 mod tests {
-    use packgate_wire::daly;
+    use packgate_wire::{daly, pylontech};
 
     use super::*;
+
+    #[test]
+    fn a_pylontech_status_is_known_without_its_request() {
+        let mut reader = Exchanges::new(packgate_bus::protocol_named("pylontech").unwrap());
+        for cells in [8, 15] {
+            let codes = |count: u8| [count].into_iter().chain(vec![0; count.into()]);
+            let info = [0, 2].into_iter().chain(codes(cells)).chain(codes(5));
+            let info = info.chain([0, 0, 0, 0, 0x04, 0, 0, 0, 0]).collect();
+            let frame = pylontech::frame(2, 0, info).to_bytes();
+            let fields = reader.read(&format!("{frame:02X?}")).unwrap().unwrap().fields;
+            assert_eq!(fields["command"], "status");
+            assert_eq!([&fields["charge_enabled"], &fields["discharge_enabled"]], [false, true]);
+        }
+    }
 
     #[test]
     fn a_list_on_several_lines_ends_at_its_count() {

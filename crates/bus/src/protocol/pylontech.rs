@@ -78,7 +78,8 @@ impl Protocol for Pylontech {
 
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String> {
         let frame = Logged::parse(frame)?;
-        let (info, guesses) = (&frame.info[..], [TELEMETRY, LIMITS, PARAMETERS, IDENTITY, STATUS]);
+        // The last three are known by their length alone, which a status may share.
+        let (info, guesses) = (&frame.info[..], [TELEMETRY, STATUS, LIMITS, PARAMETERS, IDENTITY]);
         frame.explain(request, command_name, &guesses, |explained, asked| {
             Ok(match asked.command {
                 TELEMETRY => {
