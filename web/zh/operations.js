@@ -37,8 +37,8 @@ export const OPERATIONS = {
   "A charge current from the bank turns this pack on again too. That is reported, not prevented.": "来自电池组的充电电流也会使此电池包重新开机。网关只能报告，无法阻止。",
   "The bank powers this gateway: the result cannot be read, and waking takes somebody on site to press a pack's button.":
     "本网关由电池组供电：无法读取结果，唤醒需要有人在现场按下电池包的按键。",
-  "After 30 s these boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.":
-    "30 秒后这些保护板会切断自身供电，可能无法通过通信唤醒：也许需要有人按下它们的按键。",
+  "After 30 s some boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.":
+    "30 秒后部分保护板会切断自身供电，可能无法通过通信唤醒：也许需要有人按下它们的按键。",
   "No inverter is configured, so nothing is told to stop: switch the loads and chargers off first.": "未配置逆变器，因此不会通知任何设备停止：请先关闭负载和充电器。",
   "the inverter is told 0 A; waiting for the current to stop": "已通知逆变器 0 A；等待电流停止",
   "no current flows, no pack feeds another, and no charger is present": "没有电流、没有环流，也没有充电器",

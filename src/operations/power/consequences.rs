@@ -48,7 +48,7 @@ impl Operations {
             ),
             (
                 outage && !wakes_remotely,
-                "After 30 s these boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.",
+                "After 30 s some boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.",
             ),
             (
                 outage && config.inverters.is_empty(),
