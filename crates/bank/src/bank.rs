@@ -38,6 +38,7 @@ pub struct Excess {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Decision {
     pub charge_voltage: Limit<Millivolts>,
     pub current: Both<Limit<Milliamps>>,
@@ -58,6 +59,7 @@ impl Decision {
 
 /// Enough of a bank to go on speaking for it while it is shut down, and cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct LastSeen {
     pub voltage: Millivolts,
     pub cell_count: i32,
@@ -68,6 +70,7 @@ pub struct LastSeen {
 /// `P` holds the packs: a `Vec` in the gateway, a slice on a microcontroller. Packs are known by their
 /// index in it. All times are from one monotonic clock.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Bank<P> {
     settings: Settings,
     packs: P,

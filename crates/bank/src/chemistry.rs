@@ -111,3 +111,20 @@ impl Chemistry {
         trip - self.margin * 2
     }
 }
+
+/// By its name.
+#[cfg(feature = "serde")]
+impl serde::Serialize for Chemistry {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for &'static Chemistry {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let name = <&str>::deserialize(deserializer)?;
+        let known = Chemistry::ALL.into_iter().find(|chemistry| chemistry.name == name);
+        known.ok_or_else(|| serde::de::Error::custom("an unknown chemistry"))
+    }
+}

@@ -17,6 +17,7 @@ const SAG: Millis = Millis::minutes(1);
 const SOC_HYSTERESIS: Permille = Permille::whole(2);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Phase {
     #[default]
     Bulk,
@@ -44,6 +45,7 @@ impl Phase {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Cycle {
     pub phase: Phase,
     pub since_full: Millis,

@@ -12,6 +12,7 @@ const GRACE_PERCENT: i32 = 50;
 
 /// The bank before its packs began to go silent, which they may do one after another.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Sighting {
     packs_seen: usize,
     discharge: Milliamps,
@@ -20,6 +21,7 @@ struct Sighting {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Failsafe {
     fullest_lately: Sighting,
     packs_seen: usize,

@@ -9,6 +9,7 @@ use crate::Source;
 
 /// A limit brings its reason with it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Limit<T> {
     pub value: T,
     pub reason: Reason,
@@ -37,6 +38,7 @@ impl<T: Copy + Ord> Limit<T> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Reason {
     pub rule: Rule,
     /// An index into the bank's packs.
@@ -61,6 +63,7 @@ impl From<Rule> for Reason {
 macro_rules! rules {
     ($($rule:ident $(($value:ident: $type:ty))? $name:literal $text:literal;)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub enum Rule {
             $($rule $(($type))?),+
         }

@@ -5,6 +5,7 @@ use packgate_wire::units::{Both, Milliamps, Millis, Millivolts, Permille, Rate};
 use crate::Chemistry;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Topology {
     Parallel,
     Series,
@@ -20,6 +21,7 @@ impl Topology {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Settings {
     pub topology: Topology,
     pub chemistry: &'static Chemistry,

@@ -21,6 +21,7 @@ macro_rules! quantity {
     ($(#[$doc:meta])* $name:ident, $per_unit:literal per $symbol:literal, $decimals:literal decimals) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub struct $name(pub i32);
 
         impl $name {
@@ -155,6 +156,7 @@ impl MilliampHours {
 
 /// A span of time, or a moment on a monotonic clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Millis(pub u64);
 
 impl Millis {
@@ -210,6 +212,7 @@ impl Sub for Millis {
 
 /// The lowest and the highest of some values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Span<T> {
     pub lowest: T,
     pub highest: T,
@@ -250,6 +253,7 @@ impl Direction {
 
 /// One value for each direction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Both<T> {
     pub charge: T,
     pub discharge: T,

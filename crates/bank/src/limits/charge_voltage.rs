@@ -18,6 +18,7 @@ const LIFT_AT_1C: Millivolts = Millivolts(50);
 const DRAINING: Rate = Rate(30);
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ChargeVoltage {
     ramp: Ramp,
     /// Why the limit last fell.

@@ -13,6 +13,7 @@ const SURGE: Millis = Millis::seconds(2);
 const CUT_FOR: Millis = Millis::seconds(20);
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct DischargeVoltage {
     cut_until: Option<Millis>,
 }

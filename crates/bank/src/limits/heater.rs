@@ -13,6 +13,7 @@ const TAKING: Milliamps = Milliamps(300);
 const RETRY_AFTER: Millis = Millis::minutes(30);
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Heater {
     refused_until: Millis,
 }

@@ -24,6 +24,7 @@ use crate::{Settings, Topology};
 
 /// The bank as the inverter sees it, as far as the packs that are seen tell.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Terminals {
     pub voltage: Millivolts,
     pub current: Milliamps,

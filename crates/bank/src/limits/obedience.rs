@@ -12,6 +12,7 @@ const SUSPICION: Millis = Millis::days(2);
 const TOLERANCE: (i32, Rate) = (5, Rate(10));
 
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Obedience {
     /// The highest limit that the inverter may still be acting on.
     lately: Milliamps,

@@ -16,6 +16,7 @@ pub struct Rise {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Ramp {
     value: Option<i32>,
     /// When the target was last no higher than the value.

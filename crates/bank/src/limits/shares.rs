@@ -22,6 +22,7 @@ const MAX_STEP_TIME: Millis = Millis::seconds(20);
 const MAX_OFFSET_AGE: Millis = Millis::seconds(60);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Evidence {
     #[default]
     None,
@@ -43,6 +44,7 @@ impl Evidence {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Share {
     pull: i32,
     evidence: Evidence,
@@ -89,6 +91,7 @@ fn is_witness(view: &View) -> bool {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Learner {
     steady_at: Millis,
 }

@@ -14,6 +14,7 @@ const SUM_TOLERANCE_PERCENT: i32 = 3;
 
 /// Cells and sensors are counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Fault {
     CellVoltage { cell: Option<u8>, voltage: Millivolts },
     CellSum { cells: Millivolts, pack: Millivolts },

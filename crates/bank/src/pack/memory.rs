@@ -16,6 +16,7 @@ const MAX_DETAIL_AGE: Millis = Millis::seconds(30);
 const MAX_FLAGS_AGE: Millis = Millis::minutes(10);
 
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Dated<T>(Option<(T, Millis)>);
 
 impl<T> Default for Dated<T> {
@@ -53,6 +54,7 @@ impl<T> Dated<T> {
 type Checked<T> = (T, Option<Fault>);
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Memory {
     flow: Dated<Flow>,
     gauge: Dated<Gauge>,

@@ -27,6 +27,7 @@ const CONNECTED: Milliamps = Milliamps::whole(1);
 const REFILLED: Millivolts = Millivolts(50);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Presence {
     /// Not heard yet, and not yet given up.
     #[default]
@@ -37,6 +38,7 @@ pub enum Presence {
 
 /// What an operator has made of a pack.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Duty {
     #[default]
     Normal,
@@ -49,6 +51,7 @@ pub enum Duty {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Pack {
     duty: Duty,
     ratings: Ratings,
@@ -69,6 +72,7 @@ pub struct Pack {
 
 /// How a pack stood when its cells were last seen.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct LastWord {
     pub at: Millis,
     pub forbade_charge: bool,
@@ -77,6 +81,7 @@ pub(crate) struct LastWord {
 
 /// How current can flow in one direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Path {
     Closed,
     Limiter(Milliamps),
@@ -85,6 +90,7 @@ pub(crate) enum Path {
 
 /// What control knows of a pack whose cells it can see.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct View {
     pub at: Millis,
     pub voltage: Millivolts,

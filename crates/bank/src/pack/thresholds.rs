@@ -9,6 +9,7 @@ pub type Ratings = Both<Option<Milliamps>>;
 
 /// Where a pack's thresholds came from, from the least trusted to the most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Source {
     #[default]
     Default,
@@ -39,12 +40,14 @@ impl Source {
 
 /// A protection's two ends. One that is switched off is absent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Trips<T> {
     pub under: Option<T>,
     pub over: Option<T>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Thresholds {
     pub cell: Trips<Millivolts>,
     pub pack: Trips<Millivolts>,

@@ -31,6 +31,7 @@ impl Severity {
 macro_rules! alarms {
     ($($alarm:ident $name:literal $severity:ident $(stops [$($stops:ident),+])? $(=> $concern:ident)?;)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub enum Alarm {
             $($alarm),+
         }
@@ -125,6 +126,7 @@ const _: () = assert!(Alarm::ALL.len() <= u64::BITS as usize);
 
 /// A set of alarms.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Alarms(u64);
 
 impl Alarms {

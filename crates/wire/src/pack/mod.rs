@@ -25,6 +25,7 @@ pub type Sensors = Vec<Sensor, MAX_SENSORS>;
 /// What one reply told of a pack's present state. Protocols spread these groups over their replies in
 /// different ways, so each may be absent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Reading {
     pub flow: Option<Flow>,
     pub gauge: Option<Gauge>,
@@ -43,6 +44,7 @@ pub struct Reading {
 
 /// What a pack asks of its charger and its load right now.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct OwnLimits {
     /// The most to charge to, and the least to discharge to.
     pub voltage: Both<Option<Millivolts>>,
@@ -51,6 +53,7 @@ pub struct OwnLimits {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Flow {
     /// Across the cells, inside the switches.
     pub voltage: Millivolts,
@@ -66,6 +69,7 @@ impl Flow {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Gauge {
     pub soc: Permille,
     pub remaining: MilliampHours,
@@ -80,6 +84,7 @@ impl Gauge {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Wear {
     pub rated: Option<MilliampHours>,
     pub cycles: Option<u16>,
@@ -89,12 +94,14 @@ pub struct Wear {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Sensor {
     pub place: Place,
     pub temperature: DeciCelsius,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Place {
     Cell,
     Ambient,
@@ -112,6 +119,7 @@ impl Place {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Status {
     /// Whether each direction's switch is closed, so that current can flow.
     pub enabled: Both<bool>,
@@ -139,6 +147,7 @@ impl Status {
 
 /// Bit `n` stands for the cell at index `n`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct CellFlags {
     pub balancing: u32,
     pub open_wire: u32,

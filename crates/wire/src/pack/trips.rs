@@ -4,7 +4,8 @@ use super::Alarm;
 
 /// One count for each of [`Self::COUNTED`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Trips(pub [u16; Self::COUNTED.len()]);
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Trips(pub [u16; Trips::COUNTED.len()]);
 
 impl Trips {
     pub const COUNTED: [Alarm; 11] = [
