@@ -7,17 +7,17 @@ use std::time::Duration;
 
 use anyhow::Context;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use crate::bus::Wires;
 use crate::config::Config;
-use crate::control::{Control, Inbox, Power, Snapshot, Snapshots};
+use crate::control::{Control, Inbox, Power, Snapshot, Snapshots, Tape};
 use crate::history::{self, Event};
 use crate::inverter::{Announcements, Talk};
 use crate::operations::{self, Operations};
 use crate::view::Subject;
-use crate::{api, bus};
+use crate::{api, blackbox, bus, diagnosis};
 
 /// How long a stop waits for the disk, and then for the ports.
 const STOP_WITHIN: Duration = Duration::from_millis(1500);
@@ -47,12 +47,19 @@ pub async fn run(
     let config = Arc::new(config);
     let state = Arc::new(history::StateDatabase::of(&config));
     let power = operations::stored_power(&config, state.clone()).await;
-    let ControlPath { inbox, snapshots, wires, threads } = start_control_path(&config, power)?;
+    let (tape, taped) = Tape::new();
+    let ControlPath { inbox, snapshots, wires, threads } =
+        start_control_path(&config, power, tape)?;
     let history = history::start(config.history.clone(), snapshots.clone(), inbox.clone());
     let started =
         format!("packgate {} has started: {}", env!("CARGO_PKG_VERSION"), config.summary());
     history.record(Event::note(Subject::named("started"), started));
     tokio::spawn(history::keep_state(state.clone(), snapshots.clone(), inbox.clone()));
+    tokio::spawn(blackbox::follow(taped, snapshots.clone(), history.clone()));
+    let (diagnosing, stop_diagnosing) = oneshot::channel();
+    let diagnosis =
+        diagnosis::follow(snapshots.clone(), history.clone(), inbox.clone(), stop_diagnosing);
+    let diagnosis = tokio::spawn(diagnosis);
     let operations =
         Operations::start(snapshots.clone(), inbox.clone(), wires, state.clone(), history.clone());
     tokio::spawn(api::serve(
@@ -80,7 +87,12 @@ pub async fn run(
 
     inbox.close();
     history.record(Event::note(Subject::named("stopped"), "packgate has stopped".into()));
-    _ = timeout(STOP_WITHIN, history.close()).await;
+    drop(diagnosing);
+    let stored = async {
+        _ = diagnosis.await;
+        history.close().await;
+    };
+    _ = timeout(STOP_WITHIN, stored).await;
     let ports_closed = async {
         while !threads.iter().all(JoinHandle::is_finished) {
             sleep(Duration::from_millis(10)).await;
@@ -97,7 +109,11 @@ struct ControlPath {
     threads: Vec<JoinHandle<()>>,
 }
 
-fn start_control_path(config: &Arc<Config>, power: Power) -> anyhow::Result<ControlPath> {
+fn start_control_path(
+    config: &Arc<Config>,
+    power: Power,
+    tape: Tape,
+) -> anyhow::Result<ControlPath> {
     let (wires, commands) = Wires::new(config.clone());
     wires.set_quiet(power.is_quiet());
     let (inbox, inputs) = Inbox::new();
@@ -110,12 +126,13 @@ fn start_control_path(config: &Arc<Config>, power: Power) -> anyhow::Result<Cont
         state,
         inputs,
         inbox: inbox.clone(),
+        tape: tape.clone(),
         announcements: announcements.clone(),
         snapshots: publisher,
     };
     let mut threads = vec![spawn("control", move || control.run())?];
     for (index, commands) in commands.into_iter().enumerate() {
-        let port = bus::Port::new(config, index, inbox.clone(), commands);
+        let port = bus::Port::new(config, index, inbox.clone(), tape.clone(), commands);
         threads.push(spawn("bus", move || port.run())?);
     }
     for (index, inverter) in config.inverters.iter().cloned().enumerate() {

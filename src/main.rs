@@ -4,12 +4,14 @@
 
 mod access;
 mod api;
+mod blackbox;
 mod bus;
 mod cli;
 mod clock;
 mod config;
 mod control;
 mod daemon;
+mod diagnosis;
 mod history;
 mod inverter;
 mod operations;

@@ -7,6 +7,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use packgate_bank::Phase;
+use packgate_diagnosis::Finding;
 use prometheus::core::{MetricVec, MetricVecBuilder};
 use prometheus::{GaugeVec, IntCounterVec, Opts, Registry, TEXT_FORMAT, TextEncoder};
 
@@ -21,11 +22,12 @@ type Done = prometheus::Result<()>;
 /// The bank, its packs, cells, alarms and links, for Prometheus.
 #[utoipa::path(get, path = "/metrics", responses((status = OK, description = "The text format", content_type = "text/plain", body = String)))]
 pub async fn metrics(State(app): State<App>) -> Result<impl IntoResponse, ApiError> {
-    let text = render(&Status::from(&*app.snapshot()?)).map_err(ApiError::internal)?;
+    let snapshot = app.snapshot()?;
+    let text = render(&Status::from(&*snapshot), &snapshot.findings).map_err(ApiError::internal)?;
     Ok(([(CONTENT_TYPE, format!("{TEXT_FORMAT}; charset=utf-8"))], text))
 }
 
-fn render(status: &Status) -> prometheus::Result<String> {
+fn render(status: &Status, findings: &[Finding]) -> prometheus::Result<String> {
     let mut page = Page::default();
     page.gauge(
         "build_info",
@@ -37,6 +39,7 @@ fn render(status: &Status) -> prometheus::Result<String> {
     status.packs.iter().try_for_each(|pack| page.pack(pack))?;
     page.links(&status.links)?;
     page.problems(&status.problems)?;
+    page.findings(findings)?;
     TextEncoder::new().encode_to_string(&page.registry.gather())
 }
 
@@ -322,6 +325,26 @@ impl Page {
                 "CAN frames that the link would not take, or RS485 requests left unanswered.",
                 label,
                 inverter.frames_dropped,
+            )
+        })
+    }
+
+    fn findings(&mut self, findings: &[Finding]) -> Done {
+        let count = Some(findings.len() as f64);
+        self.gauge("findings", "How many things the diagnosis has found.", &[], count)?;
+        findings.iter().try_for_each(|finding| {
+            let cell = finding.cell.map(|cell| cell.to_string()).unwrap_or_default();
+            let labels = [
+                ("kind", finding.symptom.kind()),
+                ("pack", finding.pack.as_deref().unwrap_or_default()),
+                ("cell", &cell),
+                ("link", finding.bus().unwrap_or_default()),
+            ];
+            self.gauge(
+                "finding",
+                "1 for each thing that the diagnosis has found.",
+                &labels,
+                Some(1.0),
             )
         })
     }

@@ -1,6 +1,7 @@
 //! HTTP: the REST routes, the metrics and the dashboard. `docs/api.md` is the reference.
 
 mod dashboard;
+mod diagnosis;
 mod error;
 mod export;
 mod firmware;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 use axum::http::{Method, StatusCode, Uri};
 use axum::routing::get;
 use axum::{Extension, Json, Router, middleware};
+pub use diagnosis::Finding;
 use error::ApiError;
 pub use server::{bind, serve};
 use tokio::sync::Semaphore;
@@ -86,6 +88,7 @@ fn documented() -> OpenApiRouter<App> {
         .routes(routes!(live::parameters))
         .routes(routes!(live::links))
         .merge(stored::routes())
+        .merge(diagnosis::routes())
         .routes(routes!(login::session, login::log_in, login::log_out))
         .routes(routes!(firmware::upgrade))
         .routes(routes!(openapi))

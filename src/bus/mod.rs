@@ -18,7 +18,7 @@ use wires::{Answer, Command};
 pub use wires::{Wires, unexpected};
 
 use crate::config::{Bus, Config};
-use crate::control::{Inbox, Input};
+use crate::control::{Entry, Inbox, Input, Tape};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
@@ -54,6 +54,7 @@ pub struct Port {
     first_pack: usize,
     reader: Reader,
     inbox: Inbox,
+    tape: Tape,
     commands: Receiver<Command>,
     /// Who waits for each job, and the last job's id.
     waiting: HashMap<u64, oneshot::Sender<Answer>>,
@@ -61,7 +62,13 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn new(config: &Config, index: usize, inbox: Inbox, commands: Receiver<Command>) -> Self {
+    pub fn new(
+        config: &Config,
+        index: usize,
+        inbox: Inbox,
+        tape: Tape,
+        commands: Receiver<Command>,
+    ) -> Self {
         let bus = config.buses[index].clone();
         let first_pack = config.first_pack(index);
         Self {
@@ -70,6 +77,7 @@ impl Port {
             index,
             first_pack,
             inbox,
+            tape,
             commands,
             waiting: HashMap::new(),
             last_job: 0,
@@ -100,6 +108,7 @@ impl Port {
             }
             if let Action::Send(request) = &action {
                 port.write(request)?;
+                self.record(true, request);
             }
             self.forward_events();
             if clock::now() >= report_at {
@@ -116,12 +125,24 @@ impl Port {
                 }
             };
             let count = port.read(&mut buffer, wait)?;
+            self.record(false, &buffer[..count]);
             let is_noise = count > 0 && !self.reader.receive(&buffer[..count], clock::now());
             if is_noise || count == buffer.len() {
                 thread::sleep(NOISE_REST);
             }
         }
         Ok(())
+    }
+
+    fn record(&self, sent: bool, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            self.tape.add(Entry::Bytes {
+                at: clock::now(),
+                bus: self.index,
+                sent,
+                bytes: bytes.into(),
+            });
+        }
     }
 
     fn take_commands(&mut self) {

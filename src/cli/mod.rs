@@ -10,6 +10,7 @@ mod operation;
 mod params;
 mod power;
 mod records;
+mod replay;
 mod scan;
 mod simulated;
 mod status;
@@ -75,6 +76,8 @@ enum Command {
     History(records::History),
     /// Show the audit trail: who did what, and when
     Operations(records::Operations),
+    /// Run a recorded incident through the rules again, and compare the limits
+    Replay(replay::Replay),
     /// Explain frames on standard input, one a line
     Decode(decode::Decode),
     /// Put simulated packs on a pseudo-terminal, for other programs to poll
@@ -106,6 +109,7 @@ pub fn main() -> ExitCode {
         Command::Clock(clock) => clock.run(),
         Command::History(history) => history.run(),
         Command::Operations(operations) => operations.run(),
+        Command::Replay(replay) => replay.run(),
         Command::Decode(decode) => decode.run(),
         Command::Sim(sim) => sim.run(),
     };

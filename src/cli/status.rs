@@ -6,6 +6,7 @@ use packgate_bus::Ability;
 
 use super::client::Connection;
 use super::terminal::{show, show_json};
+use crate::api::Finding;
 use crate::view::{self, Inverter, Level, Pack};
 
 #[derive(clap::Args)]
@@ -19,7 +20,11 @@ impl Status {
         let client = self.connection.open()?;
         let answer = client.get("status")?;
         let status = client.read(&answer)?;
-        if client.prints_json { show_json(&answer) } else { show(as_text(&status)) }
+        if client.prints_json {
+            return show_json(&answer);
+        }
+        let findings: Vec<Finding> = client.get("diagnosis")?;
+        show(as_text(&status, &findings))
     }
 }
 
@@ -27,7 +32,7 @@ fn shown(value: Option<f64>, decimals: usize, unit: &str) -> String {
     value.map_or("-".into(), |value| format!("{value:.decimals$} {unit}"))
 }
 
-fn as_text(status: &view::Status) -> String {
+fn as_text(status: &view::Status, findings: &[Finding]) -> String {
     let bank = &status.bank.reading;
     let mut lines = vec![
         format!(
@@ -67,7 +72,11 @@ fn as_text(status: &view::Status) -> String {
         Level::Warning => format!("warning: {}", problem.message),
         Level::Info => format!("note: {}", problem.message),
     }));
-    lines.extend(status.problems.is_empty().then(|| "No problems.".into()));
+    lines.extend(findings.iter().map(|Finding { since, message, evidence, next_step, .. }| {
+        format!("found on {}: {message}\n  {evidence}\n  {next_step}", since.strftime("%F"))
+    }));
+    lines
+        .extend((status.problems.is_empty() && findings.is_empty()).then(|| "No problems.".into()));
     lines.join("\n")
 }
 

@@ -21,7 +21,7 @@ pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 pub use inverters::{Inverter, Link};
 pub use links::Bus;
 pub use operations::Button;
-use packgate_bank::Settings;
+use packgate_bank::{Ratings, Settings};
 use packgate_firmware::Profile;
 use packgate_history::Retention;
 pub use section::nearest;
@@ -67,6 +67,15 @@ pub struct Seat {
     pub bus: usize,
     pub address: u8,
     pub profile: Option<&'static Profile>,
+}
+
+impl Seat {
+    pub fn ratings(&self) -> Ratings {
+        Ratings {
+            charge: self.profile.map(|profile| profile.charge_rating),
+            discharge: self.profile.map(|profile| profile.discharge_rating),
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
 use packgate_bus::Loss;
+use packgate_diagnosis::Finding;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
@@ -40,6 +41,7 @@ pub enum Input {
         since_full_charge: Millis,
     },
     Power(Arc<Power>),
+    Findings(Arc<[Finding]>),
     Service {
         service: Service,
         trouble: Option<String>,

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use packgate_bank::{Bank, Pack, Ratings, Source};
+use packgate_bank::{Bank, Pack, Source};
 use packgate_bus::Loss;
+use packgate_diagnosis::Finding;
 use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
 
-use super::{Power, Stage};
+use super::{Call, Power, Stage};
 use crate::bus::BusState;
 use crate::clock;
 use crate::config::{Config, Seat};
@@ -30,6 +31,8 @@ pub struct Snapshot {
     pub details: Vec<Details>,
     pub buses: Vec<BusState>,
     pub inverters: Vec<InverterState>,
+    /// The diagnosis's. Control only passes them on.
+    pub findings: Arc<[Finding]>,
     /// In the order of [`Service::ALL`].
     pub service_troubles: [Option<String>; Service::ALL.len()],
 }
@@ -72,13 +75,9 @@ impl Snapshot {
     /// Before any pack has been heard.
     pub fn at_start(config: Arc<Config>) -> Self {
         let at = clock::now();
-        let ratings = |seat: &Seat| Ratings {
-            charge: seat.profile.map(|profile| profile.charge_rating),
-            discharge: seat.profile.map(|profile| profile.discharge_rating),
-        };
         let mut bank = Bank::new(
             config.bank.clone(),
-            config.packs.iter().map(ratings).map(Pack::new).collect::<Vec<_>>(),
+            config.packs.iter().map(Seat::ratings).map(Pack::new).collect::<Vec<_>>(),
             at,
         );
         for (pack, profile) in
@@ -93,29 +92,45 @@ impl Snapshot {
             details: vec![Details::default(); config.packs.len()],
             buses: vec![BusState::default(); config.buses.len()],
             inverters: vec![InverterState::default(); config.inverters.len()],
+            findings: Arc::default(),
             service_troubles: Default::default(),
             config,
         }
     }
 
-    pub fn set_power(&mut self, power: Arc<Power>) {
-        let stopped = power.stage != Stage::Running;
-        self.bank.set_stopped(stopped, clock::now());
-        power
-            .last_seen
-            .filter(|_| stopped)
-            .into_iter()
-            .for_each(|last_seen| self.bank.remember(last_seen.into()));
-        self.config
-            .packs
-            .iter()
-            .enumerate()
-            .for_each(|(pack, seat)| self.bank.assign(pack, power.duty(&seat.id)));
-        if power.stage == Stage::Down {
-            // Nobody asks them any more, so their readings would only grow old.
-            (0..self.config.packs.len()).for_each(|pack| self.bank.lose(pack));
-        }
+    /// Tells the bank what `power` means for it, and returns that.
+    pub fn set_power(&mut self, power: Arc<Power>) -> Call {
         self.power = power;
+        let call = self.power_call(clock::now());
+        call.apply(&mut self.bank);
+        call
+    }
+
+    fn power_call(&self, at: Millis) -> Call {
+        let (power, stopped) = (&self.power, self.power.stage != Stage::Running);
+        Call::Power {
+            at,
+            stopped,
+            down: power.stage == Stage::Down,
+            duties: self.config.packs.iter().map(|seat| power.duty(&seat.id)).collect(),
+            last_seen: power.last_seen.filter(|_| stopped).map(Into::into),
+        }
+    }
+
+    /// What brings a new bank as near to this one as calls can.
+    pub fn as_calls(&self) -> Vec<Call> {
+        let packs = self.config.packs.iter().zip(&self.details).enumerate();
+        let parameters = packs.filter_map(|(pack, (seat, details))| match &details.parameters {
+            Some(own) => Some(Call::parameters(pack, own, Source::Own, self.at)),
+            None => Some(Call::parameters(
+                pack,
+                &seat.profile?.factory_parameters(),
+                Source::Profile,
+                self.at,
+            )),
+        });
+        let resume = Call::Resume { since_full_charge: self.bank.since_full_charge() };
+        parameters.chain([resume, self.power_call(self.at)]).collect()
     }
 
     pub fn is_live(&self) -> bool {

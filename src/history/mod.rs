@@ -12,6 +12,6 @@ mod store;
 
 pub use journal::{Event, Kind};
 pub use past::Past;
-pub use queries::{EventFilter, StoredEvent, pack_records};
+pub use queries::{EventFilter, StoredEvent, Time, pack_records};
 pub use recorder::{History, start};
 pub use state::{StateDatabase, keep_state};

@@ -7,10 +7,12 @@ use super::queries;
 use super::sample::sample;
 use crate::config;
 use crate::control::Snapshot;
+use crate::diagnosis::Examiner;
 
 #[derive(Default)]
 pub struct Past {
     journal: Journal,
+    examiner: Examiner,
     events: Vec<(i64, Event)>,
     /// Runs of samples, each with the time between them.
     samples: Vec<(i64, Vec<Sample>)>,
@@ -28,6 +30,12 @@ impl Past {
         }
     }
 
+    /// Shows `snapshot` to the diagnosis, which needs one every few seconds.
+    pub fn examine(&mut self, snapshot: &Snapshot, time_ms: i64) {
+        let events = self.examiner.observe(snapshot, time_ms).into_iter().flatten();
+        self.events.extend(events.map(|event| (time_ms, event)));
+    }
+
     pub async fn store(self, config: &config::History, now_ms: i64) -> anyhow::Result<()> {
         let pool = database::open(&config.path, &MIGRATIONS, 1).await?;
         for (lasts_ms, samples) in self.samples {
@@ -38,6 +46,7 @@ impl Past {
             queries::insert_event(&mut transaction, *time_ms, event).await?;
         }
         transaction.commit().await?;
+        self.examiner.save(&pool).await?;
         pool.close().await;
         Ok(())
     }

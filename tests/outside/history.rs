@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 use serde_json::Value;
 
-use crate::harness::{Bench, items, run, wait_for};
+use crate::harness::{Bench, Daemon, Process, items, near, packgate, run, wait_for};
 
 #[test]
 fn what_the_api_has_shown_survives_kill_9() {
@@ -87,7 +87,7 @@ fn the_command_line_exports_a_range_and_takes_a_backup_that_opens() {
     assert_eq!(history(&["export", "-o", workbook.to_str().unwrap()]).code, Some(0));
     assert!(std::fs::read(workbook).unwrap().starts_with(b"PK"));
     assert_eq!(history(&["backup", "-o", copy.to_str().unwrap()]).code, Some(0));
-    assert!(bench.select("copy.db", "SELECT count(*) FROM pack_readings") >= Some(3));
+    assert!(bench.select("copy.db", "SELECT count(*) FROM packed_readings") >= Some(3));
     assert!(!bench.path("packgate.db.backup").exists());
 }
 
@@ -104,4 +104,70 @@ fn events_are_chosen_by_time_and_level() {
     assert!(items(&then).contains(&warnings[0]), "{then}");
     assert!(items(&then).iter().all(|event| event["time"] == time), "{then}");
     assert!(items(&daemon.api("events?to=2020-01-01T00:00:00Z")).is_empty());
+}
+
+#[test]
+fn a_trip_is_recorded_and_its_replay_gets_the_same_limits() {
+    let (bench, rack) = Bench::with_packs(2);
+    let daemon = bench.start();
+    daemon.wait_until_settled();
+    rack.lock().pack(2).cells[0].sensor_error = 0.6;
+    let incidents = daemon.wait_for("incidents", |incidents| !items(incidents).is_empty());
+    assert_eq!([&incidents[0]["cause"], &incidents[0]["pack"]], ["cell_over_voltage", "rack-2"]);
+    assert_eq!(daemon.get("/api/v1/incidents/99").status, 404);
+
+    let file = bench.path("incident.jsonl.gz");
+    let download = daemon.get(&format!("/api/v1/incidents/{}", incidents[0]["id"])).body;
+    assert_eq!(incidents[0]["bytes"], download.len());
+    std::fs::write(&file, download).unwrap();
+    let file = file.to_str().unwrap();
+    let replay = run(&["replay", file], "");
+    assert_eq!(replay.code, Some(0), "{}", replay.stderr);
+    assert!(
+        replay.stdout.contains(" is high, at 3.9")
+            && replay.stdout.contains("gave the same limits"),
+        "{}",
+        replay.stdout
+    );
+
+    let traffic = run(&["replay", file, "--traffic", "rack"], "").stdout;
+    assert!(run(&["decode", "--protocol", "emu"], &traffic).stdout.contains("cell_over_voltage"));
+}
+
+#[test]
+fn the_demo_opens_with_weeks_of_history_and_a_finding_that_outlives_a_restart() {
+    let demo = Process::start(&mut packgate(&[
+        "demo",
+        "--json",
+        "--listen",
+        "127.0.0.1:0",
+        "--packs",
+        "2",
+    ]));
+    let demo = Daemon::new(demo);
+    let findings = demo.wait_for("diagnosis", |findings| !items(findings).is_empty());
+    let [weak] = items(&findings) else { panic!("{findings}") };
+    assert_eq!(
+        (&weak["kind"], &weak["pack"], &weak["cell"]),
+        (&"weak_cell".into(), &"rack-2".into(), &3.into())
+    );
+    assert!(near(&weak["figures"]["capacity_percent"], 70.0, 8.0), "{weak}");
+    let series = r#"packgate_finding{cell="3",kind="weak_cell",link="",pack="rack-2"}"#;
+    assert_eq!(demo.metric(series), Some(1.0));
+    assert!(run(&["status", "--url", demo.url()], "").stdout.contains("Cell 3 of rack-2 is weak."));
+    assert!(
+        items(&demo.api("events?level=warning&limit=1000"))
+            .iter()
+            .any(|it| it["name"] == "weak_cell")
+    );
+    assert_eq!(items(&demo.api("energy?utc_offset_h=8")).len(), 22);
+
+    let (bench, _rack) = Bench::with_packs(2);
+    std::fs::write(bench.path("packgate.db"), demo.get("/api/v1/backup").body).unwrap();
+    for _ in 0..2 {
+        let daemon = bench.start();
+        let again = daemon.wait_for("diagnosis", |findings| !items(findings).is_empty());
+        assert_eq!((&again[0]["kind"], &again[0]["since"]), (&weak["kind"], &weak["since"]));
+        assert_eq!(daemon.process.end(SIGTERM).code, Some(0));
+    }
 }

@@ -113,10 +113,10 @@ async fn copy_over_the_years(pool: &SqlitePool) -> anyhow::Result<()> {
     let Retention { readings, ten_minutes, hours } = Retention::default();
     let mut transaction = pool.begin().await?;
     sqlx::raw_sql(
-        "CREATE TEMP TABLE banks AS SELECT * FROM bank_readings; CREATE TEMP TABLE packs AS SELECT * FROM pack_readings;
+        "CREATE TEMP TABLE banks AS SELECT * FROM bank_readings; CREATE TEMP TABLE packs AS SELECT * FROM packed_readings;
          CREATE TEMP TABLE spans AS SELECT * FROM roll_ups; CREATE INDEX by_span ON spans (span_ms);
          CREATE TEMP TABLE told AS SELECT * FROM events;
-         DELETE FROM bank_readings; DELETE FROM pack_readings; DELETE FROM roll_ups; DELETE FROM events; DELETE FROM unrolled",
+         DELETE FROM bank_readings; DELETE FROM packed_readings; DELETE FROM roll_ups; DELETE FROM events; DELETE FROM unrolled",
     )
     .execute(&mut *transaction)
     .await?;
@@ -139,8 +139,7 @@ async fn copy_over_the_years(pool: &SqlitePool) -> anyhow::Result<()> {
             "INSERT INTO events SELECT NULL, time_ms + ?, kind, level, name, pack, link, message FROM told",
             "INSERT INTO bank_readings SELECT time_ms + ?, voltage_v, current_a, soc_percent, soh_percent, remaining_ah, full_ah, packs_online, packs_total,
                 charge_voltage_limit_v, charge_current_limit_a, discharge_current_limit_a, discharge_voltage_limit_v, reasons FROM banks",
-            "INSERT INTO pack_readings SELECT time_ms + ?, pack, voltage_v, current_a, soc_percent, soh_percent, remaining_ah, full_ah, rated_ah, cycles,
-                cell_voltages_v, temperatures_c, charge_enabled, discharge_enabled, alarms FROM packs",
+            "INSERT INTO packed_readings SELECT time_ms + ?, packs FROM packs",
         ];
         for copy in copies.into_iter().take(if is_kept(readings) { 3 } else { 1 }) {
             sqlx::query(copy).bind(day * DAY).execute(&mut *transaction).await?;

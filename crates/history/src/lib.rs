@@ -7,6 +7,7 @@
 
 mod cursor;
 pub mod database;
+mod packed;
 mod raw;
 mod reading;
 mod roll_up;

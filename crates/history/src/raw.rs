@@ -5,7 +5,7 @@ use sqlx::types::Json;
 use sqlx::{Row, SqliteConnection};
 
 use crate::reading::{BANK, PACK};
-use crate::{Reading, Sample, Series};
+use crate::{Reading, Sample, Series, packed};
 
 /// A clock that has gone back may repeat a time; the first sample then stands, and this returns false.
 pub async fn insert(database: &mut SqliteConnection, sample: &Sample) -> sqlx::Result<bool> {
@@ -17,21 +17,8 @@ pub async fn insert(database: &mut SqliteConnection, sample: &Sample) -> sqlx::R
     if insert.bind(&sample.bank.reasons).execute(&mut *database).await?.rows_affected() == 0 {
         return Ok(false);
     }
-    for (id, pack) in &sample.packs {
-        let insert = sqlx::query(
-            "INSERT OR IGNORE INTO pack_readings (
-                time_ms, pack, cell_voltages_v, temperatures_c, alarms, voltage_v, current_a, soc_percent,
-                soh_percent, remaining_ah, full_ah, rated_ah, cycles, charge_enabled, discharge_enabled
-            ) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        )
-        .bind(sample.time_ms)
-        .bind(id)
-        .bind(Json(&pack.cells))
-        .bind(Json(&pack.temperatures))
-        .bind(Json(&pack.alarms));
-        let insert = pack.values.iter().fold(insert, |insert, value| insert.bind(value));
-        insert.execute(&mut *database).await?;
-    }
+    let insert = sqlx::query("INSERT OR REPLACE INTO packed_readings VALUES (?, ?)");
+    insert.bind(sample.time_ms).bind(packed::encode(&sample.packs)?).execute(database).await?;
     Ok(true)
 }
 
@@ -41,7 +28,7 @@ pub enum Which {
     Unrolled,
 }
 
-/// Oldest first, with both ends included.
+/// With both ends included.
 pub async fn of_series(
     database: &mut SqliteConnection,
     series: &Series,
@@ -62,26 +49,49 @@ pub async fn of_series(
             "SELECT r.* FROM unrolled t CROSS JOIN pack_readings r USING (time_ms) WHERE t.time_ms BETWEEN ?2 AND ?3 AND pack = ?1 ORDER BY t.time_ms"
         }
     });
-    let rows = query.bind(series.key()).bind(from_ms).bind(to_ms).fetch_all(database).await?;
+    let rows = query.bind(series.key()).bind(from_ms).bind(to_ms).fetch_all(&mut *database).await?;
     let read = if *series == Series::Bank { bank_reading } else { pack_reading };
-    rows.iter().map(|row| Ok((row.try_get(0)?, read(row)?))).collect()
+    let readings = rows.iter().map(|row| Ok((row.try_get(0)?, read(row)?)));
+    let mut readings = readings.collect::<sqlx::Result<Vec<_>>>()?;
+    let Series::Pack(id) = series else { return Ok(readings) };
+    let query = sqlx::query(match which {
+        Which::All => "SELECT * FROM packed_readings WHERE time_ms BETWEEN ? AND ?",
+        Which::Unrolled => {
+            "SELECT r.* FROM unrolled t CROSS JOIN packed_readings r USING (time_ms) WHERE t.time_ms BETWEEN ? AND ?"
+        }
+    });
+    for row in query.bind(from_ms).bind(to_ms).fetch_all(database).await? {
+        let (time_ms, packs) = (row.try_get(0)?, packed::decode(row.try_get(1)?, |it| it == id));
+        readings.extend(packs.into_iter().map(|(_, reading)| (time_ms, reading)));
+    }
+    Ok(readings)
 }
 
 /// The oldest samples that are in no roll-up, at `most` so many.
 pub async fn unrolled(database: &mut SqliteConnection, most: i64) -> sqlx::Result<Vec<Sample>> {
     let banks = sqlx::query(
-        "SELECT r.* FROM unrolled t CROSS JOIN bank_readings r USING (time_ms) ORDER BY t.time_ms LIMIT ?",
+        "SELECT r.*, packs FROM unrolled t CROSS JOIN bank_readings r USING (time_ms) LEFT JOIN packed_readings USING (time_ms) ORDER BY t.time_ms LIMIT ?",
     );
     let mut samples = Vec::new();
     for bank in banks.bind(most).fetch_all(&mut *database).await? {
         let time_ms = bank.try_get(0)?;
-        let packs = sqlx::query("SELECT * FROM pack_readings WHERE time_ms = ?").bind(time_ms);
-        let packs = packs.fetch_all(&mut *database).await?;
-        let packs = packs.iter().map(|row| Ok((row.try_get("pack")?, pack_reading(row)?)));
-        let packs = packs.collect::<sqlx::Result<_>>()?;
+        let packs = match bank.try_get("packs")? {
+            Some(bytes) => packed::decode(bytes, |_| true),
+            None => unpacked(database, time_ms).await?,
+        };
         samples.push(Sample { time_ms, bank: bank_reading(&bank)?, packs });
     }
     Ok(samples)
+}
+
+/// As earlier versions stored them.
+async fn unpacked(
+    database: &mut SqliteConnection,
+    time_ms: i64,
+) -> sqlx::Result<Vec<(String, Reading)>> {
+    let query = sqlx::query("SELECT * FROM pack_readings WHERE time_ms = ?").bind(time_ms);
+    let rows = query.fetch_all(database).await?;
+    rows.iter().map(|row| Ok((row.try_get("pack")?, pack_reading(row)?))).collect()
 }
 
 fn values(row: &SqliteRow, quantities: &[crate::Quantity]) -> sqlx::Result<Vec<Option<f64>>> {

@@ -46,6 +46,12 @@ pub struct Quantity {
     pub(crate) scale: f64,
 }
 
+impl Quantity {
+    pub(crate) fn steps(&self, value: f64) -> i64 {
+        ((value * self.scale).round() as i32).into()
+    }
+}
+
 const fn mean(name: &'static str, scale: f64) -> Quantity {
     Quantity { name, fold: Fold::Mean, scale }
 }

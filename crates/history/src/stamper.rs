@@ -64,7 +64,8 @@ async fn shift(database: &mut SqliteConnection, since_ms: i64, by_ms: i64) -> sq
     for statement in [
         "INSERT OR IGNORE INTO unrolled SELECT time_ms + ?3 FROM bank_readings WHERE time_ms >= ?1 AND time_ms < ?2",
         "UPDATE OR REPLACE bank_readings SET time_ms = time_ms + ?3 WHERE time_ms >= ?1 AND time_ms < ?2",
-        "UPDATE OR REPLACE pack_readings SET time_ms = time_ms + ?3 WHERE time_ms >= ?1 AND time_ms < ?2",
+        "UPDATE OR REPLACE packed_readings SET time_ms = time_ms + ?3 WHERE time_ms >= ?1 AND time_ms < ?2",
+        "UPDATE incidents SET time_ms = time_ms + ?3 WHERE time_ms >= ?1 AND time_ms < ?2",
         "UPDATE events SET time_ms = time_ms + ?3 WHERE time_ms >= ?1 AND time_ms < ?2",
     ] {
         let query = sqlx::query(statement).bind(since_ms).bind(CLOCK_IS_SET).bind(by_ms);

@@ -17,7 +17,7 @@ pub struct Spread {
 impl Spread {
     fn of(value: Option<f64>, quantity: &Quantity) -> Self {
         value.map_or_else(Self::default, |value| {
-            let steps = i64::from((value * quantity.scale).round() as i32);
+            let steps = quantity.steps(value);
             Self { count: 1, least: steps, most: steps, sum: steps }
         })
     }

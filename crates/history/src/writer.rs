@@ -127,6 +127,7 @@ impl Writer {
         };
         for delete in [
             "DELETE FROM pack_readings WHERE time_ms < ?",
+            "DELETE FROM packed_readings WHERE time_ms < ?",
             "DELETE FROM bank_readings WHERE time_ms < ?",
         ] {
             sqlx::query(delete).bind(end(0, oldest)).execute(&mut *transaction).await?;

@@ -108,6 +108,10 @@ pub struct Cell {
     pub resistance_factor: f64,
     /// Self-discharge, in amps.
     pub leak: f64,
+    /// Of a bad joint between its sense wires.
+    pub link_ohms: f64,
+    /// What its board reads above the truth, in volts.
+    pub sensor_error: f64,
     /// From -1 after a discharge to 1 after a charge.
     hysteresis: f64,
     polarisation: f64,
@@ -123,6 +127,8 @@ impl Cell {
             soc,
             resistance_factor: 2.0,
             leak: 0.0,
+            link_ohms: 0.0,
+            sensor_error: 0.0,
             hysteresis: 0.0,
             polarisation: 0.0,
             kinetics: Kinetics::at(25.0),
@@ -132,6 +138,12 @@ impl Cell {
 
     pub fn nmc(capacity: f64, soc: f64) -> Self {
         Self { curve: &const { by_percent(&NMC) }, ..Self::new(capacity, soc) }
+    }
+
+    /// Leaves it this `part` of its capacity. It still comes full with its neighbours, as balancing would have it.
+    pub fn shrink(&mut self, part: f64) {
+        self.capacity *= part;
+        self.soc = (1.0 - (1.0 - self.soc) / part).max(0.03);
     }
 
     pub fn set_temperature(&mut self, celsius: f64) {
@@ -151,7 +163,7 @@ impl Cell {
 
     #[inline]
     pub fn resistance(&self) -> f64 {
-        self.kinetics.ohmic * self.resistance_factor / self.capacity
+        self.kinetics.ohmic * self.resistance_factor / self.capacity + self.link_ohms
     }
 
     #[inline]

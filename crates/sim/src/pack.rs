@@ -175,7 +175,9 @@ impl Pack {
             );
             // The slow part of the resistance makes heat too, and is larger than the fast.
             watts += 2.5 * cell.resistance() * current * current;
-            self.measured.cells.extend([Millivolts::from_f64(cell.voltage(current))]);
+            self.measured
+                .cells
+                .extend([Millivolts::from_f64(cell.voltage(current) + cell.sensor_error)]);
         }
         let heat_capacity = JOULES_PER_KELVIN * self.cells[0].capacity * self.cells.len() as f64;
         self.set_temperature(

@@ -13,6 +13,8 @@ use crate::history::Past;
 /// Back to this age, a reading this often. Older ones are further apart, so that the demo starts soon.
 const DETAIL: [(i64, i64); 3] =
     [(3 * HOUR, MINUTE / 2), (2 * DAY, 5 * MINUTE), (i64::MAX, 20 * MINUTE)];
+/// The diagnosis sees only the last days, for the same reason.
+const EXAMINED: i64 = 7 * DAY;
 const WEATHER_SEED: u64 = 7;
 
 /// Writes `days` of `site` into the history that `config` names.
@@ -31,10 +33,14 @@ pub async fn live(mut site: Site, config: &Config, days: u8) -> anyhow::Result<(
     while sample_at < now_ms {
         site.conditions = weather.at(midnight + site.now());
         site.stride(&mut snapshot.bank);
-        if start_ms + (site.now() + STRIDE).0 as i64 > sample_at {
+        snapshot.at = site.now();
+        let time_ms = start_ms + site.now().0 as i64;
+        if now_ms - time_ms <= EXAMINED {
+            past.examine(&snapshot, time_ms);
+        }
+        if time_ms + STRIDE.0 as i64 > sample_at {
             let detail = DETAIL.iter().find(|detail| now_ms - sample_at < detail.0);
             let lasts_ms = detail.map_or(HOUR, |detail| detail.1);
-            snapshot.at = site.now();
             past.record(&snapshot, sample_at, lasts_ms);
             sample_at += lasts_ms;
         }

@@ -8,12 +8,15 @@ use packgate_wire::units::{Millis, Millivolts};
 pub const SCENARIOS: &[Scenario] = &[
     Scenario {
         name: "tour",
-        story: "A load, then strong sun. A loose link makes a cell read high, and a pack's data cable comes loose. Repeats every 3 minutes.",
+        story: "One cell is weak. A load, then strong sun. A loose link makes a cell read high, and a pack's data cable comes loose. Repeats every 3 minutes.",
         packs: 8,
         soc: 0.85,
         script: &[
             (0, |stage| {
+                // Whole again for a moment, so that its gauge knows nothing of it.
+                stage.pack(6).cells[2].capacity = stage.pack(6).cells[0].capacity;
                 stage.every_pack(|pack| pack.set_soc(0.85));
+                stage.pack(6).cells[2].shrink(0.7);
                 stage.pack(3).defect = None;
                 stage.power(0.0, 0.08);
             }),

@@ -1,0 +1,103 @@
+//! A recording through this release's rules.
+
+use anyhow::ensure;
+use packgate_bank::{Bank, Decision, Pack};
+use packgate_wire::units::Millis;
+use serde::Serialize;
+
+use super::format::{Limits, Line, Recording};
+
+#[derive(Debug, Default, Serialize)]
+pub struct Replay {
+    /// The recorded state could not be read, so the bank began without what it had learned.
+    pub cold_start: bool,
+    pub decisions: usize,
+    pub different: usize,
+    pub first_difference: Option<Difference>,
+    /// Each decision at which a limit came under another rule, or stopped or started.
+    pub changes: Vec<Change>,
+}
+
+/// Times are in seconds from the cause.
+#[derive(Debug, Serialize)]
+pub struct Difference {
+    pub time_s: f64,
+    pub recorded: Option<Limits>,
+    pub replayed: Option<Limits>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Change {
+    pub time_s: f64,
+    pub limits: Limits,
+    /// A sentence for each of the rules that are new.
+    pub reasons: Vec<String>,
+}
+
+pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay> {
+    let (mut replay, mut bank) = (Replay::default(), None::<Bank<Vec<Pack>>>);
+    let seconds = |at: Millis| ((at - header.at).0 as f64 - (header.at - at).0 as f64) / 1000.0;
+    let name = |pack: usize| header.packs.get(pack).map_or("an unknown pack", |pack| &pack.0);
+    for line in lines {
+        match (line, &mut bank) {
+            (Line::State { at, bank: state, calls }, _) => {
+                let state = serde_json::from_str::<Bank<Vec<Pack>>>(state.get()).ok();
+                bank =
+                    state.filter(|bank| bank.packs().len() == header.packs.len()).or_else(|| {
+                        replay.cold_start = true;
+                        let packs = header.packs.iter().map(|pack| Pack::new(pack.1)).collect();
+                        let mut cold = Bank::new(header.settings.clone(), packs, *at);
+                        calls.iter().for_each(|call| call.apply(&mut cold));
+                        Some(cold)
+                    });
+            }
+            (Line::Call(call), Some(bank)) => call.apply(bank),
+            (Line::Decision { at, limits: recorded }, Some(bank)) => {
+                let decision = bank.decide(*at);
+                let replayed = decision.map(Limits::from);
+                replay.decisions += 1;
+                if replayed != *recorded {
+                    replay.different += 1;
+                    let difference =
+                        Difference { time_s: seconds(*at), recorded: recorded.clone(), replayed };
+                    replay.first_difference.get_or_insert(difference);
+                }
+                let change =
+                    decision.and_then(|it| change(it, replay.changes.last(), seconds(*at), name));
+                replay.changes.extend(change);
+            }
+            _ => {}
+        }
+    }
+    ensure!(replay.decisions > 0, "it has no decision to replay");
+    Ok(replay)
+}
+
+fn change<'a>(
+    decision: &Decision,
+    last: Option<&Change>,
+    time_s: f64,
+    name: impl Fn(usize) -> &'a str + Copy,
+) -> Option<Change> {
+    let (limits, Decision { charge_voltage, current, discharge_voltage, .. }) =
+        (Limits::from(decision), decision);
+    let reasons = [
+        charge_voltage.reason,
+        current.charge.reason,
+        current.discharge.reason,
+        discharge_voltage.reason,
+    ];
+    let stops = |limits: &Limits| {
+        [false, limits.charge_current_ma == 0, limits.discharge_current_ma == 0, false]
+    };
+    let is_new = |&index: &usize| {
+        last.is_none_or(|last| {
+            last.limits.rules[index] != limits.rules[index]
+                || stops(&last.limits)[index] != stops(&limits)[index]
+        })
+    };
+    let mut reasons: Vec<_> =
+        (0..4).filter(is_new).map(|index| reasons[index].explain(name).to_string()).collect();
+    reasons.dedup();
+    (!reasons.is_empty()).then_some(Change { time_s, limits, reasons })
+}

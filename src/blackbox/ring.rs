@@ -1,0 +1,80 @@
+//! The last minutes of the tape, in bounded memory.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use packgate_bank::{Decision, Pack};
+use packgate_wire::pack::Reading;
+use packgate_wire::units::Millis;
+
+use crate::control::{Call, Entry};
+
+/// Past this a recording is shorter.
+pub const MAX_BYTES: usize = 8 << 20;
+
+/// A state, and all that followed until the next. A recording begins with a whole one.
+#[derive(Clone)]
+pub struct Reel {
+    from: Millis,
+    entries: Vec<Arc<Entry>>,
+    bytes: usize,
+}
+
+impl Reel {
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().map(Arc::as_ref)
+    }
+}
+
+#[derive(Default)]
+pub struct Ring(VecDeque<Reel>);
+
+impl Ring {
+    pub fn add(&mut self, entry: Entry) {
+        if let Entry::State { snapshot, .. } = &entry {
+            self.0.push_back(Reel { from: snapshot.at, entries: Vec::new(), bytes: 0 });
+        }
+        let bytes = size_of::<Entry>() + held_by(&entry);
+        while self.0.iter().map(|reel| reel.bytes).sum::<usize>() + bytes > MAX_BYTES {
+            // A line that babbles must not push out the last decisions.
+            let is_last = self.0.len() == 1 && matches!(entry, Entry::Bytes { .. });
+            if is_last || self.0.pop_front().is_none() {
+                return;
+            }
+        }
+        let Some(reel) = self.0.back_mut() else { return };
+        reel.bytes += bytes;
+        // A reply comes in many small reads.
+        if let Entry::Bytes { bus, sent: false, bytes: more, .. } = &entry
+            && let Some(Entry::Bytes { bus: same, sent: false, bytes, .. }) =
+                reel.entries.last_mut().and_then(Arc::get_mut)
+            && same == bus
+        {
+            reel.bytes -= size_of::<Entry>();
+            return bytes.extend(more);
+        }
+        reel.entries.push(Arc::new(entry));
+    }
+
+    pub fn forget_before(&mut self, time: Millis) {
+        while self.0.get(1).is_some_and(|next| next.from <= time) {
+            self.0.pop_front();
+        }
+    }
+
+    pub fn reels(&self) -> Vec<Reel> {
+        self.0.iter().cloned().collect()
+    }
+}
+
+fn held_by(entry: &Entry) -> usize {
+    match entry {
+        Entry::State { snapshot, .. } => snapshot.bank.packs().len() * size_of::<Pack>(),
+        Entry::Call(Call::Parameters { values, .. }) => {
+            values.keys().map(|name| 32 + name.len()).sum()
+        }
+        Entry::Call(_) => size_of::<Reading>(),
+        Entry::Decision { .. } => size_of::<Decision>(),
+        Entry::Bytes { bytes, .. } => bytes.len(),
+    }
+}
