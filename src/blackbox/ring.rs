@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use packgate_bank::{Decision, Pack};
+use packgate_bank::Decision;
 use packgate_wire::pack::Reading;
 use packgate_wire::units::Millis;
 
@@ -35,10 +35,13 @@ impl Ring {
             self.0.push_back(Reel { from: snapshot.at, entries: Vec::new(), bytes: 0 });
         }
         let bytes = size_of::<Entry>() + held_by(&entry);
+        // A line that babbles must not push out the last decisions.
+        let is_crowded = self.0.back().is_some_and(|reel| reel.bytes > MAX_BYTES / 2);
+        if is_crowded && matches!(entry, Entry::Bytes { .. }) {
+            return;
+        }
         while self.0.iter().map(|reel| reel.bytes).sum::<usize>() + bytes > MAX_BYTES {
-            // A line that babbles must not push out the last decisions.
-            let is_last = self.0.len() == 1 && matches!(entry, Entry::Bytes { .. });
-            if is_last || self.0.pop_front().is_none() {
+            if self.0.pop_front().is_none() {
                 return;
             }
         }
@@ -69,7 +72,7 @@ impl Ring {
 
 fn held_by(entry: &Entry) -> usize {
     match entry {
-        Entry::State { snapshot, .. } => snapshot.bank.packs().len() * size_of::<Pack>(),
+        Entry::State { snapshot, .. } => size_of_val(snapshot.bank.packs()),
         Entry::Call(Call::Parameters { values, .. }) => {
             values.keys().map(|name| 32 + name.len()).sum()
         }

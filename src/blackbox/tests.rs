@@ -134,25 +134,22 @@ fn a_pack_that_flaps_all_day_is_recorded_at_a_bounded_rate() {
 #[test]
 fn a_babbling_line_fills_no_more_than_the_rings_size() {
     let mut gateway = Gateway::new();
-    gateway.run(60);
-    for _ in 0..4000 {
-        gateway.ring.add(Entry::Bytes {
-            at: Millis::ZERO,
-            bus: 0,
-            sent: false,
-            bytes: vec![0; 4096],
-        });
+    for _ in 0..3 {
+        gateway.run(30);
+        for _ in 0..3000 {
+            let bytes = vec![0; 4096];
+            gateway.ring.add(Entry::Bytes { at: Millis::ZERO, bus: 0, sent: false, bytes });
+        }
     }
+    gateway.ring.add(Entry::Decision { at: Millis::ZERO, decision: None });
     let reels = gateway.ring.reels();
     let (mut bytes, mut decisions) = (0, 0);
     for entry in reels.iter().flat_map(|reel| reel.entries()) {
         bytes += if let Entry::Bytes { bytes, .. } = entry { bytes.len() } else { 0 };
         decisions += usize::from(matches!(entry, Entry::Decision { .. }));
     }
-    assert!(
-        (ring::MAX_BYTES / 2..ring::MAX_BYTES).contains(&bytes) && decisions == 30,
-        "{bytes} {decisions}"
-    );
+    assert!((ring::MAX_BYTES / 4..ring::MAX_BYTES).contains(&bytes), "{bytes}");
+    assert_eq!(decisions, 31);
 }
 
 #[tokio::test]

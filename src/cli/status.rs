@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use packgate_bus::Ability;
+use ureq::http::StatusCode;
 
-use super::client::Connection;
+use super::client::{Connection, Failure};
 use super::terminal::{show, show_json};
 use crate::api::Finding;
 use crate::view::{self, Inverter, Level, Pack};
@@ -23,7 +24,11 @@ impl Status {
         if client.prints_json {
             return show_json(&answer);
         }
-        let findings: Vec<Finding> = client.get("diagnosis")?;
+        let findings: Vec<Finding> = match client.get("diagnosis") {
+            // A daemon from before the diagnosis.
+            Err(Failure::Refused { status: StatusCode::NOT_FOUND, .. }) => Vec::new(),
+            answered => answered?,
+        };
         show(as_text(&status, &findings))
     }
 }
