@@ -75,10 +75,11 @@ fn eight_packs_in_parallel_are_one_pylontech_battery() {
     daemon.wait_for("history", |rows| {
         items(rows).iter().any(|row| near(&row["current_a"], -39.5, 2.0))
     });
-    let loaded =
-        "SELECT count(DISTINCT pack) FROM pack_readings JOIN bank_readings b USING (time_ms)
-                  WHERE b.packs_online = 8 AND b.current_a < -35";
-    assert_eq!(bench.select("packgate.db", loaded), Some(8));
+    for pack in 1..=8 {
+        daemon.wait_for(&format!("history?pack=rack-{pack}"), |rows| {
+            items(rows).iter().any(|row| near(&row["current_a"], -5.0, 2.5))
+        });
+    }
 
     // The board itself would charge down to -10 °C.
     rack.lock().pack(3).set_temperature(-5.0);
