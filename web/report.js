@@ -26,7 +26,7 @@ function checks(status, parameters) {
   return [
     ["Every pack answers", packs.every((pack) => pack.online)],
     ["Every pack may charge and discharge", packs.every((pack) => pack.charge_enabled && pack.discharge_enabled)],
-    ["No alarm or finding is open", troublesOf(status).every(({ level }) => level === "info")],
+    ["Free of alarms and findings", troublesOf(status).every(({ level }) => level === "info")],
     ["The packs' settings agree", parameters.length ? parameters.every(({ differs }) => !differs) : null],
     ["The data lines are sound", links.buses.every((bus) => bus.up && !bus.trouble)],
     ["The limits are sent to an inverter", links.inverters.length > 0 && links.inverters.every(({ up }) => up)],

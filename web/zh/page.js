@@ -94,7 +94,7 @@ export const PAGE = {
   "Read again": "重新读取", Print: "打印", Customer: "客户", Site: "安装地点", Installer: "安装人员", Checks: "检查项",
   "Read on {time} by packgate {version}": "{time} 由 packgate {version} 读取", "The report cannot be made": "无法生成报告",
   "Every pack answers": "所有电池包均有应答", "Every pack may charge and discharge": "所有电池包均可充放电",
-  "No alarm or finding is open": "没有未处理的告警或诊断", "The packs' settings agree": "各电池包参数一致",
+  "Free of alarms and findings": "没有未处理的告警或诊断", "The packs' settings agree": "各电池包参数一致",
   "The data lines are sound": "通信线路正常", "The limits are sent to an inverter": "限值已发给逆变器",
   "The inverter is heard": "收到逆变器的应答", "The current keeps to the limits": "电流未超出限值",
   "{n} pack in parallel": "{n} 个电池包", "{n} pack in series": "{n} 个电池包",
