@@ -6,6 +6,14 @@ use packgate_wire::units::{Both, DeciCelsius, Direction, Millis};
 use super::power::State;
 use super::{Board, Outputs, duration, under_voltages};
 
+const TOO_HOT_TO_HEAT: [Alarm; 5] = [
+    Alarm::ChargeHighTemperature,
+    Alarm::ChargeOverTemperature,
+    Alarm::DischargeOverTemperature,
+    Alarm::AmbientOverTemperature,
+    Alarm::SevereFault,
+];
+
 impl Board {
     /// For a board whose load is known to be charged: the next step may close the discharge switch at once.
     pub fn skip_precharge(&mut self) {
@@ -37,11 +45,14 @@ impl Board {
             true => Some(coldest.0) < self.parameters.get(Parameter::HeaterOff),
             false => Some(coldest.0) <= self.parameters.get(Parameter::HeaterOn),
         };
+        // One sensor that reads cold must not cook the cells at another.
+        let is_hot = TOO_HOT_TO_HEAT.into_iter().any(|alarm| alarms.contains(alarm));
         self.outputs = Outputs {
             closed: Both { charge: may_charge && !limited, discharge: may_discharge && !precharge },
             precharge,
             limiter: may_charge && limited,
             heater: charger
+                && !is_hot
                 && self.parameters.is_on(Parameter::HeaterEnabled)
                 && coldest.is_some_and(is_cold),
             bleeding: self.balancer.bleeding(self.profile.balances_in_turn),

@@ -102,3 +102,14 @@ fn a_heater_runs_between_its_two_temperatures_and_only_with_a_charger() {
     let mut unfitted = Bench::new("emu-1202");
     assert!(!unfitted.set(Terminals, 14.0).set(CellSensor, -5.0).run(LONG).board.outputs().heater);
 }
+
+#[test]
+fn a_heater_stops_while_another_sensor_is_hot() {
+    for (profile, charger, hot) in [("emu-1203", 13.7, 50.1), ("jbd-sp21", 56.0, 65.1)] {
+        let mut bench = Bench::new(profile);
+        for (celsius, heats) in [(40.0, true), (hot, false), (40.0, true)] {
+            bench.set(Terminals, charger).set(EveryCellSensor, celsius).set(CellSensor, -5.0);
+            assert_eq!(bench.run(LONG).board.outputs().heater, heats, "{profile} at {celsius} °C");
+        }
+    }
+}
