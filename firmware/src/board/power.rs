@@ -14,8 +14,8 @@ pub const CHARGE_WAKES: Milliamps = Milliamps(600);
 const LAST_MINUTE: Millis = Millis::minutes(1);
 /// The button shuts the board down when held this long. The lamps run for the second half.
 const HOLD: Millis = Millis::seconds(6);
-/// A board that was polled this lately would be woken again at once, so it does not fall asleep.
-const STILL_POLLED: Millis = Millis::seconds(20);
+/// A board that was needed this lately does not fall asleep.
+const STILL_NEEDED: Millis = Millis::seconds(20);
 
 /// What keeps a board supplied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +88,7 @@ pub struct Power {
     idle_for: Millis,
     unused_for: Millis,
     empty_for: Millis,
-    polled_left: Millis,
+    needed_left: Millis,
 }
 
 impl Power {
@@ -99,13 +99,13 @@ impl Power {
     }
 
     fn enter(&mut self, state: State) {
-        let Self { leads, last_button, last_switch, polled_left, started, .. } = *self;
+        let Self { leads, last_button, last_switch, needed_left, started, .. } = *self;
         *self = Self {
             state,
             leads,
             last_button,
             last_switch,
-            polled_left,
+            needed_left,
             started,
             ..Self::default()
         };
@@ -132,11 +132,18 @@ impl Power {
         }
     }
 
+    /// Puts off a shutdown for standby or under-voltage.
+    pub fn stay_awake(&mut self) {
+        self.needed_left = STILL_NEEDED;
+    }
+
     pub fn hear_traffic(&mut self, profile: &Profile) {
         if !profile.wakes_on_traffic {
             return;
         }
-        (self.idle_for, self.polled_left) = (Millis::ZERO, STILL_POLLED);
+        self.idle_for = Millis::ZERO;
+        // The next poll would wake it again.
+        self.stay_awake();
         if self.state == State::Asleep && !self.by_hand {
             self.start(Start::Other);
         }
@@ -161,7 +168,7 @@ impl Power {
         let run_while =
             |timer: &mut Millis, runs| *timer = if runs { *timer + elapsed } else { Millis::ZERO };
         self.since = self.since + elapsed;
-        self.polled_left = self.polled_left - elapsed;
+        self.needed_left = self.needed_left - elapsed;
         run_while(
             &mut self.idle_for,
             now.in_standby && !now.is_busy && now.switch == self.last_switch,
@@ -217,7 +224,7 @@ impl Power {
             }
             (_, &mut Some((ordered, _))) => self.enter(ordered),
             (State::On, _)
-                if is_spent && supply == Supply::Button && self.polled_left == Millis::ZERO =>
+                if is_spent && supply == Supply::Button && self.needed_left == Millis::ZERO =>
             {
                 self.enter(State::Asleep)
             }

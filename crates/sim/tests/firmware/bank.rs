@@ -242,6 +242,19 @@ fn the_gateways_rules_hold_for_a_slaves_cold_cell_its_own_settings_and_its_silen
 }
 
 #[test]
+fn an_empty_master_speaks_for_its_slaves_for_as_long_as_they_carry_the_load() {
+    let mut rack = Rack::with_master(2, &[]);
+    rack.pins(0).inputs.cells[0] = Millivolts(2700);
+    (1..=2).for_each(|pack| rack.pins(pack).inputs.current = Milliamps::whole(-5));
+    rack.run(100).pins(0).can.borrow_mut().clear();
+    assert_eq!(rack.run(2).are_on(), [false, true, true]);
+    assert!(rack.limits().current.discharge > Milliamps::whole(10));
+
+    (1..=2).for_each(|pack| rack.pins(pack).inputs.current = Milliamps::ZERO);
+    assert!(!rack.run(25).nodes[0].parts.board.is_awake(), "an idle bank does not drain it");
+}
+
+#[test]
 fn a_master_can_be_set_to_a_string_and_to_victron() {
     let heard =
         Rack::with_master(3, &[(Parameter::MasterInSeries, 1), (Parameter::MasterInverter, 2)])

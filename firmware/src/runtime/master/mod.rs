@@ -132,6 +132,10 @@ impl<'a> Master<'a> {
         }
         if now >= self.decide_at {
             self.decide(parts.board, now);
+            // Its sleep would take the whole bank from the inverter.
+            if self.has_working_slave(parts.board) {
+                parts.board.power.stay_awake();
+            }
         }
         if let Some(frame) = self.voice.next_frame() {
             parts.hardware.send_can(&frame);
@@ -146,6 +150,13 @@ impl<'a> Master<'a> {
         if let Some(limits) = self.bank.decide(now).map(|decision| decision.limits()) {
             self.voice.update(limits, || self.bank.battery(), &board.parameters, now);
         }
+    }
+
+    #[inline(never)]
+    fn has_working_slave(&self, board: &Board) -> bool {
+        let heard = self.bank.packs().iter().skip(1).filter(|it| it.presence() == Presence::Online);
+        let mut currents = heard.filter_map(|pack| pack.readings().current());
+        currents.any(|current| current.abs() >= board.profile.discharging_from)
     }
 
     /// Each sweep has every slave's summary, and then one longer exchange with one of them.
