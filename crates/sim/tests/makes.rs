@@ -1,7 +1,7 @@
 //! Packs of every make, from serial bytes to the inverter's current.
 
 use packgate_bank::{Rule, Source, Topology};
-use packgate_bus::{Ability, Answer, Dialogue, Order, Query, Step};
+use packgate_bus::{Ability, Answer, Dialogue, Jbd, Order, Query, Step};
 use packgate_sim::{Kit, Make, Pack, Rig, SerialLine, Site, Stage, Weather, own_limits};
 use packgate_wire::daly::Polarity;
 use packgate_wire::jbd;
@@ -216,6 +216,24 @@ fn jbd_settings_are_always_left_and_saved_only_after_a_whole_write() {
             assert_eq!(requests.last(), Some(&closing(jbd::LEAVE)));
             assert_eq!(pack.board.parameters().get(Parameter::CellOverVoltage), Some(3750));
         }
+    }
+}
+
+#[test]
+fn a_jbd_password_is_given_as_its_digits_values_and_after_a_refusal_as_text() {
+    const LOCKED: Jbd = Jbd { password: Some(*b"765828") };
+    let digits = [0xDD, 0x5A, 0x06, 0x07, 0x06, 7, 6, 5, 8, 2, 8, 0xFF, 0xC9, 0x77];
+    let taken = [0xDD, 0x06, 0x00, 0x00, 0x00, 0x00, 0x77];
+    let refused = [0xDD, 0x06, 0x83, 0x00, 0xFF, 0x7D, 0x77];
+    for (order, reply, next) in [
+        (Order::Read(Query::Parameters), taken, &b"\xDD\x5A\x00\x02\x56\x78"[..]),
+        (Order::Read(Query::Parameters), refused, b"\xDD\x5A\x06\x07\x06765828"),
+        (Order::Power { on: false }, taken, b"\xDD\x5A\xE1"),
+    ] {
+        let mut dialogue = Dialogue::new(&LOCKED, Some(1), order).unwrap();
+        assert!(matches!(dialogue.step(), Step::Send(request) if request == digits));
+        assert!(dialogue.hear(&reply));
+        assert!(matches!(dialogue.step(), Step::Send(request) if request.starts_with(next)));
     }
 }
 

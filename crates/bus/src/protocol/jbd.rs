@@ -88,6 +88,7 @@ impl Protocol for Jbd {
                 Outcome::Heard
             }
             &Order::Power { on } => {
+                self.unlock(talk)?;
                 write(talk, SWITCHES, holds_word(Both { charge: !on, discharge: !on }))?;
                 // As the maker's app does.
                 optional(write(talk, CLOSE, LEAVE))?;
@@ -140,12 +141,23 @@ impl Jbd {
         result.and_then(|value| closed.map(|()| value))
     }
 
-    fn open(&self, talk: &mut Talk<'_>) -> Heard<()> {
-        if let Some(password) = self.password {
+    /// A board compares bytes. The maker's app sets a password as its digits' values, and other tools as text.
+    fn unlock(&self, talk: &mut Talk<'_>) -> Heard<()> {
+        let Some(text) = self.password else { return Ok(()) };
+        let digits = text.iter().all(u8::is_ascii_digit).then(|| text.map(|digit| digit - b'0'));
+        for password in digits.into_iter().chain([text]) {
             let data = [password.len() as u8].into_iter().chain(password).collect();
             let request = Frame::Write { register: PASSWORD, data }.to_bytes();
-            optional(talk.insist(&request, |bytes| reply(bytes, PASSWORD, acknowledgement)))?;
+            let heard = talk.insist(&request, |bytes| reply(bytes, PASSWORD, acknowledgement));
+            if optional(heard)?.is_some() {
+                break;
+            }
         }
+        Ok(())
+    }
+
+    fn open(&self, talk: &mut Talk<'_>) -> Heard<()> {
+        self.unlock(talk)?;
         write(talk, OPEN, KEY).map_err(|stop| match stop {
             Stop::Failed(_) => {
                 Stop::Failed("it keeps its settings closed: check the bus's `password`".into())
