@@ -154,6 +154,20 @@ fn makes_that_can_switch_are_read_as_off_and_on_again() {
 }
 
 #[test]
+fn a_jk_board_is_paired_before_each_switch_and_must_acknowledge_it() {
+    let off = |is_lost: fn(usize) -> bool| {
+        converse(Make::Jk, &mut Kit::of(Make::Jk).pack(0, 0.6), Order::Power { on: false }, is_lost)
+    };
+    let (answer, requests) = off(|_| false);
+    assert!(matches!(answer, Answer::Given(_)), "{answer:?}");
+    // The command, its source and kind, the tag and its value.
+    let said = Vec::from_iter(requests.iter().map(|request| &request[8..13]));
+    assert_eq!(said, [[5, 3, 0, 0, 0], [2, 3, 0, 0xAC, 0], [5, 3, 0, 0, 0], [2, 3, 0, 0xAB, 0]]);
+    assert_eq!(requests[1][17..], [0x68, 0, 0, 0x01, 0xD2]);
+    assert!(matches!(off(|_| true).0, Answer::Silent));
+}
+
+#[test]
 fn what_a_protocol_cannot_do_is_refused_with_the_reason() {
     let refusal = Make::Pylontech.protocol().request(Some(2), &Order::Power { on: false });
     assert_eq!(refusal.unwrap_err(), "the pylontech protocol cannot switch a pack off or on");

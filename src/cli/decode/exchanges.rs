@@ -92,7 +92,7 @@ fn told_to_an_inverter(request: &[u8], reply: &[u8]) -> Option<Heard> {
 
 #[cfg(test)]
 mod tests {
-    use packgate_wire::{daly, pylontech};
+    use packgate_wire::{daly, jk, pylontech};
 
     use super::*;
 
@@ -107,6 +107,17 @@ mod tests {
             let fields = reader.read(&format!("{frame:02X?}")).unwrap().unwrap().fields;
             assert_eq!(fields["command"], "status");
             assert_eq!([&fields["charge_enabled"], &fields["discharge_enabled"]], [false, true]);
+        }
+    }
+
+    #[test]
+    fn a_jk_board_gives_all_its_fields_to_either_read_command() {
+        let mut reader = Exchanges::new(packgate_bus::protocol_named("jk").unwrap());
+        for command in [3, 6] {
+            let data = [0x79, 3, 1, 0x0C, 0xE4, 0x83, 0x01, 0x4A, 0x84, 0x80, 0x64].into();
+            let frame = jk::Frame { is_request: false, command, data }.to_bytes();
+            let fields = reader.read(&format!("{frame:02X?}")).unwrap().unwrap().fields;
+            assert_eq!([&fields["voltage_v"], &fields["current_a"]], [3.3, 1.0]);
         }
     }
 

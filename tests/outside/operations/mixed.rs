@@ -157,6 +157,6 @@ fn a_push_records_the_trip_counters_that_it_clears_and_a_dry_run_keeps_them() {
 
 #[test]
 fn packs_that_cannot_be_switched_off_are_not_said_to_cut_their_supply() {
-    let warnings = Mixed::new(&[("a", "jk")]).daemon.api("power")["warnings"].to_string();
+    let warnings = Mixed::new(&[("a", "pylontech")]).daemon.api("power")["warnings"].to_string();
     assert!(warnings.contains("outage") && !warnings.contains("own supply"), "{warnings}");
 }

@@ -2,8 +2,9 @@
 
 use packgate_wire::binary::LayoutError;
 use packgate_wire::jk::{self, Fields, Frame};
-use packgate_wire::units::Millis;
+use packgate_wire::units::{Direction, Millis};
 
+use super::dialogue::optional;
 use super::explanation::amid_noise;
 use super::{
     Ability, Detail, Explanation, Framer, Heard, ONLY_PACK, Order, Outcome, Protocol, Query, Stop,
@@ -28,7 +29,7 @@ impl Protocol for Jk {
     }
 
     fn can(&self, ability: Ability) -> bool {
-        ability == Ability::ReadParameters
+        matches!(ability, Ability::ReadParameters | Ability::Switch)
     }
 
     fn framer(&self) -> Box<dyn Framer> {
@@ -42,23 +43,21 @@ impl Protocol for Jk {
 
     fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
         one_pack(address)?;
-        let Order::Read(query) = order else { return Err(Stop::Unsupported) };
-        talk.ask(&Frame::read_all().to_bytes(), |bytes| {
-            let frame = Frame::parse(bytes).map_err(|_| LayoutError::Unknown)?;
-            let fields = Fields(&frame.data);
-            let reading = fields.reading()?;
-            Ok(match query {
-                Query::Parameters => Outcome::of(fields.parameters()),
-                Query::Identity => Outcome::of(fields.identity().ok_or(Stop::Unsupported)?),
-                Query::Summary | Query::Telemetry | Query::Status => Outcome::of(reading),
-            })
-        })
+        match *order {
+            Order::Read(query) => read(talk, query),
+            Order::Power { on } => {
+                for direction in [Direction::Discharge, Direction::Charge] {
+                    switch(talk, direction, on)?;
+                }
+                Ok(Outcome::Heard)
+            }
+            _ => Err(Stop::Unsupported),
+        }
     }
 
     fn explain(&self, frame: &[u8], _: Option<&[u8]>) -> Result<Explanation, String> {
         let frame = amid_noise(frame, Frame::parse)?;
-        let command = if frame.is_about_all() { "read_all" } else { "unknown" };
-        let explained = Explanation::new(ONLY_PACK, command, frame.is_request);
+        let explained = Explanation::new(ONLY_PACK, command_name(&frame), frame.is_request);
         if frame.is_request || !frame.is_about_all() {
             return Ok(explained);
         }
@@ -70,5 +69,39 @@ impl Protocol for Jk {
             Some(identity) => explained.with("model", Detail::Text(identity.model.to_string())),
             None => explained,
         })
+    }
+}
+
+fn read(talk: &mut Talk<'_>, query: Query) -> Heard<Outcome> {
+    talk.ask(&Frame::read_all().to_bytes(), |bytes| {
+        let frame = Frame::parse(bytes).map_err(|_| LayoutError::Unknown)?;
+        let fields = Fields(&frame.data);
+        let reading = fields.reading()?;
+        Ok(match query {
+            Query::Parameters => Outcome::of(fields.parameters()),
+            Query::Identity => Outcome::of(fields.identity().ok_or(Stop::Unsupported)?),
+            Query::Summary | Query::Telemetry | Query::Status => Outcome::of(reading),
+        })
+    })
+}
+
+fn switch(talk: &mut Talk<'_>, direction: Direction, on: bool) -> Heard<()> {
+    // No reply to a pairing has been published, so none is relied on.
+    optional(talk.ask(&Frame::pairing().to_bytes(), reply(Frame::is_pairing)))?;
+    let is_acknowledgement = |frame: &Frame| frame.switched() == Some(direction);
+    talk.insist(&Frame::switch(direction, on).to_bytes(), reply(is_acknowledgement))
+}
+
+fn reply(fits: impl Fn(&Frame) -> bool) -> impl Fn(&[u8]) -> Heard<()> {
+    move |bytes| Frame::parse(bytes).ok().filter(&fits).map(drop).ok_or(Stop::Misplaced)
+}
+
+fn command_name(frame: &Frame) -> &'static str {
+    match frame.switched() {
+        Some(Direction::Charge) => "charge_switch",
+        Some(Direction::Discharge) => "discharge_switch",
+        None if frame.is_about_all() => "read_all",
+        None if frame.is_pairing() => "pairing",
+        None => "unknown",
     }
 }

@@ -1,6 +1,5 @@
 //! The replies of JBD's, JK's and Daly's boards.
 
-use packgate_firmware::Board;
 use packgate_wire::daly::{self, Polarity};
 use packgate_wire::units::Direction;
 use packgate_wire::{jbd, jk};
@@ -13,8 +12,13 @@ pub fn jbd(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
     Some(pack.stock.answer_jbd(&mut pack.board, &request)?.to_bytes().to_vec())
 }
 
-pub fn jk(board: &Board, request: &[u8]) -> Option<Vec<u8>> {
-    jk::Frame::parse(request).ok().filter(|frame| frame.is_request && frame.is_about_all())?;
+pub fn jk(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
+    let request = jk::Frame::parse(request).ok().filter(|frame| frame.is_request)?;
+    if let (Some(direction), &[_, on]) = (request.switched(), &request.data[..]) {
+        pack.hold(direction, on == 0);
+        return Some(request.acknowledgement().to_bytes().to_vec());
+    }
+    let board = request.is_about_all().then_some(&pack.board)?;
     let data =
         jk::all_data(&board.telemetry(), &state(board).status, board.parameters(), "simulated JK");
     Some(jk::Frame::all(data).to_bytes().to_vec())

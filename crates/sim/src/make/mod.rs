@@ -78,7 +78,7 @@ impl Make {
             _ if !pack.board.hear_traffic() => None,
             Self::Pylontech => ydt::pylontech(packs, index, request),
             Self::Pace(dialect) => ydt::pace(dialect, pack, request),
-            Self::Jk => binary::jk(&pack.board, request),
+            Self::Jk => binary::jk(pack, request),
             Self::Daly(polarity) => binary::daly(polarity, pack, request),
             Self::Modbus(modbus) => modbus::answer(modbus.0?, pack, request),
         }

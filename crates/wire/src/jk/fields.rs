@@ -10,9 +10,9 @@ use crate::pack::{
     printable,
 };
 use crate::step::Step;
-use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
+use crate::units::{Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille};
 
-const CELLS: u8 = 0x79;
+pub(super) const CELLS: u8 = 0x79;
 const SENSORS: [(u8, Place); 3] =
     [(0x80, Place::PowerStage), (0x81, Place::Cell), (0x82, Place::Cell)];
 const VOLTAGE: u8 = 0x83;
@@ -22,7 +22,8 @@ const CYCLES: u8 = 0x87;
 const ALARMS: u8 = 0x8B;
 const SWITCHES: u8 = 0x8C;
 const CAPACITY: u8 = 0xAA;
-/// Whether the owner lets the discharge switch close.
+/// Whether the owner lets each switch close.
+const MAY_CHARGE: u8 = 0xAB;
 const MAY_DISCHARGE: u8 = 0xAC;
 const SOFTWARE: u8 = 0xB7;
 /// From version 1, the current's top bit is its sign. Before, it counts down from 100 A.
@@ -73,6 +74,10 @@ const SETTINGS: &[(u8, Parameter, Step)] = &[
     (0xA7, DischargeUnderTemperature, DEGREES),
     (0xA8, DischargeUnderTemperatureRecovery, DEGREES),
 ];
+
+pub(super) fn switch_tag(direction: Direction) -> u8 {
+    Both { charge: MAY_CHARGE, discharge: MAY_DISCHARGE }[direction]
+}
 
 fn size(tag: u8) -> Option<usize> {
     Some(match tag {

@@ -3,13 +3,18 @@
 
 use heapless::Vec;
 
+use super::fields::{CELLS, switch_tag};
 use crate::binary::{self, FrameError};
+use crate::units::Direction;
 
 /// A board with 24 cells sends 315 bytes.
 pub const MAX_FRAME: usize = 400;
 const HEADER: usize = 11;
 const TRAILER: usize = 9;
 const END: u8 = 0x68;
+const WRITE: u8 = 0x02;
+const READ: u8 = 0x03;
+const PAIR: u8 = 0x05;
 const READ_ALL: u8 = 0x06;
 const BOARD: u8 = 0;
 const COMPUTER: u8 = 3;
@@ -47,8 +52,36 @@ impl Frame {
         Self { is_request: false, command: READ_ALL, data }
     }
 
+    /// Reading field 0 gives them all too.
     pub fn is_about_all(&self) -> bool {
-        self.command == READ_ALL
+        matches!((self.command, &self.data[..]), (READ_ALL, _) | (READ, [0] | [CELLS, ..]))
+    }
+
+    /// Some boards take a write only after this. It needs no password.
+    pub fn pairing() -> Self {
+        Self { is_request: true, command: PAIR, data: Data::from_array([0, 0]) }
+    }
+
+    pub fn is_pairing(&self) -> bool {
+        self.command == PAIR
+    }
+
+    /// Lets a switch close, or holds it open.
+    pub fn switch(direction: Direction, on: bool) -> Self {
+        let data = Data::from_array([switch_tag(direction), on.into()]);
+        Self { is_request: true, command: WRITE, data }
+    }
+
+    /// The switch that this request writes, or whose write this reply acknowledges.
+    pub fn switched(&self) -> Option<Direction> {
+        let is_its_tag = |&way: &Direction| self.data.first() == Some(&switch_tag(way));
+        Direction::BOTH.into_iter().find(is_its_tag).filter(|_| self.command == WRITE)
+    }
+
+    /// The reply to a write: its tag, without the value.
+    pub fn acknowledgement(&self) -> Self {
+        let data = self.data.first().copied().into_iter().collect();
+        Self { is_request: false, command: self.command, data }
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self, FrameError> {
