@@ -18,6 +18,6 @@ pub use health::{Counters, Health, Trouble};
 pub use poller::{Action, Event, Job, Line, Loss, Poller};
 pub use protocol::{
     Ability, Answer, Daly, Detail, Dialogue, Explanation, Framer, Jbd, Message, Order, Outcome,
-    PROTOCOLS, Pace, Piece, Protocol, Query, Step, modbus, protocol_named,
+    PROTOCOLS, Pace, Piece, Protocol, Pylontech, Query, Step, modbus, protocol_named,
 };
 pub use speaker::{Speaker, Speech, Voice};

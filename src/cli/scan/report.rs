@@ -2,13 +2,18 @@
 
 use packgate_bank::Chemistry;
 use packgate_bus::scan::{FoundBus, FoundPack, Survey};
+use packgate_wire::units::MilliampHours;
 use serde_json::{Value, json};
 
 use crate::serial::Address;
 
+/// Pylontech's modules have 50 Ah or more when new.
+const LEAST_PYLONTECH: MilliampHours = MilliampHours::whole(35);
+
 pub fn describe(pack: &FoundPack) -> String {
-    let FoundPack { address, voltage, cell_count, cells, soc, .. } = pack;
-    let soc = soc.map(|soc| format!(", {soc:.0}")).unwrap_or_default();
+    let FoundPack { address, voltage, cell_count, cells, soc, full, .. } = pack;
+    let soc =
+        soc.zip(*full).map(|(soc, full)| format!(", {soc:.0} of {full:.1}")).unwrap_or_default();
     format!(
         "address {address}: {voltage:.2}, {cell_count} cells from {} to {}{soc}",
         cells.lowest, cells.highest
@@ -19,6 +24,14 @@ pub fn describe(pack: &FoundPack) -> String {
 fn chemistry(bus: &FoundBus) -> &'static Chemistry {
     let is_beyond_lfp = |pack: &FoundPack| pack.cells.lowest > Chemistry::LFP.survives.highest;
     if bus.packs.iter().all(is_beyond_lfp) { &Chemistry::NMC } else { &Chemistry::LFP }
+}
+
+/// Left to the installer, since a wrong guess would allow ten times the current.
+fn imitation_hint(bus: &FoundBus) -> Option<String> {
+    let full = bus.packs.iter().filter_map(|pack| pack.full).max()?;
+    (bus.protocol.name() == "pylontech" && full < LEAST_PYLONTECH).then(|| {
+        format!(r#"# dialect = "pace" # if the label says about {:.0}, not {full:.1}"#, full * 10)
+    })
 }
 
 pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> String {
@@ -39,6 +52,7 @@ pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> Stri
     lines.extend(
         bus.protocol.keys().iter().map(|(key, value)| format!("{key} = {}", quoted(value))),
     );
+    lines.extend(imitation_hint(bus));
     lines.extend([format!("baud = {}", bus.baud), format!("addresses = {:?}", bus.addresses())]);
     lines.push(match bus.listen_only {
         true => "listen_only = true\n\n# An [[inverter]] needs a second [[bus]] that reads the master, at address 0.".into(),
@@ -57,6 +71,7 @@ pub fn as_json(address: &Address, survey: &Survey, configuration: Option<&str>) 
             "lowest_cell_v": pack.cells.lowest.to_f64(),
             "highest_cell_v": pack.cells.highest.to_f64(),
             "soc_percent": pack.soc.map(|soc| soc.to_f64()),
+            "full_ah": pack.full.map(|full| full.to_f64()),
         })
     });
     let findings =

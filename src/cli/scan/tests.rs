@@ -13,9 +13,16 @@ use super::*;
 use crate::config::Config;
 use crate::config::protocol::{load_map, variants};
 
+fn scan(line: impl FnMut(&[u8], u32, Millis) -> Vec<u8>) -> (Survey, Vec<u8>) {
+    scan_for(&variants(), line)
+}
+
 /// `line` is given each request with its rate, or nothing, and the time. Returns all that was sent too.
-fn scan(mut line: impl FnMut(&[u8], u32, Millis) -> Vec<u8>) -> (Survey, Vec<u8>) {
-    let mut scan = scan::Scan::new(Candidate::all(&variants(), None));
+fn scan_for(
+    protocols: &[&'static dyn Protocol],
+    mut line: impl FnMut(&[u8], u32, Millis) -> Vec<u8>,
+) -> (Survey, Vec<u8>) {
+    let mut scan = scan::Scan::new(Candidate::all(protocols, None));
     let (mut baud, mut sent) = (0, Vec::new());
     for now in (0..Millis::minutes(2).0).map(Millis) {
         scan.receive(&line(&[], baud, now), now);
@@ -77,6 +84,32 @@ fn every_make_is_found_at_each_of_its_rates_and_configured() {
             assert_eq!((read.port, read.line.baud), (port, baud.unwrap_or(bus.baud)));
         }
     }
+}
+
+#[test]
+fn a_pylontech_imitation_that_counts_in_10_mah_is_offered_its_dialect() {
+    use packgate_wire::units::{MilliampHours, Permille};
+
+    let mut site = Site::new(Topology::Parallel, vec![Kit::of(Make::Pylontech).pack(0, 0.6)]);
+    site.step(Millis::ZERO);
+    site.packs[0].board.restore_gauge(MilliampHours(28_000), Permille::whole(50));
+    let mut line = SerialLine::of(Make::Pylontech, 115_200);
+    let mut scan_as = |protocols: &[&'static dyn Protocol], start: Millis| {
+        let talk = |request: &[u8], _, now: Millis| {
+            line.send(request, (start + now).0 * 1000);
+            line.advance(&mut site.packs, (start + now).0 * 1000)
+        };
+        scan_for(protocols, talk).0
+    };
+    let survey = scan_as(&variants(), Millis::ZERO);
+    let text = configuration(&Address::Device("/p".into()), survey.bus.as_ref().unwrap(), &survey);
+    assert!(text.contains("if the label says about 280 Ah, not 28.0 Ah"), "{text}");
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text.replace("# dialect", "dialect")).unwrap();
+    let protocol = Config::load(file.path()).unwrap().buses[0].line.protocol;
+    let pack = scan_as(&[protocol], Millis::minutes(2)).bus.unwrap().packs[0];
+    assert_eq!((pack.full, pack.soc), (Some(MilliampHours::whole(280)), Some(Permille::whole(50))));
 }
 
 /// Whether a board could take the bytes that start here for anything but a read. Written from the

@@ -8,16 +8,20 @@ mod tests;
 use std::path::Path;
 
 use packgate_bus::modbus::{Map, Modbus};
-use packgate_bus::{Daly, Jbd, PROTOCOLS, Pace, Protocol};
+use packgate_bus::{Daly, Jbd, PROTOCOLS, Pace, Protocol, Pylontech};
 use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 
 use super::section::{Field, Section};
 use super::{ConfigError, Mistake, text};
 
-/// Each key, and the protocol that has it.
-const OWN_KEYS: [(&str, &str); 4] =
-    [("map", "modbus"), ("dialect", "pace"), ("invert_current", "daly"), ("password", "jbd")];
+/// Each key, and the protocols that have it.
+const OWN_KEYS: [(&str, &[&str]); 4] = [
+    ("map", &["modbus"]),
+    ("dialect", &["pace", "pylontech"]),
+    ("invert_current", &["daly"]),
+    ("password", &["jbd"]),
+];
 
 const SHIPPED_MAPS: [(&str, &str); 2] = [
     ("jk-pb", include_str!("../../../config/maps/jk-pb.toml")),
@@ -58,8 +62,9 @@ pub(super) fn read(section: &Section<'_>, folder: &Path) -> Result<&'static dyn 
     let plain = section
         .require("protocol", r#"protocol = "emu""#)?
         .choice(PROTOCOLS.iter().map(|&protocol| (protocol.name(), protocol)))?;
-    for (key, owner) in OWN_KEYS.into_iter().filter(|own| own.1 != plain.name()) {
+    for (key, owners) in OWN_KEYS.into_iter().filter(|own| !own.1.contains(&plain.name())) {
         if let Some(field) = section.get(key) {
+            let owner = owners.join("\" or \"");
             return Err(field.mistake(format_args!("is only for the protocol \"{owner}\"")));
         }
     }
@@ -69,7 +74,10 @@ pub(super) fn read(section: &Section<'_>, folder: &Path) -> Result<&'static dyn 
         return map.map(modbus).map_err(|error| field.mistake(format_args!("is refused: {error}")));
     }
     Ok(if let Some(field) = section.get("dialect") {
-        keep(Pace(field.choice(Dialect::ALL.map(|dialect| (dialect.name(), dialect)))?))
+        match plain.name() {
+            "pace" => keep(Pace(field.choice(Dialect::ALL.map(|it| (it.name(), it)))?)),
+            _ => keep(field.choice(Pylontech::DIALECTS)?),
+        }
     } else if let Some(field) = section.get("password") {
         let wrong = |_| field.mistake("must be 6 plain letters or digits, in quotes");
         let password = field.text().unwrap_or_default().as_bytes().try_into().map_err(wrong)?;

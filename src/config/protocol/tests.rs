@@ -140,6 +140,7 @@ fn a_protocols_own_keys_choose_its_variant() {
         ("protocol = 'jk'", 115_200, "Jk"),
         ("protocol = 'daly'\naddresses = 1\ninvert_current = true", 9600, "Daly(Inverted)"),
         ("protocol = 'pace'\naddresses = 1\ndialect = 'EG4'", 9600, "Pace(Eg4)"),
+        ("protocol = 'pylontech'\naddresses = 1\ndialect = 'pace'", 115_200, "ByPace"),
         ("protocol = 'modbus'\naddresses = 1\nmap = 'seplos-v3'", 19_200, "seplos-v3"),
     ] {
         let line = site(keys).unwrap().buses.remove(0).line;

@@ -29,12 +29,13 @@ use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::Millis;
+pub use pylontech::Pylontech;
 
 /// Every pack protocol, as it is when its bus sets nothing else. A new one is a module and an entry here.
 pub const PROTOCOLS: &[&dyn Protocol] = &[
     &emu::Emu,
     &Jbd { password: None },
-    &pylontech::Pylontech,
+    &Pylontech::Genuine,
     &Pace(Dialect::V25),
     &jk::Jk,
     &Daly(Polarity::Documented),

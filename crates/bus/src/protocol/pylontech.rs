@@ -3,8 +3,10 @@
 use std::ops::RangeInclusive;
 
 use packgate_wire::binary::LayoutError;
+use packgate_wire::emu::Telemetry;
 use packgate_wire::pack::{Reading, printable};
 use packgate_wire::pylontech::{self as codec, *};
+use packgate_wire::units::MilliampHours;
 use packgate_wire::ydt::Deframer;
 
 use super::dialogue::optional;
@@ -16,12 +18,39 @@ use super::{
 
 const SERIAL_NUMBER: u8 = 0x93;
 
-#[derive(Debug)]
-pub struct Pylontech;
+/// The most that a reply's 16-bit capacities hold. Beyond it they come in 24 bits, and always in mAh.
+const SHORT_CAPACITY: MilliampHours = MilliampHours(u16::MAX as i32);
+
+/// Whose board it is. The replies do not tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pylontech {
+    Genuine,
+    /// A PACE board that imitates one still counts capacities in 10 mAh.
+    ByPace,
+}
+
+impl Pylontech {
+    pub const DIALECTS: [(&str, Self); 2] = [("pylontech", Self::Genuine), ("pace", Self::ByPace)];
+
+    fn modules(self, info: &[u8]) -> Result<Vec<Reading>, LayoutError> {
+        let read = |mut module: Telemetry| {
+            let gauge = &mut module.gauge;
+            if self == Self::ByPace && gauge.full <= SHORT_CAPACITY {
+                (gauge.remaining, gauge.full) = (gauge.remaining * 10, gauge.full * 10);
+            }
+            module.into()
+        };
+        parse_telemetry(info).map(|module| module.map(read)).collect()
+    }
+}
 
 impl Protocol for Pylontech {
     fn name(&self) -> &'static str {
         "pylontech"
+    }
+
+    fn keys(&self) -> Vec<(&'static str, String)> {
+        Vec::from_iter((*self == Self::ByPace).then(|| ("dialect", "pace".into())))
     }
 
     fn addresses(&self) -> RangeInclusive<u8> {
@@ -54,10 +83,10 @@ impl Protocol for Pylontech {
         let request = |command| codec::request(address, command);
         Ok(match order {
             Order::Read(Query::Telemetry) => {
-                let modules = |info: &[u8]| parse_telemetry(info).collect::<Result<Vec<_>, _>>();
-                let first =
-                    |info: &[u8]| modules(info)?.into_iter().next().ok_or(LayoutError::Unknown);
-                Outcome::of(Reading::from(ydt::ask(talk, &request(TELEMETRY), first)?))
+                let first = |info: &[u8]| {
+                    self.modules(info)?.into_iter().next().ok_or(LayoutError::Unknown)
+                };
+                Outcome::of(ydt::ask(talk, &request(TELEMETRY), first)?)
             }
             Order::Read(Query::Status) => {
                 let status =
@@ -82,10 +111,7 @@ impl Protocol for Pylontech {
         let (info, guesses) = (&frame.info[..], [TELEMETRY, STATUS, LIMITS, PARAMETERS, IDENTITY]);
         frame.explain(request, command_name, &guesses, |explained, asked| {
             Ok(match asked.command {
-                TELEMETRY => {
-                    let modules = parse_telemetry(info).map(|module| module.map(Reading::from));
-                    explained.of_packs(modules.collect::<Result<_, _>>()?)
-                }
+                TELEMETRY => explained.of_packs(self.modules(info)?),
                 STATUS => explained.of_packs(frame.packs(asked, parse_status)?),
                 LIMITS => {
                     let management = Management::parse(info)?;

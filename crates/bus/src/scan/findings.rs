@@ -1,7 +1,7 @@
 //! What a scan has found, and what that says is wrong with the line.
 
 use packgate_wire::pack::Reading;
-use packgate_wire::units::{Millivolts, Permille, Span};
+use packgate_wire::units::{MilliampHours, Millivolts, Permille, Span};
 
 use super::Candidate;
 use super::probe::Verdict;
@@ -48,6 +48,7 @@ pub struct FoundPack {
     pub cell_count: i32,
     pub cells: Span<Millivolts>,
     pub soc: Option<Permille>,
+    pub full: Option<MilliampHours>,
     /// What its cells add up to.
     sum: Millivolts,
 }
@@ -66,8 +67,8 @@ impl FoundPack {
                 (count, span, mean * count)
             }
         };
-        let soc = reading.gauge.map(|gauge| gauge.soc);
-        Some(Self { address, voltage, cell_count, cells, soc, sum })
+        let (soc, full) = reading.gauge.map(|gauge| (gauge.soc, gauge.full)).unzip();
+        Some(Self { address, voltage, cell_count, cells, soc, full, sum })
     }
 
     /// A reply that is read in the wrong protocol can pass every checksum, but does not pass this.
