@@ -283,6 +283,11 @@ fn the_kinds_of_no_answer_are_told_apart() {
 }
 
 #[test]
+fn twins_garble_each_other_from_the_start_before_any_current_flows() {
+    assert!(!after(1, "same-address").bank.packs()[0].is_seen());
+}
+
+#[test]
 fn a_pulled_adapter_stops_the_charge_but_not_the_house() {
     let mut rig = after(25, "replugged");
     assert!(rig.bank.packs().iter().all(|pack| pack.presence() == Presence::Lost));

@@ -72,7 +72,13 @@ pub const SCENARIOS: &[Scenario] = &[
     Scenario {
         name: "same-address",
         story: "The last pack is dialed like the first. Both addresses are lost, for different reasons.",
-        script: &[(0, |stage| with_load(stage).pack(usize::MAX).board.dial(1))],
+        script: &[(0, |stage| {
+            let twin = &mut with_load(stage).pack(usize::MAX).board;
+            twin.dial(1);
+            // Replies that are alike to the last digit would not garble each other.
+            let gauge = twin.summary().gauge;
+            twin.restore_gauge(gauge.full, gauge.soc.percent(95));
+        })],
         ..Scenario::PLAIN
     },
     Scenario {
