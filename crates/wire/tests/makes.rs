@@ -129,6 +129,16 @@ fn an_old_jk_board_counts_its_current_down_from_100_amps() {
 }
 
 #[test]
+fn a_jk_board_is_switched_off_only_once_its_discharge_switch_is_open() {
+    for (switches, is_off) in [(0b11, false), (0b01, true)] {
+        let readings = [0x79, 3, 1, 0x0C, 0xE4, 0x83, 0x01, 0x4A, 0x84, 0x80, 0];
+        let data = [&readings[..], &[0x8B, 0, 0, 0x8C, 0, switches, 0xAC, 0]].concat();
+        let alarms = Fields(&data).reading().unwrap().status.unwrap().alarms;
+        assert_eq!(alarms.contains(Alarm::SwitchedOff), is_off);
+    }
+}
+
+#[test]
 fn a_jbd_board_with_large_units_counts_in_tenths() {
     let state = jbd::State {
         current: Milliamps(-2000),

@@ -151,8 +151,10 @@ impl<'a> Fields<'a> {
         });
         let status = self.word(SWITCHES).zip(self.word(ALARMS)).map(|(switches, warnings)| {
             let mut alarms = flags::decode(WARNINGS, warnings.into());
-            alarms.set(Alarm::SwitchedOff, self.word(MAY_DISCHARGE) == Some(0));
             let enabled = Both { charge: switches & 1 != 0, discharge: switches & 2 != 0 };
+            // A board may say that its switch is turned off while that is still closed.
+            let is_off = self.word(MAY_DISCHARGE) == Some(0) && !enabled.discharge;
+            alarms.set(Alarm::SwitchedOff, is_off);
             Status { enabled, limiter: None, alarms }
         });
         Ok(Reading {
