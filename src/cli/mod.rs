@@ -6,6 +6,7 @@ mod client;
 mod decode;
 mod export;
 mod firmware;
+mod manual;
 mod operation;
 mod params;
 mod power;
@@ -82,6 +83,10 @@ enum Command {
     Decode(decode::Decode),
     /// Put simulated packs on a pseudo-terminal, for other programs to poll
     Sim(simulated::Sim),
+    /// Write a man page for each command
+    Man(manual::Man),
+    /// Print the completions for a shell
+    Completions(manual::Completions),
 }
 
 /// A command line that parses, but cannot be meant.
@@ -112,6 +117,8 @@ pub fn main() -> ExitCode {
         Command::Replay(replay) => replay.run(),
         Command::Decode(decode) => decode.run(),
         Command::Sim(sim) => sim.run(),
+        Command::Man(man) => man.run(),
+        Command::Completions(completions) => completions.run(),
     };
     drop(logging);
     let Err(error) = result else { return ExitCode::SUCCESS };
