@@ -1,12 +1,11 @@
 """Fixtures that start packgate, and end it with the test."""
 
 import json
-import socket
 import subprocess
 
 import pytest
 
-from gateway import BINARY, Gateway
+from gateway import BINARY, Gateway, free_address
 
 pytest.register_assert_rewrite("inverter_frames")
 
@@ -39,8 +38,7 @@ def demo(start):
 @pytest.fixture
 def run(start, tmp_path):
     def run(configuration):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            listen = f"127.0.0.1:{free.getsockname()[1]}"
+        listen = free_address()
         file = tmp_path / "site.toml"
         file.write_text(f'http = {{ listen = "{listen}" }}\n{configuration}')
         return Gateway(f"http://{listen}/", process=start("run", "--config", file))

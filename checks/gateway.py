@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import time
 import urllib.error
@@ -18,6 +19,11 @@ def program(name):
     found = shutil.which(name)
     assert found, f"{name} is not on PATH: .ci/run names the packages to install"
     return found
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return f"127.0.0.1:{free.getsockname()[1]}"
 
 
 def wait_for(what, probe, seconds=30):

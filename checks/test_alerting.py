@@ -1,0 +1,106 @@
+"""The rules and dashboards in deploy/, with promtool and a real Prometheus that scrapes the demo."""
+
+import itertools
+import re
+import subprocess
+import time
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+import grafana
+from gateway import CHECKS, free_address, program, wait_for
+
+PROMETHEUS = CHECKS.parent / "deploy/prometheus"
+RULES = PROMETHEUS / "packgate.rules.yml"
+CASES = sorted((CHECKS / "rules").glob("*.yml"))
+
+
+def test_the_rules_pass_their_cases():
+    subprocess.run([program("promtool"), "check", "config", PROMETHEUS / "prometheus.yml"], check=True)
+    subprocess.run([program("promtool"), "test", "rules", *CASES], check=True)
+
+
+def test_each_alert_has_advice_a_case_and_a_row_in_the_manual():
+    cases, manual = "".join(file.read_text() for file in CASES), (CHECKS.parent / "docs/alerting.md").read_text()
+    alerts = [rule for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"] if "alert" in rule]
+    assert alerts
+    for rule in alerts:
+        assert set(rule["annotations"]) == {"summary", "meaning", "action"}
+        assert re.search(rf'alertname(="|: ){rule["alert"]}\b', cases)
+        assert f"| `{rule['alert']}` | {rule['labels']['severity']} |" in manual
+
+
+@pytest.mark.parametrize("name", ["site", "fleet"])
+def test_panels_fit_side_by_side_and_use_the_provisioned_source(name):
+    board = grafana.dashboard(name)
+    provisioned = yaml.safe_load((grafana.FOLDER / "provisioning/datasources/packgate.yml").read_text())
+    assert board["templating"]["list"][0]["current"]["value"] == provisioned["datasources"][0]["uid"]
+    assert len({panel["id"] for panel in board["panels"]}) == len(board["panels"])
+    taken = set()
+    for panel in board["panels"]:
+        x, y, w, h = (panel["gridPos"][key] for key in "xywh")
+        squares = set(itertools.product(range(x, x + w), range(y, y + h)))
+        assert x + w <= 24
+        assert not squares & taken, panel["title"]
+        taken |= squares
+        assert panel["datasource"]["uid"] == "${datasource}"
+
+
+@pytest.fixture
+def prometheus(tmp_path):
+    """Starts Prometheus on the sample configuration, hurried, with these gateways in place of its own."""
+    started = []
+
+    def prometheus(**sites):
+        config = yaml.safe_load((PROMETHEUS / "prometheus.yml").read_text())
+        config |= {"global": {"scrape_interval": "2s", "evaluation_interval": "1s"}, "rule_files": [str(RULES)]}
+        del config["alerting"]
+        job = config["scrape_configs"][0]
+        [label] = job["static_configs"][0]["labels"]
+        job["static_configs"] = [
+            {"targets": [urlsplit(gateway.url).netloc], "labels": {label: site}} for site, gateway in sites.items()
+        ]
+        (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
+        address = free_address()
+        options = [f"--web.listen-address={address}", "--web.enable-remote-write-receiver", "--storage.tsdb.path=data"]
+        command = [program("prometheus"), "--config.file=prometheus.yml", "--log.level=warn", *options]
+        started.append(subprocess.Popen(command, cwd=tmp_path))
+        return grafana.Source(f"http://{address}", seconds=120, step=2)
+
+    yield prometheus
+    for process in started:
+        process.terminate()
+        process.wait(timeout=20)
+
+
+def test_every_query_of_the_dashboards_returns_data_and_real_faults_fire(demo, prometheus):
+    # One has a finding, and the other has problems.
+    sites = {"tour": demo(), "faulty": demo("--scenario", "false-readings")}
+    source = prometheus(**sites)
+
+    def firing():
+        alerts = (alert for alert in source.ask("alerts")["alerts"] if alert["state"] == "firing")
+        return {(alert["labels"]["alertname"], alert["labels"]["site"]) for alert in alerts}
+
+    wait_for("both faults", lambda: {("PackgateCellFault", "faulty"), ("PackgatePackFault", "faulty")} <= firing(), 90)
+    wait_for("a finding", lambda: source.series({"expr": 'ALERTS{kind="weak_cell", cell="3"}'}, time.time()))
+    assert {rule["health"] for rule in source.ask("rules")["groups"][0]["rules"]} == {"ok"}
+    for rule in source.ask("rules")["groups"][0]["rules"]:
+        for metric in re.findall(r"(?<!:)\bpackgate_\w+", rule["query"]):
+            assert source.series({"expr": metric}, time.time()), f"{rule['name']} reads {metric}, which nothing sends"
+
+    _, site, pack = grafana.dashboard("site")["templating"]["list"]
+    assert source.options(site) == sorted(sites)
+    assert source.options(pack, site="faulty") == [f"rack-{address}" for address in range(1, 5)]
+    assert len(grafana.dashboard("fleet")["templating"]["list"]) == 1
+
+    for panel, target in grafana.targets("fleet") + grafana.targets("site"):
+        found = [
+            series for name in sites for series in source.series(target, time.time(), site=name, pack=pack["allValue"])
+        ]
+        values = [value for series in found for _, value in series.get("values") or [series["value"]]]
+        assert set(values) - {"NaN"}, f"{panel['title']}: {target['expr']}"
+        for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", "")):
+            assert all(label in series["metric"] for series in found), f"{panel['title']} has no {label}"
