@@ -1,0 +1,34 @@
+"""`cargo install --git` of this clone. It takes the last commit, not the working tree."""
+
+import os
+import tempfile
+import tomllib
+from pathlib import Path
+from subprocess import check_call
+
+import installed
+from gateway import BINARY, CHECKS
+
+
+def test_what_cargo_installs_runs_without_its_source():
+    clone, cargo_home = CHECKS.parent, Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo"))
+    # To be quick, it reuses the dependencies of the debug build, and does not optimise the workspace's own crates.
+    quick = ["--debug", "--target-dir", BINARY.parents[1]]
+    for crate in tomllib.loads((clone / "Cargo.toml").read_text())["profile"]["dev"]["package"]:
+        quick += ["--config", f"profile.dev.package.{crate}.opt-level=0"]
+
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder)
+        root.chmod(0o777)
+        try:
+            check_call(["cargo", "install", "--locked", "--git", clone.as_uri(), "packgate", "--root", root, *quick])
+        finally:
+            # That has replaced the debug binary.
+            check_call(["cargo", "build", "--quiet"], cwd=clone)
+        packgate = [*installed.away_from_the_source("nobody", "nogroup", cargo_home / "git"), root / "bin/packgate"]
+
+        installed.assert_demo_works(*packgate)
+        with installed.sample_site(*packgate) as (text, gateway):
+            (root / "site.toml").write_text(text.replace("/var/lib/packgate/", ""))
+            with installed.running(*packgate, "run", "--config", root / "site.toml"):
+                installed.assert_serves_a_bank(gateway)

@@ -1,0 +1,97 @@
+"""The package of this machine's architecture, really installed and then purged. It needs root."""
+
+import configparser
+import grp
+import json
+import stat
+import subprocess
+from pathlib import Path
+from subprocess import check_call, check_output
+
+import pytest
+
+import installed
+from gateway import program
+
+CONFIG = Path("/etc/packgate/packgate.toml")
+STATE = Path("/var/lib/packgate")
+UNIT = Path("/lib/systemd/system/packgate.service")
+AS_SERVICE = installed.away_from_the_source("packgate", "packgate")
+
+
+@pytest.fixture(scope="module")
+def deb():
+    return installed.package(check_output(["dpkg", "--print-architecture"], text=True).strip())
+
+
+@pytest.fixture(autouse=True)
+def _installed(deb):
+    assert not CONFIG.exists(), "this check would purge the packgate that is installed here"
+    assert not STATE.exists(), f"this check would delete {STATE}"
+    try:
+        install(deb)
+        yield
+    finally:
+        check_call(["dpkg", "--purge", "packgate"])
+    assert not CONFIG.parent.exists()
+    assert not STATE.exists()
+
+
+def install(deb):
+    return check_output(["dpkg", "--install", deb], stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT, text=True)
+
+
+def test_systemd_finds_the_unit_sound_and_confined():
+    verify = subprocess.run([program("systemd-analyze"), "verify", UNIT], capture_output=True, text=True)
+    assert (verify.returncode, verify.stdout + verify.stderr) == (0, "")
+    # In tenths, and the highest that passes.
+    check_call(["systemd-analyze", "security", "--offline=true", "--threshold=24", UNIT])
+    assert not list(Path("/etc/systemd/system").glob("*/packgate.service")), "it is enabled before it is configured"
+
+
+def test_man_pages_and_completions_are_where_they_are_looked_for():
+    assert "--dry-run" in check_output([program("man"), "packgate-params-push"], text=True)
+    bash = ". /usr/share/bash-completion/completions/packgate; COMP_WORDS=(packgate shut) COMP_CWORD=1"
+    assert check_output(["bash", "-c", f"{bash}; _packgate packgate shut packgate; echo $COMPREPLY"]) == b"shutdown\n"
+    assert check_output([program("fish"), "-c", "complete -C 'packgate shut'"]).startswith(b"shutdown\t")
+    zsh = "autoload compinit; compinit -D -u; autoload +X $_comps[packgate]; functions $_comps[packgate]"
+    assert b"shutdown" in check_output([program("zsh"), "-c", zsh])
+
+
+def test_the_demo_and_the_units_command_run_as_the_services_user():
+    assert "packgate" in grp.getgrnam("dialout").gr_mem
+    installed.assert_demo_works(*AS_SERVICE, "/usr/bin/packgate")
+
+    unit = configparser.ConfigParser(strict=False, interpolation=None)
+    unit.read(UNIT)
+    # Before the first start, and as root: the worst case for who owns the database.
+    check_call(["/usr/bin/packgate", "token", "create", "--config", CONFIG, "--role", "operator", "--name", "early"])
+    with installed.sample_site(*AS_SERVICE, "/usr/bin/packgate") as (text, gateway):
+        CONFIG.write_text(text)
+        with installed.running(*AS_SERVICE, *unit["Service"]["ExecStart"].split()):
+            installed.assert_serves_a_bank(gateway)
+            assert not [it for it in gateway.api("status")["problems"] if it["name"].endswith("unwritable")]
+    assert {file.owner() for file in STATE.iterdir()} == {"packgate"}
+    tokens = check_output([*AS_SERVICE, "/usr/bin/packgate", "token", "list", "--json", "--config", CONFIG])
+    assert [token["name"] for token in json.loads(tokens)] == ["early"]
+
+
+def test_an_upgrade_keeps_the_configuration_and_does_not_restart_on_a_bad_one(deb, tmp_path):
+    tree, later = tmp_path / "tree", tmp_path / "later.deb"
+    check_call(["dpkg-deb", "--raw-extract", deb, tree])
+    check_call(["sed", "-i", "/^Version:/s/$/+1/", tree / "DEBIAN/control"])
+    check_call(["sed", "-i", "1i # A later sample.", tree / "usr/share/packgate/packgate.toml"])
+    check_call(["dpkg-deb", "-Znone", "--build", tree, later])
+    scripts = "".join(script.read_text() for script in tree.glob("DEBIAN/p*inst"))
+    assert "_dh_action=restart" in scripts
+    assert "deb-systemd-invoke stop" not in scripts
+    assert not CONFIG.stat().st_mode & stat.S_IROTH, "anybody can read its passwords"
+
+    edited = CONFIG.read_text().replace("[1, 2, 3, 4]", "[5, 6]")
+    CONFIG.write_text(edited)
+    assert "not restarted" not in install(later)
+    assert CONFIG.read_text() == edited
+
+    CONFIG.write_text("[bank]\n")
+    assert "not restarted" in install(later)
+    assert CONFIG.read_text() == "[bank]\n"
