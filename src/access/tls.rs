@@ -1,4 +1,4 @@
-//! From the certificate and key files to a TLS server's settings.
+//! From certificate and key files to the settings of a TLS server or client.
 
 use std::fs::File;
 use std::io::Read;
@@ -8,7 +8,8 @@ use std::sync::Arc;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{Error, ServerConfig};
+use rustls::{ClientConfig, Error, RootCertStore, ServerConfig};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use crate::config::{self, Tls};
 
@@ -19,7 +20,7 @@ const MAX_BYTES: u64 = 1 << 20;
     deprecated,
     reason = "ring lacks post-quantum key exchange, but is small and builds anywhere"
 )]
-pub fn provider() -> Arc<CryptoProvider> {
+fn provider() -> Arc<CryptoProvider> {
     rustls::crypto::ring::default_provider().into()
 }
 
@@ -44,6 +45,31 @@ pub fn server(tls: &Tls) -> Result<Arc<ServerConfig>, String> {
                 "{key} cannot be used ({other}): give an ECDSA P-256 or P-384, Ed25519, or RSA key of 2048 to 4096 bits"
             ),
         })
+}
+
+/// The certificates that a client trusts in place of the public authorities.
+pub fn authorities(file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    certificates(file).map_err(|cause| format!("`ca` {} {cause}", file.display()))
+}
+
+/// For HTTPS, with these `authorities` or else the public ones.
+pub fn for_requests(authorities: Option<Vec<CertificateDer<'_>>>) -> TlsConfig {
+    let roots = authorities.map_or(RootCerts::WebPki, |own| {
+        own.iter().map(|der| Certificate::from_der(der).to_owned()).into()
+    });
+    TlsConfig::builder().unversioned_rustls_crypto_provider(provider()).root_certs(roots).build()
+}
+
+/// The same for any other protocol.
+pub fn client(authorities: Option<Vec<CertificateDer<'_>>>) -> Result<Arc<ClientConfig>, Error> {
+    let mut roots = RootCertStore::empty();
+    match authorities {
+        Some(own) => own.into_iter().try_for_each(|certificate| roots.add(certificate))?,
+        None => roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned()),
+    }
+    let builder =
+        ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth().into())
 }
 
 /// The error follows the file's name.

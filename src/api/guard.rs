@@ -45,7 +45,7 @@ impl Need {
 
 pub struct Guard {
     pub http: Http,
-    pub sessions: Sessions,
+    pub sessions: Arc<Sessions>,
     pub logins_log: LogQuota,
     keyring: Arc<Keyring>,
     failures: Failures,
@@ -55,10 +55,10 @@ pub struct Guard {
 }
 
 impl Guard {
-    pub fn new(http: Http, keyring: Arc<Keyring>) -> Self {
+    pub fn new(http: Http, keyring: Arc<Keyring>, sessions: Arc<Sessions>) -> Self {
         Self {
             http,
-            sessions: Sessions::default(),
+            sessions,
             logins_log: LogQuota::default(),
             keyring,
             failures: Failures::new(),

@@ -25,7 +25,7 @@ use axum::routing::get;
 use axum::{Extension, Json, Router, middleware};
 pub use diagnosis::Finding;
 use error::ApiError;
-pub use server::{bind, serve};
+pub use server::{Door, serve};
 use tokio::sync::Semaphore;
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;

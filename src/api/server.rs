@@ -1,8 +1,7 @@
-//! Accepts connections, within limits that keep slow or greedy clients from using the board up.
+//! Serves the routes on a port, within limits that keep slow or greedy clients from using the board up.
 
-use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
-use std::sync::Arc;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::Router;
@@ -11,16 +10,15 @@ use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::guard::{Guard, Peer};
-use crate::access::{Keyring, tls};
+use crate::access::{Keyring, Sessions, tls};
 use crate::config::Http;
-use crate::control::{Inbox, Input, Service, Snapshots};
+use crate::control::{Inbox, Service, Snapshots};
 use crate::history::{History, StateDatabase};
+use crate::listen::{self, Closing, Connection};
 use crate::operations::Operations;
 
 const MAX_CONNECTIONS: usize = 256;
@@ -32,38 +30,47 @@ const CONNECTION_LIFE: Duration = Duration::from_secs(120);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 
-/// A sentence for the installer.
-pub fn bind(address: SocketAddr) -> Result<std::net::TcpListener, String> {
-    std::net::TcpListener::bind(address).map_err(|error| {
-        let advice = match error.kind() {
-            ErrorKind::AddrInUse => "the port is in use. Stop the other program, perhaps another packgate, or choose another port",
-            ErrorKind::AddrNotAvailable => "this machine has no such address",
-            ErrorKind::PermissionDenied => "ports under 1024 need privileges. Choose a higher one",
-            _ => return format!("cannot listen on {address}: {error}"),
-        };
-        format!("cannot listen on {address}: {advice}")
-    })
+/// What outlasts a change of the configuration, so that no client is turned away or logged out by one.
+pub struct Door {
+    /// With the address that was asked for.
+    bound: Mutex<Option<(SocketAddr, TcpListener)>>,
+    keyring: Arc<Keyring>,
+    sessions: Arc<Sessions>,
 }
 
-/// Serves for ever. A port or a certificate that cannot be had is tried again: it is no reason to black
-/// out a house.
+impl Door {
+    pub fn start(bound: Option<(SocketAddr, TcpListener)>, state: Arc<StateDatabase>) -> Arc<Self> {
+        let keyring = Arc::new(Keyring::new(state));
+        tokio::spawn(keyring.clone().follow());
+        Arc::new(Self { bound: bound.into(), keyring, sessions: Arc::default() })
+    }
+
+    fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), String> {
+        let tls = http.tls.as_ref().map(tls::server).transpose()?;
+        let mut bound = self.bound.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = bound.take().filter(|(address, _)| *address == http.listen);
+        let listener = kept.map_or_else(|| listen::bind(http.listen), |kept| Ok(kept.1))?;
+        let (_, listener) = bound.insert((http.listen, listener));
+        Ok((listen::adopt(listener)?, tls.map(TlsAcceptor::from)))
+    }
+}
+
+/// Serves until it is dropped; answers that are under way then are finished. A port or a certificate that cannot
+/// be had is tried again: it is no reason to black out a house.
 pub async fn serve(
-    mut given: Option<std::net::TcpListener>,
+    door: Arc<Door>,
     snapshots: Snapshots,
     history: Arc<History>,
-    state: Arc<StateDatabase>,
     operations: Arc<Operations>,
     inbox: Inbox,
 ) {
     let http = snapshots.borrow().config.http.clone();
-    let keyring = Arc::new(Keyring::new(state));
-    tokio::spawn(keyring.clone().follow());
     let (listener, tls) = loop {
-        let opened = open(&http, &mut given);
+        let opened = door.open(&http);
         let trouble = opened.as_ref().err().map(|trouble| {
             format!("{trouble}. Control goes on, without the dashboard and the API")
         });
-        inbox.send(Input::Service { service: Service::Http, trouble });
+        inbox.report(Service::Http, trouble);
         match opened {
             Ok(opened) => break opened,
             Err(_) => sleep(RETRY_EVERY).await,
@@ -77,41 +84,26 @@ pub async fn serve(
         );
     }
 
-    let router = super::router(snapshots, history, operations, Arc::new(Guard::new(http, keyring)));
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    loop {
-        let Ok((stream, peer)) = listener.accept().await else {
-            // Out of file descriptors, most likely.
-            sleep(Duration::from_millis(100)).await;
-            continue;
-        };
-        let Ok(place) = places.clone().try_acquire_owned() else { continue };
-        _ = stream.set_nodelay(true);
-        let (router, tls, peer) = (router.clone(), tls.clone(), Peer(peer.ip().to_canonical()));
-        tokio::spawn(async move {
-            match tls {
-                None => converse(stream, peer, router).await,
-                Some(tls) => {
-                    if let Ok(Ok(stream)) = timeout(HANDSHAKE_TIMEOUT, tls.accept(stream)).await {
-                        converse(stream, peer, router).await;
-                    }
-                }
+    let guard = Guard::new(http, door.keyring.clone(), door.sessions.clone());
+    let router = super::router(snapshots, history, operations, Arc::new(guard));
+    listen::accept_for_ever(listener, MAX_CONNECTIONS, |Connection { stream, peer, closing }| {
+        let (router, tls) = (router.clone(), tls.clone());
+        async move {
+            let Some(tls) = tls else { return converse(stream, Peer(peer), router, closing).await };
+            if let Ok(Ok(stream)) = timeout(HANDSHAKE_TIMEOUT, tls.accept(stream)).await {
+                converse(stream, Peer(peer), router, closing).await;
             }
-            drop(place);
-        });
-    }
+        }
+    })
+    .await
 }
 
-fn open(
-    http: &Http,
-    given: &mut Option<std::net::TcpListener>,
-) -> Result<(TcpListener, Option<TlsAcceptor>), String> {
-    let tls = http.tls.as_ref().map(tls::server).transpose()?;
-    let bound = given.take().map_or_else(|| bind(http.listen), Ok)?;
-    Ok((adopt(bound).map_err(|error| error.to_string())?, tls.map(TlsAcceptor::from)))
-}
-
-async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, peer: Peer, router: Router) {
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    peer: Peer,
+    router: Router,
+    mut closing: Closing,
+) {
     let routes = TowerToHyperService::new(router);
     let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
         request.extensions_mut().insert(peer);
@@ -120,13 +112,12 @@ async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, peer: Peer, route
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT).max_buf_size(MAX_HEAD_BYTES);
     let mut connection = Box::pin(http.serve_connection(TokioIo::new(stream), service));
-    if timeout(CONNECTION_LIFE, connection.as_mut()).await.is_err() {
-        connection.as_mut().graceful_shutdown();
-        _ = timeout(CONNECTION_LIFE, connection).await;
+    tokio::select! {
+        // First, so that a request that has arrived is answered.
+        biased;
+        _ = connection.as_mut() => return,
+        _ = timeout(CONNECTION_LIFE, closing.wait()) => {}
     }
-}
-
-fn adopt(listener: std::net::TcpListener) -> io::Result<TcpListener> {
-    listener.set_nonblocking(true)?;
-    TcpListener::from_std(listener)
+    connection.as_mut().graceful_shutdown();
+    _ = timeout(CONNECTION_LIFE, connection).await;
 }

@@ -6,9 +6,8 @@ use packgate_bus::Ability;
 use packgate_wire::units::Permille;
 use serde_json::json;
 
-use super::{UsageError, print};
-use crate::access::tls;
-use crate::config::{Bus, Config, ConfigError};
+use super::print;
+use crate::config::{Bus, Config};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -22,26 +21,17 @@ pub struct Check {
 
 impl Check {
     pub fn run(self) -> anyhow::Result<()> {
-        let config = match self.load() {
+        let config = match Config::load_with_files(&self.config) {
             Ok(config) => config,
             Err(error) => {
                 if self.json {
-                    let line = error.downcast_ref().and_then(ConfigError::line);
+                    let line = error.line();
                     print(json!({"valid": false, "line": line, "error": error.to_string()}))?;
                 }
-                return Err(error);
+                return Err(error.into());
             }
         };
         if self.json { print(as_json(&config)) } else { print(as_text(&config)) }
-    }
-
-    fn load(&self) -> anyhow::Result<Config> {
-        let config = Config::load(&self.config)?;
-        if let Some(files) = &config.http.tls {
-            tls::server(files)
-                .map_err(|cause| UsageError(format!("{}: {cause}", self.config.display())))?;
-        }
-        Ok(config)
     }
 }
 
@@ -74,6 +64,7 @@ fn as_json(config: &Config) -> serde_json::Value {
             "share_percent": inverter.voice.share.to_f64(),
         })
     });
+    let integrations = config.integrations.iter().map(|it| (it.name().into(), it.place().into()));
     json!({
         "valid": true,
         "warnings": config.cautions(),
@@ -93,6 +84,7 @@ fn as_json(config: &Config) -> serde_json::Value {
         "listen": config.http.listen.to_string(),
         "tls": config.http.tls.is_some(),
         "history": config.history.path.to_string_lossy(),
+        "integrations": integrations.collect::<serde_json::Map<_, _>>(),
     })
 }
 
@@ -134,6 +126,7 @@ fn as_text(config: &Config) -> String {
     };
     lines.push(format!("  dashboard  {}://{}/{readers}", http.scheme(), http.listen));
     lines.push(format!("  history    {}", config.history.path.display()));
+    lines.extend(config.integrations.iter().map(|it| format!("  {:10} {}", it.name(), it.place())));
     let cautions = config.cautions();
     lines.extend(cautions.iter().map(|it| format!("warning ({}): {}", it.name, it.message)));
     lines.join("\n")

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use anyhow::Context;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use rustls::pki_types::CertificateDer;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use ureq::http::header::AUTHORIZATION;
 use ureq::http::{HeaderValue, Response, StatusCode, Uri};
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::{Agent, Body, RequestBuilder};
 
 use super::UsageError;
@@ -94,22 +94,18 @@ impl Connection {
             .max_redirects(0)
             // The daemon closes a connection that idles while a question waits for its answer.
             .max_idle_age(Duration::from_secs(5))
-            .tls_config(
-                TlsConfig::builder()
-                    .unversioned_rustls_crypto_provider(tls::provider())
-                    .root_certs(self.trusted()?)
-                    .build(),
-            )
+            .tls_config(tls::for_requests(self.trusted()?))
             .build()
             .new_agent();
         Ok(Client { base, agent, authorization: authorization()?, prints_json: self.json })
     }
 
-    fn trusted(&self) -> Result<RootCerts, UsageError> {
-        let Some(file) = &self.ca else { return Ok(RootCerts::WebPki) };
-        let found = tls::certificates(file)
-            .map_err(|cause| UsageError(format!("--ca {} {cause}", file.display())))?;
-        Ok(found.iter().map(|der| Certificate::from_der(der).to_owned()).into())
+    fn trusted(&self) -> Result<Option<Vec<CertificateDer<'static>>>, UsageError> {
+        let read = |file: &PathBuf| {
+            tls::certificates(file)
+                .map_err(|cause| UsageError(format!("--ca {} {cause}", file.display())))
+        };
+        self.ca.as_ref().map(read).transpose()
     }
 }
 

@@ -26,7 +26,7 @@ use clap::{Parser, Subcommand};
 use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
 
 use crate::config::{Config, ConfigError};
-use crate::daemon;
+use crate::daemon::{self, Origin};
 
 /// Log lines that may wait for a slow reader; past that they are dropped, so that nothing else waits.
 const LOG_BACKLOG: usize = 2048;
@@ -42,7 +42,7 @@ struct Arguments {
 enum Command {
     /// Run a simulated site under the real daemon
     Demo(simulated::Demo),
-    /// Run the daemon
+    /// Run the daemon; SIGHUP applies a changed configuration
     Run {
         /// The site's configuration
         #[arg(long, value_name = "FILE")]
@@ -99,8 +99,8 @@ pub fn main() -> ExitCode {
     let logging = start_logging();
     let result = match command {
         Command::Demo(demo) => demo.run(),
-        Command::Run { config } => daemon::until_signalled(async |stop| {
-            daemon::run(Config::load(&config)?, None, stop).await
+        Command::Run { config } => daemon::with_signals(async |signals| {
+            daemon::run(Config::load(&config)?, Origin::File(&config), signals).await
         }),
         Command::Scan(scan) => scan.run(),
         Command::Check(check) => check.run(),

@@ -41,10 +41,12 @@ pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
         .map_err(|_| format!("must be an IP address and a port, such as \"{DEFAULT_LISTEN}\""))
 }
 
+pub(super) fn read_listen(field: Field<'_>) -> Result<SocketAddr, Mistake> {
+    parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))
+}
+
 pub(super) fn read(section: Section<'_>, folder: &Path) -> Result<Http, Mistake> {
-    let listen = section.optional("listen", |field| {
-        parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))
-    })?;
+    let listen = section.optional("listen", read_listen)?;
     let tls = match (section.get("tls_certificate"), section.get("tls_key")) {
         (None, None) => None,
         (Some(certificate), Some(key)) => Some(Tls {

@@ -20,7 +20,7 @@ const MAX_INTERFACE: usize = 15;
 const SLCAN_BAUD: u32 = 115_200;
 const RS485_BAUD: u32 = 9600;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Inverter {
     pub voice: Voice,
     pub link: Link,

@@ -3,6 +3,7 @@
 mod bank;
 mod cautions;
 mod http;
+pub mod integrations;
 mod inverters;
 mod links;
 mod operations;
@@ -18,6 +19,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
+use integrations::Integration;
 pub use inverters::{Inverter, Link};
 pub use links::Bus;
 pub use operations::Button;
@@ -28,10 +30,24 @@ pub use section::nearest;
 use section::{Field, Section};
 pub use text::decode as decode_text;
 
+use crate::access::tls;
+
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;
 
-const SECTIONS: &[&str] = &["bank", "bus", "inverter", "http", "history", "operations"];
+const SECTIONS: &[&str] = &[
+    "bank",
+    "bus",
+    "inverter",
+    "http",
+    "history",
+    "operations",
+    "site",
+    "webhook",
+    "remote_write",
+    "nut",
+    "mqtt",
+];
 const HISTORY_KEYS: &[&str] =
     &["path", "interval_s", "keep_days", "keep_minutes_days", "keep_hours_days"];
 
@@ -43,11 +59,12 @@ pub struct Config {
     pub http: Http,
     pub history: History,
     pub operations: operations::Operations,
+    pub integrations: Vec<Integration>,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct History {
     pub path: PathBuf,
     pub interval: Duration,
@@ -120,6 +137,17 @@ impl Config {
         read.map_err(|mistake| ConfigError { file: file.to_owned(), mistake })
     }
 
+    /// Also tries the certificates that it names. A start does not, since control needs none.
+    pub fn load_with_files(file: &Path) -> Result<Self, ConfigError> {
+        let config = Self::load(file)?;
+        let mut authorities = config.integrations.iter().filter_map(Integration::authority);
+        let tried = authorities.try_for_each(|file| tls::authorities(file).map(drop));
+        tried
+            .and(config.http.tls.iter().try_for_each(|files| tls::server(files).map(drop)))
+            .map_err(|cause| ConfigError { file: file.into(), mistake: Mistake::in_file(cause) })?;
+        Ok(config)
+    }
+
     /// Relative paths are taken from `folder`.
     fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
         let text = &text::clean(bytes)?;
@@ -137,20 +165,11 @@ impl Config {
         }
         let inverters = file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?;
         let inverters = inverters::read(&inverters.unwrap_or_default(), folder, &buses)?;
-        let http = http::read(
-            file.optional("http", |field| field.section(http::KEYS))?.unwrap_or_default(),
-            folder,
-        )?;
-        let history = read_history(
-            file.optional("history", |field| field.section(HISTORY_KEYS))?.unwrap_or_default(),
-            folder,
-        )?;
-        let mut operations = operations::read(
-            &file
-                .optional("operations", |field| field.section(operations::KEYS))?
-                .unwrap_or_default(),
-            folder,
-        )?;
+        let http = http::read(file.section("http", http::KEYS)?.unwrap_or_default(), folder)?;
+        let history = file.section("history", HISTORY_KEYS)?.unwrap_or_default();
+        let history = read_history(history, folder)?;
+        let operations = file.section("operations", operations::KEYS)?.unwrap_or_default();
+        let mut operations = operations::read(&operations, folder)?;
         // A bank's own master would undo what was switched or written behind its back.
         operations.read_only |= buses.iter().any(|bus| bus.listen_only);
         if operations.read_only && operations.button.is_some() {
@@ -168,7 +187,8 @@ impl Config {
             };
             bus.line.addresses.iter().map(seat)
         });
-        Ok(Self { bank, packs: packs.collect(), buses, inverters, http, history, operations })
+        let (packs, integrations) = (packs.collect(), integrations::read(&file, folder)?);
+        Ok(Self { bank, packs, buses, inverters, http, history, operations, integrations })
     }
 
     /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
@@ -204,6 +224,32 @@ impl Config {
 
     pub fn pack_index(&self, id: &str) -> Option<usize> {
         self.packs.iter().position(|seat| seat.id == id)
+    }
+
+    pub fn inverter_index(&self, link: &Link) -> Option<usize> {
+        self.inverters.iter().position(|inverter| inverter.link == *link)
+    }
+
+    /// Where each pack was in an `old` configuration: at its address on the same port, or else under its id.
+    pub fn places_in(&self, old: &Self) -> Vec<Option<usize>> {
+        let find = |seat: &Seat, is_same_bus: fn(&Bus, &Bus) -> bool| {
+            old.packs.iter().position(|other| {
+                let (bus, old_bus) = (&self.buses[seat.bus], &old.buses[other.bus]);
+                other.address == seat.address
+                    && bus.line.protocol.name() == old_bus.line.protocol.name()
+                    && is_same_bus(bus, old_bus)
+            })
+        };
+        let by_port: Vec<_> =
+            self.packs.iter().map(|seat| find(seat, |a, b| a.port == b.port)).collect();
+        let by_name = |seat| {
+            find(seat, |a, b| a.name == b.name).filter(|&place| !by_port.contains(&Some(place)))
+        };
+        self.packs
+            .iter()
+            .zip(&by_port)
+            .map(|(seat, place)| place.or_else(|| by_name(seat)))
+            .collect()
     }
 }
 

@@ -95,6 +95,11 @@ impl<'a> Section<'a> {
     ) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
     }
+
+    /// A section within this one that may be left out.
+    pub fn section(&self, key: &str, keys: &[&'static str]) -> Result<Option<Self>> {
+        self.optional(key, |field| field.section(keys))
+    }
 }
 
 impl<'a> Field<'a> {

@@ -161,6 +161,49 @@ fn inverters_without_a_share_divide_what_is_left() {
 }
 
 #[test]
+fn a_pack_is_known_again_by_its_port_or_else_by_its_name() {
+    let old = parse(SITE).unwrap();
+    let places = |text: String| parse(text).unwrap().places_in(&old);
+    assert_eq!(places(SITE.replace("[1, 2]", "[3, 2]")), [None, Some(1)]);
+    assert_eq!(places(SITE.replace("rack", "shed")), [Some(0), Some(1)]);
+    assert_eq!(places(SITE.replace("USB0", "USB7")), [Some(0), Some(1)]);
+    assert_eq!(places(SITE.replace("emu", "pace")), [None, None]);
+    let taken_over = "[[bus]]\nname = 'rack'\nport = 'new'\nprotocol = 'emu'\naddresses = [1]";
+    assert_eq!(places(SITE.replace("rack", "shed") + taken_over), [Some(0), Some(1), None]);
+}
+
+#[test]
+fn integrations_are_off_unless_configured_and_show_no_secret() {
+    assert_eq!(parse(SITE).unwrap().integrations, []);
+    let sections = "[site]\nname = 'Hill farm'\n[webhook]\nurl = 'HTTPS://example.org/secret'\n[nut]\n\
+                    [mqtt]\nurl = 'mqtt://broker'\nusername = 'me'\npassword = 'secret'";
+    let integrations = parse(format!("{SITE}{sections}")).unwrap().integrations;
+    let places: Vec<_> = integrations.iter().map(Integration::place).collect();
+    assert_eq!(places, ["https://example.org", "packgate@127.0.0.1:3493", "mqtt://broker"]);
+}
+
+#[test]
+fn an_integration_that_could_never_work_is_refused_with_the_cause() {
+    for (section, cause) in [
+        ("[remote_write]\nurl = 'http://a/write'", "add [site]"),
+        ("[webhook]", "needs `url`"),
+        ("[webhook]\nurl = 'example.org/alarms'", "http:// or https://"),
+        ("[webhook]\nurl = 'http://a:port/'", "http:// or https://"),
+        ("[webhook]\nurl = 'http://me:secret@a/'", "give `username` and `password`"),
+        ("[webhook]\nurl = 'http://a/'\nca = 'ca.pem'", "only with a https://"),
+        ("[webhook]\nurl = 'http://a/'\ntoken = 't'\nusername = 'me'", "does not go with"),
+        ("[mqtt]\nurl = 'http://a'", "mqtt:// or mqtts://"),
+        ("[mqtt]\nurl = 'mqtt://a'\npassword = 'secret'", "needs `username`"),
+        ("[mqtt]\nurl = 'mqtt://a'\ntopic = 'a/#'", "without + or #"),
+        ("[nut]\nname = 'my ups'", "only plain letters"),
+    ] {
+        let mistake = parse(format!("{SITE}{section}")).unwrap_err();
+        assert!(mistake.cause.contains(cause) && !mistake.cause.contains("secret"), "{mistake:?}");
+        assert!(mistake.line > Some(SITE.lines().count()), "{mistake:?}");
+    }
+}
+
+#[test]
 fn deep_nesting_is_refused() {
     let mistake = parse(SITE.replace("[1, 2]", &"[".repeat(100_000))).unwrap_err();
     assert_eq!(mistake.line, Some(12));
@@ -169,10 +212,11 @@ fn deep_nesting_is_refused() {
 #[test]
 fn the_manual_lists_every_key() {
     let manual = include_str!("../../docs/configuration.md");
-    for key in
-        [bank::KEYS, links::BUS_KEYS, inverters::KEYS, http::KEYS, HISTORY_KEYS, operations::KEYS]
-            .concat()
-    {
+    use integrations::{MQTT_KEYS, NUT_KEYS, REMOTE_WRITE_KEYS, SITE_KEYS, WEBHOOK_KEYS};
+    let of_core =
+        [bank::KEYS, links::BUS_KEYS, inverters::KEYS, http::KEYS, HISTORY_KEYS, operations::KEYS];
+    let of_integrations = [SITE_KEYS, WEBHOOK_KEYS, REMOTE_WRITE_KEYS, NUT_KEYS, MQTT_KEYS];
+    for key in [of_core.concat(), of_integrations.concat()].concat() {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
     }
 }

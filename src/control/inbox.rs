@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::time::Duration;
 
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
-use super::Power;
-use super::snapshot::Service;
+use super::{Power, Service, Tape};
 use crate::bus::BusState;
+use crate::config::{Config, Link};
 use crate::inverter::InverterState;
 
 /// Many seconds of the largest bank's replies. It fills only if control hangs.
@@ -32,12 +33,12 @@ pub enum Input {
         state: BusState,
     },
     Inverter {
-        inverter: usize,
+        link: Link,
         state: InverterState,
     },
-    /// What an earlier run left in the state database.
+    /// What an earlier run left in the state database, by the packs' ids.
     Stored {
-        parameters: Vec<(usize, Parameters)>,
+        parameters: Vec<(String, Parameters)>,
         since_full_charge: Millis,
     },
     Power(Arc<Power>),
@@ -46,31 +47,62 @@ pub enum Input {
         service: Service,
         trouble: Option<String>,
     },
+    /// Every bus of the old configuration must have been closed, since its packs' places change.
+    Reconfigure {
+        config: Arc<Config>,
+        power: Arc<Power>,
+        tape: Tape,
+    },
 }
+
+/// An input, and whether its sender has been closed since.
+type Letter = (Input, Arc<AtomicBool>);
 
 #[derive(Clone)]
 pub struct Inbox {
-    sender: SyncSender<Input>,
+    sender: SyncSender<Letter>,
     closed: Arc<AtomicBool>,
 }
 
 impl Inbox {
-    pub fn new() -> (Self, Receiver<Input>) {
+    pub fn new() -> (Self, Inputs) {
         let (sender, receiver) = mpsc::sync_channel(CAPACITY);
-        (Self { sender, closed: Arc::default() }, receiver)
+        (Self { sender, closed: Arc::default() }, Inputs(receiver))
+    }
+
+    /// Another way in, which is closed by itself.
+    pub fn branch(&self) -> Self {
+        Self { sender: self.sender.clone(), closed: Arc::default() }
     }
 
     /// Never waits. What a hung control loop misses, it would have found too old anyway.
     pub fn send(&self, input: Input) {
-        _ = self.sender.try_send(input);
+        _ = self.sender.try_send((input, self.closed.clone()));
     }
 
-    /// Tells every thread of the control path to end.
+    /// `trouble` is a sentence for the installer, or `None` when all is well.
+    pub fn report(&self, service: Service, trouble: Option<String>) {
+        self.send(Input::Service { service, trouble });
+    }
+
+    /// Tells the thread that has it to end. Nothing more that it sends is heard.
     pub fn close(&self) {
         self.closed.store(true, Ordering::Relaxed);
     }
 
     pub fn is_open(&self) -> bool {
         !self.closed.load(Ordering::Relaxed)
+    }
+}
+
+pub struct Inputs(Receiver<Letter>);
+
+impl Inputs {
+    /// Waits this long for one, lets `gather` wait for more, and gives all that have come.
+    pub fn take(&self, wait: Duration, gather: impl FnOnce()) -> impl Iterator<Item = Input> {
+        let first = self.0.recv_timeout(wait).ok();
+        gather();
+        let letters = first.into_iter().chain(self.0.try_iter());
+        letters.filter(|(_, closed)| !closed.load(Ordering::Relaxed)).map(|(input, _)| input)
     }
 }

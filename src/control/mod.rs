@@ -5,21 +5,24 @@
 mod call;
 mod inbox;
 mod power;
+mod service;
 mod snapshot;
 mod tape;
 
 use std::sync::Arc;
-use std::sync::mpsc::Receiver;
 use std::thread;
 
 pub use call::Call;
+use inbox::Inputs;
 pub use inbox::{Inbox, Input};
 use packgate_bank::Source;
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 pub use power::{Power, Stage};
-pub use snapshot::{Service, Snapshot, Snapshots};
+pub use service::Service;
+pub use snapshot::{Snapshot, Snapshots};
+use tape::Recorder;
 pub use tape::{Entry, Tape};
 use tokio::sync::watch;
 
@@ -31,35 +34,26 @@ const TICK: Millis = Millis(250);
 /// Replies that come closer together share a decision, so that the cost of many buses stays linear.
 const COALESCE: Millis = Millis(8);
 const PUBLISH_EVERY: Millis = Millis(200);
-/// A recording of the black box can begin this often.
-const STATE_EVERY: Millis = Millis::seconds(30);
 
 pub struct Control {
     pub state: Snapshot,
-    pub inputs: Receiver<Input>,
-    pub inbox: Inbox,
+    pub inputs: Inputs,
     pub tape: Tape,
     pub announcements: Announcements,
     pub snapshots: watch::Sender<Arc<Snapshot>>,
 }
 
 impl Control {
-    /// Runs until the inbox is closed.
-    pub fn run(mut self) {
+    /// Runs until `inbox` is closed.
+    pub fn run(mut self, inbox: &Inbox) {
         let (mut told, mut publish_at) = (None::<Limits>, Millis::ZERO);
-        let (mut state_at, mut is_whole) = (Millis::ZERO, true);
-        while self.inbox.is_open() {
-            if self.state.at >= state_at || !is_whole {
-                let snapshot = Box::new(self.state.clone());
-                is_whole = self.tape.add(Entry::State { snapshot, after_gap: !is_whole });
-                state_at = self.state.at + STATE_EVERY;
-            }
-            // After a gap nothing is taped until the next state, since it could not be replayed.
-            let mut tape = |entry| is_whole = is_whole && self.tape.add(entry);
-            let first = self.inputs.recv_timeout(clock::until(self.state.at + TICK)).ok();
-            thread::sleep(clock::until(self.state.at + COALESCE));
-            for input in first.into_iter().chain(self.inputs.try_iter()) {
-                apply(&mut self.state, input, |call| tape(Entry::Call(call)));
+        let mut recorder = Recorder::new(self.tape);
+        while inbox.is_open() {
+            recorder.add_state_if_due(&self.state);
+            let at = self.state.at;
+            let gather = || thread::sleep(clock::until(at + COALESCE));
+            for input in self.inputs.take(clock::until(at + TICK), gather) {
+                apply(&mut self.state, input, &mut recorder);
             }
             let now = clock::now();
             self.state.at = now;
@@ -71,7 +65,7 @@ impl Control {
             if let Some(battery) = self.state.bank.battery() {
                 self.announcements.publish(battery, now, urgent);
             }
-            tape(Entry::Decision { at: now, decision: decision.map(Box::new) });
+            recorder.add(Entry::Decision { at: now, decision: decision.map(Box::new) });
             if urgent || now >= publish_at {
                 self.snapshots.send_replace(Arc::new(self.state.clone()));
                 publish_at = now + PUBLISH_EVERY;
@@ -80,11 +74,10 @@ impl Control {
     }
 }
 
-/// `told` is given all that the bank has been told.
-fn apply(state: &mut Snapshot, input: Input, mut told: impl FnMut(Call)) {
+fn apply(state: &mut Snapshot, input: Input, recorder: &mut Recorder) {
     let mut tell = |call: Call| {
         call.apply(&mut state.bank);
-        told(call);
+        recorder.add(Entry::Call(call));
     };
     match input {
         Input::Report { pack, report, at } => match *report {
@@ -103,15 +96,28 @@ fn apply(state: &mut Snapshot, input: Input, mut told: impl FnMut(Call)) {
             state.details[pack].loss = Some(loss);
         }
         Input::Bus { bus, state: bus_state } => state.buses[bus] = bus_state,
-        Input::Inverter { inverter, state: link } => state.inverters[inverter] = link,
+        Input::Inverter { link, state: link_state } => {
+            if let Some(inverter) = state.config.inverter_index(&link) {
+                state.inverters[inverter] = link_state;
+            }
+        }
         Input::Stored { parameters, since_full_charge } => {
             tell(Call::Resume { since_full_charge });
-            for (pack, parameters) in parameters {
+            for (id, parameters) in parameters {
+                let Some(pack) = state.config.pack_index(&id) else { continue };
                 tell(Call::parameters(pack, &parameters, Source::Stored, clock::now()));
             }
         }
-        Input::Power(power) => told(state.set_power(power)),
+        Input::Power(power) => recorder.add(Entry::Call(state.set_power(power))),
         Input::Findings(findings) => state.findings = findings,
-        Input::Service { service, trouble } => state.service_troubles[service as usize] = trouble,
+        Input::Service { service, trouble: Some(trouble) } => {
+            state.troubles.insert(service, trouble);
+        }
+        Input::Service { service, trouble: None } => _ = state.troubles.remove(&service),
+        Input::Reconfigure { config, power, tape } => {
+            state.reconfigure(config);
+            state.set_power(power);
+            *recorder = Recorder::new(tape);
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! All that the daemon knows at one moment.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use packgate_bank::{Bank, Pack, Source};
@@ -9,7 +10,7 @@ use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
 
-use super::{Call, Power, Stage};
+use super::{Call, Power, Service, Stage};
 use crate::bus::BusState;
 use crate::clock;
 use crate::config::{Config, Seat};
@@ -33,8 +34,8 @@ pub struct Snapshot {
     pub inverters: Vec<InverterState>,
     /// The diagnosis's. Control only passes them on.
     pub findings: Arc<[Finding]>,
-    /// In the order of [`Service::ALL`].
-    pub service_troubles: [Option<String>; Service::ALL.len()],
+    /// A sentence for each service that is not well.
+    pub troubles: BTreeMap<Service, String>,
 }
 
 /// What is known of a pack that control has no use for.
@@ -45,57 +46,52 @@ pub struct Details {
     pub loss: Option<Loss>,
 }
 
-/// The parts beside the control path that can fail by themselves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Service {
-    History,
-    State,
-    Http,
-    Button,
-    /// Packs wait to be put back.
-    Journal,
-}
-
-impl Service {
-    pub const ALL: [Self; 5] =
-        [Self::History, Self::State, Self::Http, Self::Button, Self::Journal];
-
-    pub const fn trouble_name(self) -> &'static str {
-        match self {
-            Self::History => "history_unwritable",
-            Self::State => "state_unwritable",
-            Self::Http => "http_unavailable",
-            Self::Button => "button_unreadable",
-            Self::Journal => "push_unfinished",
-        }
-    }
-}
-
 impl Snapshot {
     /// Before any pack has been heard.
     pub fn at_start(config: Arc<Config>) -> Self {
         let at = clock::now();
-        let mut bank = Bank::new(
-            config.bank.clone(),
-            config.packs.iter().map(Seat::ratings).map(Pack::new).collect::<Vec<_>>(),
+        let packs = config.packs.iter().map(Seat::ratings).map(Pack::new).collect();
+        let mut snapshot = Self {
             at,
-        );
-        for (pack, profile) in
-            config.packs.iter().enumerate().filter_map(|(pack, seat)| Some((pack, seat.profile?)))
-        {
-            bank.set_parameters(pack, &profile.factory_parameters(), Source::Profile, at);
-        }
-        Self {
-            at,
-            bank,
+            bank: Bank::new(config.bank.clone(), packs, at),
             power: Arc::default(),
             details: vec![Details::default(); config.packs.len()],
             buses: vec![BusState::default(); config.buses.len()],
             inverters: vec![InverterState::default(); config.inverters.len()],
             findings: Arc::default(),
-            service_troubles: Default::default(),
+            troubles: BTreeMap::new(),
             config,
+        };
+        snapshot.assume_profiles();
+        snapshot
+    }
+
+    /// For the packs whose own parameters are not known.
+    fn assume_profiles(&mut self) {
+        for (pack, seat) in self.config.packs.iter().enumerate() {
+            if let Some(profile) = seat.profile {
+                let parameters = profile.factory_parameters();
+                self.bank.set_parameters(pack, &parameters, Source::Profile, self.at);
+            }
         }
+    }
+
+    /// Keeps all that is known of the packs and links that `config` still has.
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        let old = std::mem::replace(&mut self.config, config.clone());
+        let places = config.places_in(&old);
+        let packs = config.packs.iter().zip(&places).map(|(seat, place)| {
+            let known = place.map(|place| self.bank.packs()[place].clone());
+            known.unwrap_or_default().rated(seat.ratings())
+        });
+        self.bank.reconfigure(config.bank.clone(), packs.collect(), self.at);
+        self.assume_profiles();
+        self.details = moved(&self.details, places);
+        let buses = config.buses.iter();
+        let buses = buses.map(|bus| old.buses.iter().position(|old| old.port == bus.port));
+        self.buses = moved(&self.buses, buses);
+        let inverters = config.inverters.iter().map(|inverter| old.inverter_index(&inverter.link));
+        self.inverters = moved(&self.inverters, inverters);
     }
 
     /// Tells the bank what `power` means for it, and returns that.
@@ -136,4 +132,9 @@ impl Snapshot {
     pub fn is_live(&self) -> bool {
         clock::now() - self.at <= MAX_AGE
     }
+}
+
+/// For each of `places`, what `old` has there.
+fn moved<T: Clone + Default>(old: &[T], places: impl IntoIterator<Item = Option<usize>>) -> Vec<T> {
+    places.into_iter().map(|place| place.map_or_else(T::default, |at| old[at].clone())).collect()
 }

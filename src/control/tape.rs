@@ -9,6 +9,8 @@ use super::{Call, Snapshot};
 
 /// Many seconds of a large bank.
 const CAPACITY: usize = 4096;
+/// A recording of the black box can begin this often.
+const STATE_EVERY: Millis = Millis::seconds(30);
 
 pub enum Entry {
     /// Where a recording can begin. `after_gap` if entries before it were dropped.
@@ -41,5 +43,31 @@ impl Tape {
     /// False if it was dropped.
     pub fn add(&self, entry: Entry) -> bool {
         self.0.try_send(entry).is_ok()
+    }
+}
+
+/// Control's end of a tape. After a gap it adds nothing until the next state, since that could not be replayed.
+pub(super) struct Recorder {
+    tape: Tape,
+    /// `None` before the first.
+    state_at: Option<Millis>,
+    is_whole: bool,
+}
+
+impl Recorder {
+    pub fn new(tape: Tape) -> Self {
+        Self { tape, state_at: None, is_whole: false }
+    }
+
+    pub fn add_state_if_due(&mut self, state: &Snapshot) {
+        if !self.is_whole || self.state_at.is_none_or(|at| state.at >= at + STATE_EVERY) {
+            let after_gap = self.state_at.replace(state.at).is_some() && !self.is_whole;
+            self.is_whole =
+                self.tape.add(Entry::State { snapshot: state.clone().into(), after_gap });
+        }
+    }
+
+    pub fn add(&mut self, entry: Entry) {
+        self.is_whole = self.is_whole && self.tape.add(entry);
     }
 }

@@ -7,6 +7,7 @@ use packgate_wire::units::Millis;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::config::Seat;
 use crate::control::Snapshot;
 use crate::view::{self, Level, Problem, Subject};
 
@@ -50,6 +51,10 @@ impl Event {
         Self { kind: Kind::Note, level: Level::Info, subject, message }
     }
 
+    fn raised(Problem { subject, level, message, .. }: Problem) -> Self {
+        Self { kind: Kind::Raised, level, subject, message }
+    }
+
     pub(super) fn log(&self) {
         match self.level {
             Level::Info => tracing::info!("{}", self.message),
@@ -85,7 +90,7 @@ struct LimitWatch {
 pub struct Journal {
     open: BTreeMap<Subject, Open>,
     cleared_at: BTreeMap<Subject, Millis>,
-    found: BTreeSet<usize>,
+    found: BTreeSet<String>,
     limits: [LimitWatch; 4],
     phase: Option<&'static str>,
 }
@@ -93,9 +98,9 @@ pub struct Journal {
 impl Journal {
     pub fn observe(&mut self, snapshot: &Snapshot) -> Vec<Event> {
         let mut events = Vec::new();
-        for (index, pack) in snapshot.bank.packs().iter().enumerate() {
-            if pack.presence() == Presence::Online && self.found.insert(index) {
-                let id = snapshot.config.pack_id(index);
+        for (Seat { id, .. }, pack) in snapshot.config.packs.iter().zip(snapshot.bank.packs()) {
+            if pack.presence() == Presence::Online && !self.found.contains(id) {
+                self.found.insert(id.clone());
                 events.push(Event::note(
                     Subject::named("pack_found").in_pack(Some(id)),
                     format!("{id} is online"),
@@ -120,6 +125,11 @@ impl Journal {
         self.open.get(subject).map(|open| open.raised_at)
     }
 
+    /// The problems that have not ended, as when they were raised.
+    pub fn standing(&self) -> impl Iterator<Item = (Millis, Event)> {
+        self.open.values().map(|open| (open.raised_at, Event::raised(open.problem.clone())))
+    }
+
     fn follow_problems(&mut self, problems: Vec<Problem>, now: Millis, events: &mut Vec<Event>) {
         let lost: BTreeSet<_> = problems
             .iter()
@@ -129,8 +139,7 @@ impl Journal {
         for problem in problems {
             let flaps = self.cleared_at.get(&problem.subject).is_some_and(|&at| now - at < SOON);
             let open = self.open.entry(problem.subject.clone()).or_insert_with(|| {
-                let Problem { subject, level, message, .. } = problem.clone();
-                events.push(Event { kind: Kind::Raised, level, subject, message });
+                events.push(Event::raised(problem.clone()));
                 Open { problem, raised_at: now, seen_at: now, flaps }
             });
             open.seen_at = now;

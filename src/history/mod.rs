@@ -13,5 +13,5 @@ mod store;
 pub use journal::{Event, Kind};
 pub use past::Past;
 pub use queries::{EventFilter, StoredEvent, Time, pack_records};
-pub use recorder::{History, start};
+pub use recorder::History;
 pub use state::{StateDatabase, keep_state};

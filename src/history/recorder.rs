@@ -5,48 +5,58 @@ use std::time::Duration;
 
 use packgate_history::COMMIT_EVERY;
 use packgate_history::database::{self, RETRY_EVERY};
+use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, broadcast};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::journal::{Event, Journal};
 use super::queries;
 use super::sample::sample;
 use super::store::{Batch, Clocks, Store};
-use crate::control::{Inbox, Input, Service, Snapshots};
+use crate::control::{Inbox, Service, Snapshots};
 use crate::view::{self, Subject};
 use crate::{clock, config};
 
 /// Events that come together share a commit.
 const GATHER: Duration = Duration::from_millis(100);
+/// A subscriber that falls further behind misses the oldest events.
+const MAX_UNREAD: usize = 1024;
 
 /// The history database, and what is on its way there.
 pub struct History {
-    config: config::History,
+    snapshots: Snapshots,
     waiting: Mutex<Batch>,
     journal: Mutex<Journal>,
     urgent: Notify,
     /// Held during a commit, so that batches land in order.
     store: tokio::sync::Mutex<Store>,
     inbox: Inbox,
-}
-
-/// Starts following `snapshots`.
-pub fn start(config: config::History, snapshots: Snapshots, inbox: Inbox) -> Arc<History> {
-    let history = Arc::new(History {
-        store: Store::new(config.clone()).into(),
-        config,
-        waiting: Mutex::default(),
-        journal: Mutex::default(),
-        urgent: Notify::new(),
-        inbox,
-    });
-    tokio::spawn(history.clone().follow(snapshots));
-    tokio::spawn(history.clone().commit_for_ever());
-    history
+    news: broadcast::Sender<(jiff::Timestamp, Event)>,
 }
 
 impl History {
+    /// Starts following `snapshots`.
+    pub fn start(snapshots: Snapshots, inbox: Inbox) -> Arc<Self> {
+        let history = Arc::new(Self {
+            store: Store::new(snapshots.borrow().config.history.clone()).into(),
+            snapshots: snapshots.clone(),
+            waiting: Mutex::default(),
+            journal: Mutex::default(),
+            urgent: Notify::new(),
+            inbox,
+            news: broadcast::Sender::new(MAX_UNREAD),
+        });
+        tokio::spawn(history.clone().follow(snapshots));
+        tokio::spawn(history.clone().commit_for_ever());
+        history
+    }
+
+    /// The events from now on, whether or not the disk takes them.
+    pub fn subscribe(&self) -> broadcast::Receiver<(jiff::Timestamp, Event)> {
+        self.news.subscribe()
+    }
+
     fn with_waiting<T>(&self, change: impl FnOnce(&mut Batch) -> T) -> T {
         let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
         let result = change(&mut waiting);
@@ -57,6 +67,7 @@ impl History {
     /// Logs `event`, and stores it at once.
     pub fn record(&self, event: Event) {
         event.log();
+        _ = self.news.send((view::wall_time(), event.clone()));
         self.with_waiting(|waiting| waiting.events.push_back((clock::now(), event)));
         self.urgent.notify_one();
     }
@@ -67,25 +78,25 @@ impl History {
 
     /// When a present problem was raised, by the wall clock as it is now.
     pub fn since(&self, subject: &Subject) -> Option<jiff::Timestamp> {
-        let age = clock::now() - self.journal().raised_at(subject)?;
-        jiff::Timestamp::from_second((view::wall_time().as_millisecond() - age.0 as i64) / 1000)
-            .ok()
+        self.journal().raised_at(subject).and_then(by_the_wall_clock)
+    }
+
+    /// The events that raised the present problems.
+    pub fn standing(&self) -> Vec<(jiff::Timestamp, Event)> {
+        let dated = |(at, event)| Some((by_the_wall_clock(at)?, event));
+        self.journal().standing().filter_map(dated).collect()
     }
 
     async fn follow(self: Arc<Self>, mut snapshots: Snapshots) {
-        let mut sample_at = None::<Instant>;
+        let mut last_beat = None::<Instant>;
         while snapshots.changed().await.is_ok() {
             let snapshot = snapshots.borrow_and_update().clone();
-            let (now, is_first) = (Instant::now(), sample_at.is_none());
-            if sample_at.map_or(snapshot.bank.decision().is_some(), |at| now >= at) {
+            let (now, interval) = (Instant::now(), snapshot.config.history.interval);
+            let beat = last_beat.map_or(now, |last| last + interval);
+            if now >= beat && snapshot.bank.decision().is_some() {
                 let sample = sample(&snapshot, clock::now().0 as i64);
                 self.with_waiting(|waiting| waiting.samples.push_back(sample));
-                let on_the_beat = sample_at.unwrap_or(now) + self.config.interval;
-                sample_at = Some(if is_first || on_the_beat <= now {
-                    now + self.config.interval
-                } else {
-                    on_the_beat
-                });
+                last_beat = Some(if now < beat + interval { beat } else { now });
             }
             let events = self.journal().observe(&snapshot);
             events.into_iter().for_each(|event| self.record(event));
@@ -108,6 +119,7 @@ impl History {
     /// Writes all that waits. The error is a sentence for the installer.
     pub async fn commit(&self) -> Result<(), String> {
         let mut store = self.store.lock().await;
+        store.reconfigure(self.config());
         let mut batch = self.with_waiting(std::mem::take);
         let clocks =
             Clocks { wall_ms: view::wall_time().as_millisecond(), monotonic: clock::now() };
@@ -116,8 +128,7 @@ impl History {
             let newer = std::mem::replace(waiting, batch);
             waiting.append(newer);
         });
-        self.inbox
-            .send(Input::Service { service: Service::History, trouble: result.clone().err() });
+        self.inbox.report(Service::History, result.clone().err());
         result
     }
 
@@ -141,8 +152,8 @@ impl History {
         }
     }
 
-    pub fn config(&self) -> &config::History {
-        &self.config
+    pub fn config(&self) -> config::History {
+        self.snapshots.borrow().config.history.clone()
     }
 
     /// Returns how many of a pack's own records were new.
@@ -153,7 +164,7 @@ impl History {
     ) -> Result<u64, String> {
         let merged = queries::merge_records(&self.readable().await?, pack, records).await;
         merged.map_err(|error| {
-            database::trouble(&self.config.path, &error.into(), "the records are not kept")
+            database::trouble(&self.config().path, &error.into(), "the records are not kept")
         })
     }
 
@@ -162,4 +173,10 @@ impl History {
             self.store.lock().await.close().await;
         }
     }
+}
+
+/// To the second, so that it does not change from one answer to the next.
+fn by_the_wall_clock(moment: Millis) -> Option<jiff::Timestamp> {
+    let age = clock::now() - moment;
+    jiff::Timestamp::from_second((view::wall_time().as_millisecond() - age.0 as i64) / 1000).ok()
 }

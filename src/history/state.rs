@@ -1,5 +1,6 @@
 //! What control picks up after a restart: the packs' parameters, and the time since the last full charge.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -45,25 +46,27 @@ impl StateDatabase {
 
 struct Store {
     pool: SqlitePool,
-    saved_parameters: Vec<Option<Arc<Parameters>>>,
+    /// By id.
+    saved_parameters: BTreeMap<String, Arc<Parameters>>,
     saved_since_full: Millis,
 }
 
 /// Hands control what was stored, then keeps the store up to date.
 pub async fn keep_state(state: Arc<StateDatabase>, snapshots: Snapshots, inbox: Inbox) {
-    let config = snapshots.borrow().config.clone();
     let mut store = None::<Store>;
     loop {
         let snapshot = snapshots.borrow().clone();
         let result = match &mut store {
             Some(store) => store.save(&snapshot).await,
-            None => Store::load(&state, &config, &inbox).await.map(|loaded| store = Some(loaded)),
+            None => Store::load(&state, &snapshot.config, &inbox)
+                .await
+                .map(|loaded| store = Some(loaded)),
         };
         let trouble = result.err().map(|error| {
             database::trouble(&state.path, &error, "a restart will begin with cautious limits")
         });
         let pause = if trouble.is_some() { RETRY_EVERY } else { LOOK_EVERY };
-        inbox.send(Input::Service { service: Service::State, trouble });
+        inbox.report(Service::State, trouble);
         sleep(pause).await;
     }
 }
@@ -72,7 +75,7 @@ impl Store {
     async fn load(state: &StateDatabase, config: &Config, inbox: &Inbox) -> anyhow::Result<Self> {
         let pool = state.pool().await?.clone();
         let mut parameters = Vec::new();
-        for (index, seat) in config.packs.iter().enumerate() {
+        for seat in &config.packs {
             let rows: Vec<(String, i32)> =
                 sqlx::query_as("SELECT name, value FROM parameters WHERE pack = ?")
                     .bind(&seat.id)
@@ -80,7 +83,7 @@ impl Store {
                     .await?;
             if !rows.is_empty() {
                 parameters.push((
-                    index,
+                    seat.id.clone(),
                     rows.iter()
                         .filter_map(|(name, value)| Some((Parameter::named(name)?, *value)))
                         .collect::<Parameters>(),
@@ -92,37 +95,33 @@ impl Store {
             .await?;
         let since_full_charge = Millis(stored.unwrap_or(0).try_into().unwrap_or(0));
         inbox.send(Input::Stored { parameters, since_full_charge });
-        Ok(Self {
-            pool,
-            saved_parameters: vec![None; config.packs.len()],
-            saved_since_full: since_full_charge,
-        })
+        Ok(Self { pool, saved_parameters: BTreeMap::new(), saved_since_full: since_full_charge })
     }
 
     async fn save(&mut self, snapshot: &Snapshot) -> anyhow::Result<()> {
-        let read: Vec<_> =
-            snapshot.details.iter().map(|details| details.parameters.clone()).collect();
+        let read = snapshot.config.packs.iter().zip(&snapshot.details);
+        let changed: Vec<_> = read
+            .filter_map(|(seat, details)| Some((seat.id.clone(), details.parameters.clone()?)))
+            .filter(|(id, parameters)| self.saved_parameters.get(id) != Some(parameters))
+            .collect();
         let since_full = snapshot.bank.since_full_charge();
         let cycle_moved = since_full < self.saved_since_full
             || since_full - self.saved_since_full >= CYCLE_PRECISION;
-        if read == self.saved_parameters && !cycle_moved {
+        if changed.is_empty() && !cycle_moved {
             return Ok(());
         }
         let mut transaction = self.pool.begin().await?;
-        for ((seat, read), saved) in
-            snapshot.config.packs.iter().zip(&read).zip(&self.saved_parameters)
-        {
-            let Some(parameters) = read.as_ref().filter(|_| read != saved) else { continue };
+        for (id, parameters) in &changed {
             let values: serde_json::Map<_, _> = parameters
                 .iter()
                 .map(|(parameter, value)| (parameter.name().into(), value.into()))
                 .collect();
             sqlx::query("DELETE FROM parameters WHERE pack = ?")
-                .bind(&seat.id)
+                .bind(id)
                 .execute(&mut *transaction)
                 .await?;
             sqlx::query("INSERT INTO parameters SELECT ?, key, value FROM json_each(?)")
-                .bind(&seat.id)
+                .bind(id)
                 .bind(sqlx::types::Json(values))
                 .execute(&mut *transaction)
                 .await?;
@@ -132,7 +131,8 @@ impl Store {
             .execute(&mut *transaction)
             .await?;
         transaction.commit().await?;
-        (self.saved_parameters, self.saved_since_full) = (read, since_full);
+        self.saved_parameters.extend(changed);
+        self.saved_since_full = since_full;
         Ok(())
     }
 }

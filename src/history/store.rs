@@ -63,6 +63,14 @@ impl Store {
         Self { config, pool: None, writer, stamper: Stamper::default(), upkeep_failed: None }
     }
 
+    /// The path stays what it was.
+    pub fn reconfigure(&mut self, config: config::History) {
+        if config != self.config {
+            (self.writer, self.config) =
+                (Writer::new(config.interval_ms(), config.retention), config);
+        }
+    }
+
     pub fn pool(&self) -> Option<SqlitePool> {
         self.pool.clone()
     }

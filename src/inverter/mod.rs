@@ -91,8 +91,6 @@ impl Announcements {
 
 pub struct Talk {
     pub inverter: Inverter,
-    /// Its place in the configuration.
-    pub index: usize,
     pub announcements: Announcements,
     pub inbox: Inbox,
 }
@@ -161,6 +159,6 @@ impl Talk {
     }
 
     fn report(&self, state: &InverterState) {
-        self.inbox.send(Input::Inverter { inverter: self.index, state: state.clone() });
+        self.inbox.send(Input::Inverter { link: self.inverter.link.clone(), state: state.clone() });
     }
 }

@@ -11,7 +11,7 @@ use tokio::time::sleep;
 use super::{Operations, Refusal, Switching};
 use crate::clock;
 use crate::config::Button;
-use crate::control::{Input, Service, Stage};
+use crate::control::{Service, Stage};
 
 const ACTOR: &str = "push button";
 const LOOK_EVERY: Duration = Duration::from_millis(50);
@@ -77,13 +77,15 @@ impl Presses {
 }
 
 pub async fn watch(operations: Arc<Operations>) {
-    let Some(button) = &operations.config.operations.button else { return };
+    let Some(button) = &operations.config.operations.button else {
+        return operations.inbox.report(Service::Button, None);
+    };
     loop {
         let Err(error) = follow(&operations, button).await;
         let trouble = format!(
             "cannot read the push button ({error}): check `button` in [operations], and that the user may read the line"
         );
-        operations.inbox.send(Input::Service { service: Service::Button, trouble: Some(trouble) });
+        operations.inbox.report(Service::Button, Some(trouble));
         sleep(RETRY_EVERY).await;
     }
 }
@@ -94,7 +96,7 @@ async fn follow(
 ) -> anyhow::Result<std::convert::Infallible> {
     let (line, mut presses) = (Line::open(button)?, Presses::default());
     line.is_pressed()?;
-    operations.inbox.send(Input::Service { service: Service::Button, trouble: None });
+    operations.inbox.report(Service::Button, None);
     loop {
         let running = operations.power().stage == Stage::Running;
         if presses.has_lasted(line.is_pressed()?, if running { HOLD } else { PRESS }, clock::now())

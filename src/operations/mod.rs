@@ -59,11 +59,12 @@ struct Memory {
     /// For each pack.
     holders: Vec<Option<run::Holder>>,
     power: Power,
+    /// Another configuration is taking over.
+    is_closed: bool,
 }
 
 impl Operations {
-    /// Also sees to whatever the last run left half done, and watches the push button.
-    pub fn start(
+    pub fn new(
         snapshots: Snapshots,
         inbox: Inbox,
         wires: Wires,
@@ -75,8 +76,9 @@ impl Operations {
             records: Vec::new(),
             holders: vec![None; snapshot.config.packs.len()],
             power: (*snapshot.power).clone(),
+            is_closed: false,
         };
-        let operations = Arc::new(Self {
+        Arc::new(Self {
             config: snapshot.config.clone(),
             snapshots,
             inbox,
@@ -84,10 +86,23 @@ impl Operations {
             store: Store(state),
             history,
             memory: memory.into(),
-        });
-        tokio::spawn(operations.clone().take_over());
-        tokio::spawn(button::watch(operations.clone()));
-        operations
+        })
+    }
+
+    /// Sees to whatever the last run left half done, and watches the push button.
+    pub async fn attend(self: Arc<Self>) {
+        tokio::join!(self.take_over(), button::watch(self.clone()));
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.memory().holders.iter().all(Option::is_none)
+    }
+
+    /// Refuses every operation from now on; but false, and nothing changes, while one runs.
+    pub fn close(&self) -> bool {
+        let is_idle = self.is_idle();
+        self.memory().is_closed = is_idle;
+        is_idle
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
@@ -171,7 +186,7 @@ impl Operations {
         listed
     }
 
-    async fn take_over(self: Arc<Self>) {
+    async fn take_over(self: &Arc<Self>) {
         self.load_late().await;
         for mut operation in self.store.list(None, true, u32::MAX).await.unwrap_or_default() {
             if self.memory().holders.iter().flatten().any(|holder| holder.id == operation.id) {
@@ -187,7 +202,10 @@ impl Operations {
             _ = self.store.save(&operation, Settled::None).await;
         }
         self.resume_switching().await;
-        tokio::spawn(self.clone().put_back_for_ever());
+        tokio::join!(self.clone().put_back_for_ever(), self.settle_power_for_ever());
+    }
+
+    async fn settle_power_for_ever(self: &Arc<Self>) {
         loop {
             tokio::time::sleep(std::time::Duration::from_secs(1)).await;
             self.finish_turning_back().await;

@@ -76,7 +76,12 @@ impl Operations {
         packs: &[usize],
         may_wait: bool,
     ) -> Result<bool, Refusal> {
-        let (holders, mut free) = (&mut self.memory().holders, true);
+        let mut memory = self.memory();
+        if memory.is_closed {
+            let cause = "a changed configuration is being applied: try again in a moment";
+            return Err(Refusal::Unavailable(cause.into()));
+        }
+        let (holders, mut free) = (&mut memory.holders, true);
         for (pack, other) in holders.iter_mut().enumerate() {
             let Some(other) = other else { continue };
             // Each of these counts on the other packs to stay as they are.

@@ -6,7 +6,7 @@ use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::control::{Service, Snapshot, Stage};
+use crate::control::{Snapshot, Stage};
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, sqlx::Type,
@@ -184,10 +184,9 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));
         add(level, subject, notice.explain(|pack| config.pack_id(pack)).to_string());
     }
-    for (service, trouble) in Service::ALL.into_iter().zip(&snapshot.service_troubles) {
-        if let Some(text) = trouble {
-            add(Level::Error, Subject::named(service.trouble_name()), text.clone());
-        }
+    for (service, trouble) in &snapshot.troubles {
+        let level = if service.is_remote() { Level::Warning } else { Level::Error };
+        add(level, Subject::named(service.trouble_name()), trouble.clone());
     }
     found.sort_by_key(|problem| std::cmp::Reverse(problem.level));
     found

@@ -34,6 +34,15 @@ fn every_reading_route_is_documented_and_answers() {
 }
 
 #[test]
+fn clients_that_hold_every_connection_do_not_keep_a_new_one_out() {
+    let (bench, _rack) = Bench::with_packs(1);
+    let daemon = bench.start();
+    let address = daemon.url().trim_start_matches("http://");
+    let _idle: Vec<_> = (0..300).map(|_| std::net::TcpStream::connect(address).unwrap()).collect();
+    assert_eq!(daemon.get("/healthz").status, 200);
+}
+
+#[test]
 fn a_wrong_request_gets_a_problem_that_names_the_cause() {
     let (bench, _rack) = Bench::with_packs(1);
     let daemon = bench.start();

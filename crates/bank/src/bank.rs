@@ -112,6 +112,21 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         }
     }
 
+    /// Goes on with other settings and packs. Those that stay are given as they were, so that nothing that was
+    /// learned of them is lost, and no limit dips. What the new settings forbid ends with the next decision.
+    pub fn reconfigure(&mut self, settings: Settings, packs: P, now: Millis) {
+        let has_same_voltage = settings.topology == self.settings.topology
+            && settings.chemistry == self.settings.chemistry
+            && (settings.topology == Topology::Parallel || packs.len() == self.packs.len());
+        match has_same_voltage {
+            true => self.charge_voltage.forget_reason(),
+            false => self.charge_voltage = ChargeVoltage::default(),
+        }
+        (self.settings, self.packs, self.started_at) = (settings, packs, now);
+        self.packs.iter_mut().for_each(|pack| pack.assess(&self.settings));
+        self.drifted &= has_same_voltage;
+    }
+
     pub fn record(&mut self, pack: usize, reading: Reading, now: Millis) {
         let first = self.packs[pack].heard_at().is_none();
         self.packs[pack].record(reading, now, &self.settings);

@@ -25,6 +25,14 @@ pub struct Voice {
     pub share: Permille,
 }
 
+impl PartialEq for Voice {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { dialect, maker, voltage_offset, share } = self;
+        (dialect.name, maker, voltage_offset, share)
+            == (other.dialect.name, &other.maker, &other.voltage_offset, &other.share)
+    }
+}
+
 impl Voice {
     pub fn new(dialect: &'static Dialect) -> Self {
         Self {

@@ -83,6 +83,11 @@ impl Cursor {
         Ok(Self { query, step_ms, stretches, unfinished: None })
     }
 
+    /// Where its first row lies, before any has been read.
+    pub fn first_ms(&self) -> Option<i64> {
+        self.stretches.front().map(|stretch| stretch.from_ms.max(self.query.from_ms))
+    }
+
     /// Oldest first; `None` after the last. A page may be empty.
     pub async fn next_page(&mut self, pool: &SqlitePool) -> sqlx::Result<Option<Vec<Row>>> {
         let Some(stretch) = self.stretches.pop_front() else {

@@ -31,7 +31,7 @@ pub const DAY: i64 = 24 * HOUR;
 /// Each divides the next.
 const SPANS: [i64; 5] = [MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY];
 /// 2020. A clock that shows less has not been set.
-const CLOCK_IS_SET: i64 = 18_262 * DAY;
+pub const CLOCK_IS_SET: i64 = 18_262 * DAY;
 
 /// The start of the `span` that holds `time`.
 fn floor(time: i64, span: i64) -> i64 {

@@ -48,6 +48,11 @@ impl Row {
         }
     }
 
+    /// The time that it stands for.
+    pub fn step_ms(&self) -> i64 {
+        self.step_ms
+    }
+
     /// Into the battery, and out of it.
     pub fn energy_kwh(&self) -> [f64; 2] {
         self.summary.energy.map(|microwatt_hours| (microwatt_hours as f64 / 1e6).round() / 1000.0)

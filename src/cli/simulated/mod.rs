@@ -14,8 +14,9 @@ use serde_json::json;
 
 use super::{UsageError, print};
 use crate::config::{self, Config, DEFAULT_LISTEN};
+use crate::daemon::{self, Origin};
+use crate::listen;
 use crate::simulation::Simulation;
-use crate::{api, daemon};
 use kit::KitOptions;
 
 /// What the boards' maker allows.
@@ -95,7 +96,7 @@ impl Demo {
         let play = self.site.play()?;
         let listener = self.bind().map_err(|trouble| anyhow!(trouble))?;
         let address = listener.local_addr()?;
-        daemon::until_signalled(async |stop| {
+        daemon::with_signals(async |signals| {
             let folder = temporary_folder()?;
             let file = folder.path().join("demo.toml");
             std::fs::write(&file, configuration(&play.stage, address))?;
@@ -125,15 +126,15 @@ impl Demo {
                     config.summary()
                 )),
             }?;
-            daemon::run(config, Some(listener), stop).await
+            daemon::run(config, Origin::Made(listener), signals).await
         })
     }
 
     fn bind(&self) -> Result<TcpListener, String> {
         match self.listen {
-            Some(address) => api::bind(address),
-            None => api::bind(DEFAULT_LISTEN)
-                .or_else(|_| api::bind(SocketAddr::new(DEFAULT_LISTEN.ip(), 0))),
+            Some(address) => listen::bind(address),
+            None => listen::bind(DEFAULT_LISTEN)
+                .or_else(|_| listen::bind(SocketAddr::new(DEFAULT_LISTEN.ip(), 0))),
         }
     }
 }
@@ -178,7 +179,7 @@ pub struct Sim {
 impl Sim {
     pub fn run(self) -> anyhow::Result<()> {
         let play = self.site.play()?;
-        daemon::until_signalled(async |stop| {
+        daemon::with_signals(async |signals| {
             let folder = temporary_folder()?;
             let port = self.port.unwrap_or_else(|| folder.path().join("rs485"));
             let slcan = self.slcan.unwrap_or_else(|| folder.path().join("slcan"));
@@ -197,7 +198,7 @@ impl Sim {
                     self.site.scenario.story
                 )),
             }?;
-            stop.await;
+            signals.next().await;
             Ok(())
         })
     }

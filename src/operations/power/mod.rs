@@ -67,6 +67,11 @@ impl Operations {
         self.memory().power.clone()
     }
 
+    /// What still holds under another `config`.
+    pub fn power_for(&self, config: &Config) -> Power {
+        fit(config, self.power())
+    }
+
     /// Acts at once; false if it could not be stored too.
     pub(super) async fn set_power(&self, change: impl FnOnce(&mut Power)) -> bool {
         let power = {
@@ -270,7 +275,7 @@ impl Operations {
         let (power, is_cold) = (self.power(), self.is_cold(&stored));
         let is_missed = is_cold && power.stage == Stage::Running
             || stored.out_for_service != power.out_for_service;
-        if is_missed && self.memory().holders.iter().all(Option::is_none) {
+        if is_missed && self.is_idle() {
             self.set_power(|power| match is_cold {
                 true => *power = stored,
                 false => power.out_for_service = stored.out_for_service,
@@ -282,7 +287,7 @@ impl Operations {
     /// A shutdown left on a disk that was slow or full would black out the house at some later restart.
     pub(super) async fn store_late(&self) {
         let Ok(stored) = self.store.power().await else { return };
-        if stored.stage != self.power().stage && self.memory().holders.iter().all(Option::is_none) {
+        if stored.stage != self.power().stage && self.is_idle() {
             self.set_power(|_| {}).await;
         }
     }

@@ -11,7 +11,7 @@ use packgate_wire::units::MilliampHours;
 use tokio::time::{Instant, sleep};
 
 use super::write;
-use crate::control::{Input, Service};
+use crate::control::Service;
 use crate::operations::Operations;
 use crate::operations::record::{OperationKind, PackState};
 use crate::operations::run::Run;
@@ -98,10 +98,7 @@ impl Operations {
                 "a push did not finish, and these may hold its values until they can be put back: {}",
                 owed.join(", ")
             );
-            self.inbox.send(Input::Service {
-                service: Service::Journal,
-                trouble: (!owed.is_empty()).then_some(trouble),
-            });
+            self.inbox.report(Service::Journal, (!owed.is_empty()).then_some(trouble));
             sleep(LOOK_EVERY).await;
         }
     }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use nix::sys::signal::Signal;
 use packgate_bank::Topology;
 use packgate_sim::Site;
 use packgate_wire::inverter::Dialect;
@@ -10,7 +11,7 @@ use sqlx::{ConnectOptions, Connection};
 use tempfile::TempDir;
 use toml::{Table, Value, toml};
 
-use super::{Daemon, Device, Inverter, Port, Process, Rack, packgate, run};
+use super::{Daemon, Device, Inverter, Port, Process, Rack, packgate, run, wait_for};
 
 pub struct Bench {
     folder: TempDir,
@@ -54,7 +55,15 @@ impl Bench {
 
     /// Adds an empty `[section]`.
     pub fn section(&mut self, section: &str) {
-        self.config.insert(section.into(), Table::new().into());
+        self.replace(section, Some(Table::new()));
+    }
+
+    /// Sets a whole `[section]`, or takes it out.
+    pub fn replace(&mut self, section: &str, table: Option<Table>) {
+        match table {
+            Some(table) => self.config.insert(section.into(), table.into()),
+            None => self.config.remove(section),
+        };
     }
 
     /// Adds one more `[[section]]`.
@@ -110,7 +119,24 @@ impl Bench {
     }
 
     pub fn start(&self) -> Daemon {
-        Daemon::new(Process::start(&mut packgate(&["run", "--config", &self.config_file()])))
+        self.start_with(&[])
+    }
+
+    /// With these variables in its environment.
+    pub fn start_with(&self, variables: &[(&str, &str)]) -> Daemon {
+        let mut command = packgate(&["run", "--config", &self.config_file()]);
+        Daemon::new(Process::start(command.envs(variables.iter().copied())))
+    }
+
+    /// Has `daemon` apply the configuration as it is now.
+    #[track_caller]
+    pub fn reload(&self, daemon: &Daemon) {
+        let applied =
+            || daemon.process.log().matches("the changed configuration is applied:").count();
+        let before = applied();
+        self.config_file();
+        daemon.process.signal(Signal::SIGHUP);
+        wait_for(applied, |&count| count > before);
     }
 
     /// Changes a database file behind the daemon's back.

@@ -81,9 +81,13 @@ impl Process {
         serde_json::from_str(output.lines().next().unwrap()).unwrap()
     }
 
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+    }
+
     #[track_caller]
     pub fn end(self, signal: Signal) -> Ended {
-        kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+        self.signal(signal);
         self.wait()
     }
 

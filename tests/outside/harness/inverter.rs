@@ -9,6 +9,9 @@ use packgate_wire::slcan;
 use super::port::lock;
 use super::{Device, Port, Rack, wait_for};
 
+/// Charge voltage, charge current, discharge current and discharge voltage, in tenths.
+const LIMITS: u16 = 0x351;
+
 pub struct Inverter {
     pub frames: Vec<(Instant, CanFrame)>,
     /// All that the daemon wrote, the adapter's commands too.
@@ -64,6 +67,13 @@ impl Port<Inverter> {
         wait_for(heard, is_wanted)
     }
 
+    /// The words of each frame of limits that has come since `start`, with its time.
+    pub fn limits_since(&self, start: Instant) -> Vec<(Instant, Vec<i16>)> {
+        let frames = &self.lock().frames;
+        let limits = frames.iter().filter(|(at, frame)| *at >= start && frame.id == LIMITS);
+        limits.map(|(at, frame)| (*at, words(&frame.data))).collect()
+    }
+
     /// The data of the latest frame with this identifier, once there is one.
     #[track_caller]
     pub fn data(&self, id: u16) -> Vec<u8> {
@@ -74,6 +84,10 @@ impl Port<Inverter> {
     /// The same as little-endian words, so that a test need not trust the project's decoder.
     #[track_caller]
     pub fn words(&self, id: u16) -> Vec<i16> {
-        self.data(id).as_chunks().0.iter().copied().map(i16::from_le_bytes).collect()
+        words(&self.data(id))
     }
+}
+
+fn words(data: &[u8]) -> Vec<i16> {
+    data.as_chunks().0.iter().copied().map(i16::from_le_bytes).collect()
 }

@@ -11,6 +11,7 @@ mod ethernet;
 mod inverter;
 mod port;
 mod rack;
+mod receiver;
 mod responder;
 
 use std::fmt::Debug;
@@ -24,6 +25,7 @@ pub use ethernet::Ethernet;
 pub use inverter::Inverter;
 pub use port::{Device, Port};
 pub use rack::Rack;
+pub use receiver::Receiver;
 pub use responder::Responder;
 use serde_json::Value;
 

@@ -83,6 +83,11 @@ impl ChargeVoltage {
         self.ramp.release();
     }
 
+    /// For when the pack that it names may have gone, or moved.
+    pub fn forget_reason(&mut self) {
+        self.fell_for = None;
+    }
+
     /// Whether the voltage limit is doing the current limit's work.
     pub fn is_throttling(&self) -> bool {
         self.throttle.is_some()

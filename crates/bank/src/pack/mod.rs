@@ -132,6 +132,11 @@ impl Pack {
         Self { ratings, ..Self::default() }
     }
 
+    /// The same pack, now known to be on a board with these `ratings`.
+    pub fn rated(self, ratings: Ratings) -> Self {
+        Self { ratings, ..self }
+    }
+
     pub fn presence(&self) -> Presence {
         self.presence
     }
@@ -217,7 +222,7 @@ impl Pack {
         self.memory.cell_with(voltage, highest)
     }
 
-    fn assess(&mut self, settings: &Settings) {
+    pub(crate) fn assess(&mut self, settings: &Settings) {
         self.view = self.look(settings).map(|view| self.with_allowances(view, settings));
         if let Some(view) = &mut self.view {
             // Until it has gone, a direction that it forbids stays forbidden.

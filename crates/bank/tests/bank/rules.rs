@@ -307,3 +307,32 @@ fn a_pack_that_the_others_feed_past_its_protection_stops_the_charging() {
     site.second();
     assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
 }
+
+#[test]
+fn new_settings_lower_a_limit_at_once_and_leave_the_others_where_they_were() {
+    let mut site = two_packs(Topology::Parallel);
+    site.demand = Milliamps::whole(-30);
+    site.seconds(120);
+    let before = site.decision().limits();
+    site.settings.max_current.charge = Some(Milliamps::whole(12));
+    site.reconfigure(2);
+    let mut wanted = before;
+    wanted.current.charge = Milliamps::whole(12);
+    assert_eq!(site.decision().limits(), wanted);
+}
+
+#[test]
+fn new_settings_do_not_start_a_full_bank_charging_again() {
+    let mut site = charged();
+    site.reconfigure(1);
+    assert_eq!(site.decision().phase, Phase::Float);
+}
+
+#[test]
+fn a_string_that_is_made_shorter_has_its_new_voltage_at_once() {
+    let mut site = two_packs(Topology::Series);
+    site.seconds(60);
+    assert_eq!(site.decision().charge_voltage.value, Millivolts(28_000));
+    site.reconfigure(1);
+    assert_eq!(site.decision().charge_voltage.value, Millivolts(14_000));
+}

@@ -177,6 +177,14 @@ impl Site {
         self.now = self.now + Millis::seconds(1);
     }
 
+    /// Takes up the present `settings`, and goes on with only the first `kept` packs.
+    pub fn reconfigure(&mut self, kept: usize) {
+        let bank = self.bank.as_mut().unwrap();
+        self.packs.truncate(kept);
+        bank.reconfigure(self.settings.clone(), bank.packs()[..kept].to_vec(), self.now);
+        bank.decide(self.now);
+    }
+
     pub fn seconds(&mut self, count: u64) {
         (0..count).for_each(|_| self.second());
     }

@@ -1,0 +1,39 @@
+//! The parts beside the control path that can fail by themselves.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Service {
+    History,
+    State,
+    Http,
+    Button,
+    /// Packs wait to be put back.
+    Journal,
+    /// The file is not what runs.
+    Config,
+    Webhook,
+    RemoteWrite,
+    Nut,
+    Mqtt,
+}
+
+impl Service {
+    pub const fn trouble_name(self) -> &'static str {
+        match self {
+            Self::History => "history_unwritable",
+            Self::State => "state_unwritable",
+            Self::Http => "http_unavailable",
+            Self::Button => "button_unreadable",
+            Self::Journal => "push_unfinished",
+            Self::Config => "config_refused",
+            Self::Webhook => "webhook_failing",
+            Self::RemoteWrite => "remote_write_failing",
+            Self::Nut => "nut_unavailable",
+            Self::Mqtt => "mqtt_failing",
+        }
+    }
+
+    /// Whether it hangs on a link that leaves the site, and comes and goes.
+    pub const fn is_remote(self) -> bool {
+        matches!(self, Self::Webhook | Self::RemoteWrite | Self::Mqtt)
+    }
+}

@@ -1,0 +1,156 @@
+//! The threads between the packs and the inverters. Control itself runs on through a change of the configuration.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::bus::{self, Wires};
+use crate::config::{Config, Inverter};
+use crate::control::{Control, Inbox, Input, Power, Snapshot, Snapshots, Tape};
+use crate::inverter::{Announcements, Talk};
+
+/// How long a thread gets to close its port. One that takes longer is left to it, and is no longer heard.
+const END_WITHIN: Duration = Duration::from_millis(1500);
+const TAKE_OVER_WITHIN: Duration = Duration::from_secs(10);
+
+/// A thread that runs until its inbox is closed.
+struct Worker {
+    thread: JoinHandle<()>,
+    inbox: Inbox,
+}
+
+impl Worker {
+    fn spawn(
+        name: &str,
+        inbox: Inbox,
+        work: impl FnOnce(Inbox) + Send + 'static,
+    ) -> anyhow::Result<Self> {
+        let its_own = inbox.clone();
+        let thread = thread::Builder::new().name(name.into()).spawn(move || work(its_own));
+        Ok(Self {
+            thread: thread.with_context(|| format!("cannot start the {name} thread"))?,
+            inbox,
+        })
+    }
+}
+
+async fn end(workers: impl IntoIterator<Item = Worker>) {
+    let workers: Vec<_> = workers.into_iter().inspect(|worker| worker.inbox.close()).collect();
+    let deadline = Instant::now() + END_WITHIN;
+    while workers.iter().any(|worker| !worker.thread.is_finished()) && Instant::now() < deadline {
+        sleep(Duration::from_millis(5)).await;
+    }
+}
+
+pub struct ControlPath {
+    pub inbox: Inbox,
+    pub snapshots: Snapshots,
+    announcements: Announcements,
+    control: Worker,
+    buses: Vec<Worker>,
+    inverters: Vec<(Inverter, Worker)>,
+}
+
+impl ControlPath {
+    pub fn start(config: &Arc<Config>, power: Power, tape: Tape) -> anyhow::Result<(Self, Wires)> {
+        let (inbox, inputs) = Inbox::new();
+        let (announcements, is_quiet) = (Announcements::default(), power.is_quiet());
+        let mut state = Snapshot::at_start(config.clone());
+        state.set_power(Arc::new(power));
+        let (publisher, snapshots) = watch::channel(Arc::new(state.clone()));
+        let control = Control {
+            state,
+            inputs,
+            tape: tape.clone(),
+            announcements: announcements.clone(),
+            snapshots: publisher,
+        };
+        let mut path = Self {
+            control: Worker::spawn("control", inbox.clone(), move |inbox| control.run(&inbox))?,
+            inbox,
+            snapshots,
+            announcements,
+            buses: Vec::new(),
+            inverters: Vec::new(),
+        };
+        path.start_inverters(config)?;
+        let wires = path.start_buses(config, is_quiet, &tape)?;
+        Ok((path, wires))
+    }
+
+    /// While the buses are opened anew, control goes by readings that are a second old at most. An inverter
+    /// whose section has not changed is spoken to without a break.
+    pub async fn reconfigure(
+        &mut self,
+        config: &Arc<Config>,
+        power: Power,
+        tape: Tape,
+    ) -> anyhow::Result<Wires> {
+        end(self.buses.drain(..)).await;
+        let is_quiet = power.is_quiet();
+        self.inbox.send(Input::Reconfigure {
+            config: config.clone(),
+            power: power.into(),
+            tape: tape.clone(),
+        });
+        let taken_over = self.snapshots.wait_for(|snapshot| Arc::ptr_eq(&snapshot.config, config));
+        if !timeout(TAKE_OVER_WITHIN, taken_over).await.is_ok_and(|waited| waited.is_ok()) {
+            bail!("the control loop has stopped");
+        }
+        let wires = self.start_buses(config, is_quiet, &tape)?;
+        let changed = self.inverters.extract_if(.., |(old, _)| !config.inverters.contains(old));
+        end(changed.map(|(_, worker)| worker)).await;
+        self.start_inverters(config)?;
+        Ok(wires)
+    }
+
+    fn start_buses(
+        &mut self,
+        config: &Arc<Config>,
+        is_quiet: bool,
+        tape: &Tape,
+    ) -> anyhow::Result<Wires> {
+        let (wires, commands) = Wires::new(config.clone());
+        wires.set_quiet(is_quiet);
+        for (index, commands) in commands.into_iter().enumerate() {
+            let (config, tape) = (config.clone(), tape.clone());
+            let poll = move |inbox| bus::Port::new(&config, index, inbox, tape, commands).run();
+            self.buses.push(Worker::spawn("bus", self.inbox.branch(), poll)?);
+        }
+        Ok(wires)
+    }
+
+    /// Those that do not run yet.
+    fn start_inverters(&mut self, config: &Config) -> anyhow::Result<()> {
+        for wanted in &config.inverters {
+            if self.inverters.iter().all(|(running, _)| running != wanted) {
+                let (inverter, announcements) = (wanted.clone(), self.announcements.clone());
+                let talk = move |inbox| Talk { inverter, announcements, inbox }.run();
+                let worker = Worker::spawn("inverter", self.inbox.branch(), talk)?;
+                self.inverters.push((wanted.clone(), worker));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if a thread has ended by itself.
+    pub fn check(&self) -> anyhow::Result<()> {
+        let inverters = self.inverters.iter().map(|(_, worker)| worker);
+        let mut workers = inverters.chain(&self.buses).chain([&self.control]);
+        match workers.find(|worker| worker.thread.is_finished()) {
+            Some(ended) => {
+                bail!("the {} thread has ended", ended.thread.thread().name().unwrap_or_default())
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub async fn close(self) {
+        let inverters = self.inverters.into_iter().map(|(_, worker)| worker);
+        end(inverters.chain(self.buses).chain([self.control])).await;
+    }
+}

@@ -1,0 +1,57 @@
+//! Whether a changed configuration may replace the running one.
+//!
+//! It is held to more than at a start: there, a missing port is waited for; here, it would cost a bank that works.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::config::{Config, Link};
+use crate::listen;
+use crate::serial::Address;
+
+/// The error is a sentence for the installer.
+pub async fn read(file: PathBuf, running: Arc<Config>) -> Result<Config, String> {
+    let read = tokio::task::spawn_blocking(move || {
+        let config = Config::load_with_files(&file).map_err(|error| {
+            // Only the log has the cause, which may quote a line with a password in it.
+            tracing::error!("{error}");
+            let line = error.line().map(|line| format!(" at line {line}")).unwrap_or_default();
+            format!("{} has a mistake{line}, which `packgate check` explains", file.display())
+        })?;
+        may_replace(&running, &config).map(|()| config)
+    });
+    let read = read.await.unwrap_or_else(|error| Err(error.to_string()));
+    read.map_err(|cause| {
+        format!("the changed configuration is refused, and the old one goes on: {cause}")
+    })
+}
+
+fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
+    if changed.history.path != running.history.path {
+        return Err("another `path` in [history] needs a restart".into());
+    }
+    let is_new = |device: &PathBuf| devices(running).all(|old| old != *device);
+    if let Some(absent) = devices(changed).filter(is_new).find(|device| !device.exists()) {
+        return Err(format!("there is no {}: plug it in first, or restart", absent.display()));
+    }
+    let (old, new) = (running.http.listen, changed.http.listen);
+    if new != old {
+        // On the port that we hold ourselves, only the address can be tried.
+        listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })?;
+    }
+    Ok(())
+}
+
+/// The paths by which its serial ports and CAN interfaces show that they are there.
+fn devices(config: &Config) -> impl Iterator<Item = PathBuf> {
+    let of_port = |port: &Address| match port {
+        Address::Device(path) => Some(path.clone()),
+        Address::Tcp(_) => None,
+    };
+    let of_inverters = config.inverters.iter().filter_map(move |inverter| match &inverter.link {
+        Link::Can { interface } => Some(Path::new("/sys/class/net").join(interface)),
+        Link::Slcan { port, .. } | Link::Rs485 { port, .. } => of_port(port),
+    });
+    config.buses.iter().filter_map(move |bus| of_port(&bus.port)).chain(of_inverters)
+}

@@ -1,0 +1,146 @@
+//! Posts to a receiver by the rules of Prometheus's remote write: a broken connection, a 5xx or a 429 is tried again
+//! for as long as it takes, and any other answer is final.
+
+use std::io::Read;
+use std::sync::Arc;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use ureq::Agent;
+use ureq::http::StatusCode;
+use ureq::http::header::{AUTHORIZATION, RETRY_AFTER};
+
+use super::retry::Retry;
+use crate::access::tls;
+use crate::config::integrations::{Credentials, Endpoint};
+
+/// Enough for the largest request on a link of 20 kbit/s.
+const TIMEOUT: Duration = Duration::from_secs(60);
+/// Over the usual time between two requests: a new TLS connection costs as many bytes as one of them.
+const KEEP_CONNECTION: Duration = Duration::from_secs(90);
+const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
+const MAX_ANSWER_BYTES: u64 = 4096;
+const MAX_QUOTED: usize = 160;
+
+pub type Headers = &'static [(&'static str, &'static str)];
+
+pub struct Courier {
+    endpoint: Endpoint,
+    /// What it carries, such as "the metrics".
+    cargo: &'static str,
+    retry: Retry,
+    agent: Option<Agent>,
+}
+
+struct Answer {
+    status: StatusCode,
+    retry_after: Duration,
+    /// The start of its body.
+    text: String,
+}
+
+impl Courier {
+    pub fn new(endpoint: Endpoint, cargo: &'static str, retry: Retry) -> Self {
+        Self { endpoint, cargo, retry, agent: None }
+    }
+
+    /// The error is the status by which the receiver has refused `body` for good.
+    pub async fn deliver(&mut self, headers: Headers, body: Vec<u8>) -> Result<(), StatusCode> {
+        let (body, origin, cargo) = (Arc::new(body), self.endpoint.origin(), self.cargo);
+        loop {
+            let (cause, wait) = match self.post(headers, body.clone()).await {
+                Ok(Answer { status, .. }) if status.is_success() => {
+                    self.retry.succeeded();
+                    return Ok(());
+                }
+                Ok(Answer { status, retry_after, text }) if may_pass(status) => {
+                    (format!("it answers {status}{text}"), retry_after)
+                }
+                Ok(Answer { status, text, .. }) => {
+                    let advice = advice(status);
+                    self.retry
+                        .report(format!("{origin} refuses {cargo} ({status}{text}): {advice}"));
+                    return Err(status);
+                }
+                Err(cause) => (cause, Duration::ZERO),
+            };
+            let trouble = format!(
+                "cannot send {cargo} to {origin} ({cause}): check the network and the receiver. They are sent when it is back"
+            );
+            self.retry.failed(trouble, wait).await;
+        }
+    }
+
+    async fn post(&mut self, headers: Headers, body: Arc<Vec<u8>>) -> Result<Answer, String> {
+        let agent = match &mut self.agent {
+            Some(agent) => agent,
+            none => none.insert(agent(&self.endpoint)?),
+        };
+        let authorization = self.endpoint.credentials.as_ref().map(authorization);
+        let authorization = authorization.iter().map(|value| (AUTHORIZATION.as_str(), &**value));
+        let request = headers
+            .iter()
+            .copied()
+            .chain(authorization)
+            .fold(agent.post(&self.endpoint.url), |request, (name, value)| {
+                request.header(name, value)
+            });
+        let send = move || request.send(&body[..]).map(read).map_err(|error| error.to_string());
+        tokio::task::spawn_blocking(send).await.unwrap_or_else(|error| Err(error.to_string()))
+    }
+}
+
+fn agent(endpoint: &Endpoint) -> Result<Agent, String> {
+    let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose()?;
+    let config = Agent::config_builder()
+        .user_agent(concat!("packgate/", env!("CARGO_PKG_VERSION")))
+        .timeout_global(Some(TIMEOUT))
+        .max_idle_age(KEEP_CONNECTION)
+        .http_status_as_error(false)
+        .proxy(None)
+        // Credentials go only where the installer has said.
+        .max_redirects(0)
+        .tls_config(tls::for_requests(authorities));
+    Ok(config.build().new_agent())
+}
+
+fn authorization(credentials: &Credentials) -> String {
+    match credentials {
+        Credentials::Token(token) => format!("Bearer {token}"),
+        Credentials::Password { username, password } => {
+            format!("Basic {}", BASE64_STANDARD.encode(format!("{username}:{password}")))
+        }
+    }
+}
+
+fn read(response: ureq::http::Response<ureq::Body>) -> Answer {
+    let (head, body) = response.into_parts();
+    let seconds = head.headers.get(RETRY_AFTER).and_then(|it| it.to_str().ok()?.parse().ok());
+    let mut bytes = Vec::new();
+    _ = body.into_reader().take(MAX_ANSWER_BYTES).read_to_end(&mut bytes);
+    let text = String::from_utf8_lossy(&bytes);
+    // An error page in HTML says no more than its status, and may repeat a secret path.
+    let line = text.trim().lines().next().filter(|line| !line.starts_with('<'));
+    let quoted = line.map(|line| line.chars().filter(|it| !it.is_control()).take(MAX_QUOTED));
+    Answer {
+        status: head.status,
+        retry_after: Duration::from_secs(seconds.unwrap_or(0)).min(LONGEST_RETRY_AFTER),
+        text: quoted
+            .map(|quoted| format!(", \"{}\"", String::from_iter(quoted)))
+            .unwrap_or_default(),
+    }
+}
+
+fn may_pass(status: StatusCode) -> bool {
+    status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS
+}
+
+fn advice(status: StatusCode) -> &'static str {
+    match status {
+        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => "check the token or the password",
+        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => "check the path in `url`",
+        _ if status.is_redirection() => "give the address that it redirects to as `url`",
+        _ => "see the receiver's log",
+    }
+}

@@ -1,0 +1,125 @@
+//! The bank as a UPS. The gateway sees neither the mains nor the load, so it goes by the bank's current.
+
+use packgate_bank::{Bank, Pack, Rule};
+use packgate_wire::units::Millis;
+
+use crate::config::integrations::Nut;
+
+/// The load is the mean of about this long, so that a motor's start shuts no server down.
+const LOAD_OVER_S: f64 = 30.0;
+/// Servers need time to shut down before the reserve stops the discharge.
+const ABOVE_RESERVE_PERCENT: f64 = 5.0;
+/// When a cell that is running out allows less than this many times the load, the end is near whatever the SOC says.
+const LAST_HEADROOM: f64 = 1.5;
+
+pub type Variables = Vec<(&'static str, String)>;
+
+/// What a UPS needs of the bank.
+#[derive(Clone, Copy, Debug)]
+pub struct Sight {
+    pub voltage_v: f64,
+    pub current_a: f64,
+    pub soc_percent: f64,
+    pub full_ah: f64,
+    pub reserve_percent: Option<f64>,
+    /// The discharge limit, while it is on its way to 0 A or there.
+    pub failing_limit_a: Option<f64>,
+}
+
+impl Sight {
+    /// `None` while the bank is not heard.
+    pub fn of(bank: &Bank<Vec<Pack>>) -> Option<Self> {
+        let (totals, limit) = (bank.totals(), bank.decision()?.current.discharge);
+        let is_failing = limit.value.0 == 0
+            || matches!(limit.reason.rule, Rule::LowCell(_) | Rule::LowPack(_) | Rule::Unseen);
+        Some(Self {
+            voltage_v: totals.voltage?.to_f64(),
+            current_a: totals.current?.to_f64(),
+            soc_percent: totals.gauge?.soc.to_f64(),
+            full_ah: totals.gauge?.full.to_f64(),
+            reserve_percent: bank.settings().soc_reserve.map(|reserve| reserve.to_f64()),
+            failing_limit_a: is_failing.then(|| limit.value.to_f64()),
+        })
+    }
+}
+
+pub struct Ups {
+    config: Nut,
+    /// Absent until the bank is first heard.
+    on_battery: Option<bool>,
+    /// When the current last agreed with that.
+    agreed_at: Millis,
+    /// On battery now, or the last time; and when that was.
+    load: Option<(f64, Millis)>,
+}
+
+impl Ups {
+    pub fn new(config: Nut) -> Self {
+        Self { config, on_battery: None, agreed_at: Millis::ZERO, load: None }
+    }
+
+    /// To be called about once a second.
+    pub fn observe(&mut self, sight: Sight, now: Millis) -> Variables {
+        let on_battery = self.follow_current(-sight.current_a, now);
+        let Nut { on_battery_a, low_runtime_s, load_w, .. } = self.config;
+        let measured = self.load.map(|(load_a, _)| load_a);
+        let expected = load_w.map(|watts| watts / sight.voltage_v);
+        let load_a = if on_battery { measured } else { expected.or(measured) };
+        let usable_percent = (sight.soc_percent - sight.reserve_percent.unwrap_or(0.0)).max(0.0);
+        let runtime_s =
+            load_a.map(|load_a| usable_percent / 100.0 * sight.full_ah / load_a * 3600.0);
+        let above_reserve = sight.reserve_percent.map(|reserve| reserve + ABOVE_RESERVE_PERCENT);
+        let low_percent = self.config.low_charge_percent.max(above_reserve.unwrap_or(0.0));
+        let is_ending = runtime_s.is_some_and(|runtime_s| runtime_s <= low_runtime_s.into())
+            || sight
+                .failing_limit_a
+                .zip(load_a)
+                .is_some_and(|(most, load)| most < LAST_HEADROOM * load);
+        let status = [
+            Some(if on_battery { "OB DISCHRG" } else { "OL" }),
+            (!on_battery && sight.current_a >= on_battery_a).then_some("CHRG"),
+            (sight.soc_percent <= low_percent || on_battery && is_ending).then_some("LB"),
+        ];
+        let whole = |value: f64| format!("{:.0}", value.floor());
+        let variables = [
+            ("battery.capacity", Some(format!("{:.1}", sight.full_ah))),
+            ("battery.charge", Some(whole(sight.soc_percent))),
+            ("battery.charge.low", Some(whole(low_percent))),
+            ("battery.current", Some(format!("{:.2}", sight.current_a))),
+            ("battery.runtime", runtime_s.map(whole)),
+            ("battery.runtime.low", Some(low_runtime_s.to_string())),
+            ("battery.type", Some("Li-ion".into())),
+            ("battery.voltage", Some(format!("{:.2}", sight.voltage_v))),
+            ("device.mfr", Some("packgate".into())),
+            ("device.model", Some("battery bank".into())),
+            ("device.type", Some("ups".into())),
+            ("driver.name", Some("packgate".into())),
+            ("driver.version", Some(env!("CARGO_PKG_VERSION").into())),
+            ("ups.status", Some(Vec::from_iter(status.into_iter().flatten()).join(" "))),
+        ];
+        variables.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
+    /// Whether it is on battery.
+    fn follow_current(&mut self, drawn_a: f64, now: Millis) -> bool {
+        let Nut { on_battery_a, on_battery_after_s, .. } = self.config;
+        let was = self.on_battery == Some(true);
+        let looks_so = drawn_a >= if was { on_battery_a / 2.0 } else { on_battery_a };
+        // The first look counts at once: a gateway that restarts in an outage must not say that the mains is back.
+        if self.on_battery.is_none_or(|it| it == looks_so)
+            || now - self.agreed_at >= Millis::seconds(on_battery_after_s.into())
+        {
+            (self.on_battery, self.agreed_at) = (Some(looks_so), now);
+        }
+        let is = self.on_battery == Some(true);
+        if is && looks_so {
+            let (load_a, at) = self.load.filter(|_| was).unwrap_or((drawn_a, now));
+            let weight = ((now - at).to_f64() / LOAD_OVER_S).min(1.0);
+            self.load = Some((load_a + (drawn_a - load_a) * weight, now));
+        }
+        is
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,72 @@
+//! The metrics of a time that has passed, from the history.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use packgate_history::{Cursor, Query, Row, Series, Step};
+use serde::de::DeserializeOwned;
+use sqlx::SqlitePool;
+
+use super::request::Batch;
+use crate::history::History;
+use crate::metrics;
+use crate::view::Pack;
+
+/// What Prometheus itself puts in a request at the most.
+const FULL_BATCH: usize = 10_000;
+/// Read from the history at once.
+const STEPS: i64 = 60;
+
+/// Adds the oldest steps from `from_ms` until before `to_ms`, and returns up to when it has got. `packs` are as they
+/// are now.
+pub async fn add_oldest(
+    batch: &mut Batch,
+    history: &Arc<History>,
+    packs: &[Pack],
+    (from_ms, to_ms): (i64, i64),
+    step_ms: i64,
+) -> anyhow::Result<i64> {
+    let pool = history.readable().await.map_err(anyhow::Error::msg)?;
+    let query = |series, to_ms: i64| Query {
+        series,
+        from_ms,
+        to_ms: to_ms - 1,
+        step: Step::Exactly(step_ms),
+        offset_ms: 0,
+        interval_ms: history.config().interval_ms(),
+    };
+    let Some(first_ms) = first_time(&pool, query(Series::Bank, to_ms)).await? else {
+        return Ok(to_ms);
+    };
+    let to_ms = to_ms.min((first_ms.div_euclid(step_ms) + STEPS) * step_ms);
+    let mut of_packs = Vec::new();
+    for pack in packs {
+        let rows = rows(&pool, query(Series::Pack(pack.id.clone()), to_ms)).await?.into_iter();
+        of_packs
+            .push(HashMap::<_, _>::from_iter(rows.map(|it| (it.time_ms.div_euclid(step_ms), it))));
+    }
+    for row in rows(&pool, query(Series::Bank, to_ms)).await? {
+        let step = row.time_ms.div_euclid(step_ms);
+        let readings = of_packs.iter().map(|rows| rows.get(&step).map(as_reading).transpose());
+        let readings: Vec<_> = readings.collect::<Result<_, _>>()?;
+        batch.add(row.time_ms, &metrics::past(&as_reading(&row)?, packs.iter().zip(readings))?);
+        if batch.sample_count() >= FULL_BATCH {
+            // A roll-up is longer than a step, and must not be sent again under a later time.
+            return Ok(to_ms.min((row.time_ms.div_euclid(row.step_ms()) + 1) * row.step_ms()));
+        }
+    }
+    Ok(to_ms)
+}
+
+async fn first_time(pool: &SqlitePool, query: Query) -> sqlx::Result<Option<i64>> {
+    Ok(Cursor::open(pool, query).await?.first_ms())
+}
+
+async fn rows(pool: &SqlitePool, query: Query) -> sqlx::Result<Vec<Row>> {
+    Cursor::open(pool, query).await?.all(pool).await
+}
+
+/// A row has the fields of the reading that it was made from.
+fn as_reading<T: DeserializeOwned>(row: &Row) -> serde_json::Result<T> {
+    serde_json::to_value(row).and_then(serde_json::from_value)
+}

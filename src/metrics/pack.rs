@@ -1,0 +1,108 @@
+//! A pack's metrics.
+
+use super::{Done, Page, coulombs, flag, ratio};
+use crate::view::{Pack, PackReading};
+
+impl Page {
+    pub(super) fn pack(&mut self, pack: &Pack) -> Done {
+        self.pack_reading(pack, pack.online.then_some(&pack.reading))?;
+        self.extreme_cells(pack, pack.lowest_cell_v, pack.highest_cell_v)?;
+        for (name, help, value) in [
+            (
+                "pack_out_for_service",
+                "1 while the pack is marked as out for service.",
+                flag(pack.out_for_service),
+            ),
+            ("pack_age_seconds", "Since the pack's last reply.", pack.age_s),
+            (
+                "pack_charge_current_limit_amperes",
+                "What this pack alone may take.",
+                pack.charge_current_limit_a,
+            ),
+            (
+                "pack_discharge_current_limit_amperes",
+                "What this pack alone may give.",
+                pack.discharge_current_limit_a,
+            ),
+        ] {
+            self.gauge(name, help, &[("pack", &pack.id)], value)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn extreme_cells(
+        &mut self,
+        pack: &Pack,
+        lowest: Option<f64>,
+        highest: Option<f64>,
+    ) -> Done {
+        let id = [("pack", pack.id.as_str())];
+        self.gauge("pack_lowest_cell_volts", "The pack's lowest cell.", &id, lowest)?;
+        self.gauge("pack_highest_cell_volts", "The pack's highest cell.", &id, highest)
+    }
+
+    /// A pack that is offline has no `reading`.
+    pub(super) fn pack_reading(&mut self, pack: &Pack, reading: Option<&PackReading>) -> Done {
+        let id = ("pack", pack.id.as_str());
+        self.gauge("pack_online", "1 while the pack answers.", &[id], flag(reading.is_some()))?;
+        let Some(reading) = reading else { return Ok(()) };
+        for (name, help, value) in [
+            ("pack_voltage_volts", "The pack's voltage.", reading.voltage_v),
+            (
+                "pack_current_amperes",
+                "The pack's current, positive when charging.",
+                reading.current_a,
+            ),
+            ("pack_soc_ratio", "The pack's state of charge.", ratio(reading.soc_percent)),
+            ("pack_soh_ratio", "The pack's state of health.", ratio(reading.soh_percent)),
+            (
+                "pack_remaining_coulombs",
+                "What is left in the pack.",
+                coulombs(reading.remaining_ah),
+            ),
+            ("pack_full_coulombs", "What the pack holds when full.", coulombs(reading.full_ah)),
+            ("pack_rated_coulombs", "The pack's rated capacity.", coulombs(reading.rated_ah)),
+            ("pack_cycles", "Cycles, as the pack counts them.", reading.cycles.map(f64::from)),
+            (
+                "pack_charge_enabled",
+                "1 while the charge switch is closed.",
+                flag(reading.charge_enabled),
+            ),
+            (
+                "pack_discharge_enabled",
+                "1 while the discharge switch is closed.",
+                flag(reading.discharge_enabled),
+            ),
+            ("pack_alarms", "How many alarms the pack has.", Some(reading.alarms.len() as f64)),
+        ] {
+            self.gauge(name, help, &[id], value)?;
+        }
+        for (cell, &volts) in (1..).zip(reading.cell_voltages_v.iter().flatten()) {
+            self.gauge(
+                "cell_voltage_volts",
+                "One cell's voltage; cells count from 1.",
+                &[id, ("cell", &format!("{cell}"))],
+                volts,
+            )?;
+        }
+        let sensors =
+            reading.temperatures_c.iter().flatten().zip(pack.sensor_places.iter().flatten());
+        for (sensor, (&celsius, place)) in (1..).zip(sensors) {
+            let labels = [id, ("sensor", &format!("{sensor}")), ("place", place)];
+            self.gauge(
+                "pack_temperature_celsius",
+                "One sensor's temperature; sensors count from 1.",
+                &labels,
+                celsius,
+            )?;
+        }
+        reading.alarms.iter().try_for_each(|alarm| {
+            self.gauge(
+                "pack_alarm",
+                "1 for each alarm that a pack has.",
+                &[id, ("alarm", alarm)],
+                Some(1.0),
+            )
+        })
+    }
+}

@@ -1,0 +1,159 @@
+//! The webhook and remote write, against a receiver that fails on cue. Real peers are in `checks/`.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use nix::sys::signal::Signal::SIGKILL;
+use prost::Message;
+use serde_json::Value;
+use toml::toml;
+
+use crate::harness::{Bench, Receiver, items, wait_for};
+
+#[derive(Message)]
+struct WriteRequest {
+    #[prost(message, repeated, tag = 1)]
+    series: Vec<Series>,
+}
+
+#[derive(Message)]
+struct Series {
+    #[prost(message, repeated, tag = 1)]
+    labels: Vec<Label>,
+    #[prost(message, repeated, tag = 2)]
+    samples: Vec<Sample>,
+}
+
+#[derive(Message)]
+struct Label {
+    #[prost(string, tag = 2)]
+    value: String,
+}
+
+#[derive(Message)]
+struct Sample {
+    #[prost(int64, tag = 2)]
+    time_ms: i64,
+}
+
+/// The times of the samples that were accepted, as they came, by the values of their labels.
+fn accepted(receiver: &Receiver) -> BTreeMap<String, Vec<i64>> {
+    let mut times = BTreeMap::<_, Vec<_>>::new();
+    for posted in receiver.lock().posted.iter().filter(|posted| posted.status == 204) {
+        let body = snap::raw::Decoder::new().decompress_vec(&posted.body).unwrap();
+        for Series { labels, samples } in WriteRequest::decode(&body[..]).unwrap().series {
+            let name = Vec::from_iter(labels.into_iter().map(|label| label.value)).join(" ");
+            times.entry(name).or_default().extend(samples.iter().map(|sample| sample.time_ms));
+        }
+    }
+    times
+}
+
+fn pushing_to(bench: &mut Bench, receiver: &Receiver) {
+    let url = receiver.url.as_str();
+    bench.replace("site", Some(toml! { name = "farm" }));
+    let section = toml! {
+        url = url
+        interval_s = 1
+        username = "me"
+        password = "secret"
+    };
+    bench.replace("remote_write", Some(section));
+}
+
+fn wait_for_requests(receiver: &Receiver, more: usize) {
+    let before = receiver.lock().posted.len();
+    wait_for(|| receiver.lock().posted.len(), |&count| count >= before + more);
+}
+
+#[test]
+fn remote_write_repeats_after_a_5xx_or_429_and_never_after_another_4xx() {
+    let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
+    receiver.lock().statuses = [503, 429, 204, 401].into();
+    pushing_to(&mut bench, &receiver);
+    let daemon = bench.start();
+    let problem = daemon.wait_for_problem("remote_write_failing");
+    assert!(problem.contains("check the token or the password") && !problem.contains("hidden"));
+    daemon.wait_for("status", |status| items(&status["problems"]).is_empty());
+
+    let posted = receiver.lock().posted.clone();
+    assert!(posted[0].body == posted[1].body && posted[1].body == posted[2].body);
+    assert!(posted[2].at - posted[1].at >= Duration::from_secs(2), "Retry-After is heeded");
+    assert_ne!(posted[3].body, posted[4].body);
+    for (name, value) in [
+        ("content-encoding", "snappy"),
+        ("content-type", "application/x-protobuf"),
+        ("x-prometheus-remote-write-version", "0.1.0"),
+        ("authorization", "Basic bWU6c2VjcmV0"),
+    ] {
+        assert_eq!(posted[0].headers[name], value);
+    }
+}
+
+#[test]
+fn remote_write_fills_an_outage_in_order_through_a_kill() {
+    let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
+    pushing_to(&mut bench, &receiver);
+    let daemon = bench.start();
+    wait_for_requests(&receiver, 2);
+    receiver.lock().statuses = [500; 100].into();
+    let stored = items(&daemon.api("history")).len();
+    daemon.wait_for("history", |rows| items(rows).len() >= stored + 7);
+    let killed_ms = jiff::Timestamp::now().as_millisecond();
+    daemon.process.end(SIGKILL);
+    receiver.lock().statuses.clear();
+    let _daemon = bench.start();
+
+    let live = "packgate_bank_shut_down packgate farm";
+    let times = wait_for(|| accepted(&receiver), |times| times[live].last() > Some(&killed_ms));
+    for (series, times) in &times {
+        assert!(times.is_sorted_by(|a, b| a < b), "{series}: {times:?}");
+    }
+    let outage = times[live][1] + 1..killed_ms;
+    for series in [
+        "packgate_bank_soc_ratio packgate farm",
+        "packgate_cell_voltage_volts 4 packgate rack-1 farm",
+        "packgate_pack_temperature_celsius packgate rack-1 cell 1 farm",
+    ] {
+        let filled = times[series].iter().filter(|time| outage.contains(time)).count();
+        assert!(filled >= 4, "{series}: {:?} in {outage:?}", times[series]);
+    }
+}
+
+#[test]
+fn the_webhook_tells_of_an_alarm_and_its_end_once_its_receiver_is_back() {
+    let ((mut bench, rack), receiver) = (Bench::with_packs(2), Receiver::start());
+    let url = receiver.url.as_str();
+    bench.replace("site", Some(toml! { name = "farm \"A\"" }));
+    bench.replace("webhook", Some(toml! { url = url }));
+    bench.set("webhook", "token", "secret");
+    let can = bench.inverter("pylontech");
+    let stuck = receiver.lock();
+    let daemon = bench.start();
+    daemon.wait_until_settled();
+    rack.lock().pack(2).quirks.silent = true;
+    daemon.process.wait_for_log("rack-2 is lost");
+    rack.lock().pack(2).quirks.silent = false;
+    daemon.process.wait_for_log("rack-2 is back");
+    can.wait_to_hear(|heard| heard.limits.is_some());
+    drop(stuck);
+
+    let bodies = || -> Vec<Value> {
+        receiver.lock().posted.iter().map(|it| serde_json::from_slice(&it.body).unwrap()).collect()
+    };
+    let bodies =
+        wait_for(bodies, |bodies| bodies.iter().any(|it| it.to_string().contains("is back")));
+    let events = bodies.iter().flat_map(|body| items(&body["events"]));
+    let told: Vec<_> =
+        events.map(|it| format!("{} {} {}", it["kind"], it["name"], it["pack"])).collect();
+    let wanted = [
+        r#""note" "webhook_started" null"#,
+        r#""raised" "pack_lost" "rack-2""#,
+        r#""cleared" "pack_lost" "rack-2""#,
+    ];
+    assert_eq!(told, wanted);
+    assert!(
+        bodies.last().unwrap()["text"].as_str().unwrap().ends_with("farm \"A\": rack-2 is back")
+    );
+    assert_eq!(receiver.lock().posted[0].headers["authorization"], "Bearer secret");
+}
