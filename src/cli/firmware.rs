@@ -13,6 +13,7 @@ use super::client::{Connection, escaped};
 use super::operation::Operation;
 use super::power::Power;
 use super::terminal::{confirm, tell};
+use crate::operations::Refusal;
 
 #[derive(clap::Subcommand)]
 pub enum Firmware {
@@ -49,10 +50,7 @@ impl Firmware {
         let mut is_outage = false;
         for id in if packs.is_empty() { all()? } else { packs.clone() } {
             let power: Power = client.get(&format!("power?pack={}", escaped(&id)))?;
-            ensure!(
-                !power.read_only,
-                "this gateway is set to be read-only, so it upgrades no pack"
-            );
+            ensure!(!power.read_only, Refusal::ReadOnly);
             is_outage |= power.outage;
         }
         if is_outage {

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::client::{Connection, escaped};
 use super::operation::Operation;
 use super::terminal::{confirm, tell};
+use crate::operations::Refusal;
 
 #[derive(Deserialize)]
 pub struct Power {
@@ -39,7 +40,7 @@ impl Shutdown {
         let (client, pack) = (self.connection.open()?, self.pack.as_deref());
         let query = pack.map(|pack| format!("?pack={}", escaped(pack))).unwrap_or_default();
         let power: Power = client.get(&format!("power{query}"))?;
-        ensure!(!power.read_only, "this gateway is set to be read-only, so it switches no pack");
+        ensure!(!power.read_only, Refusal::ReadOnly);
         power.warnings.iter().for_each(|warning| tell(format!("warning: {warning}")));
         if !self.yes {
             if client.get::<Value>("session")?["role"] != "operator" {

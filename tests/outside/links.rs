@@ -111,6 +111,8 @@ fn a_listening_bus_sends_nothing_and_drives_an_inverter_only_with_its_master() {
     daemon.wait_for("bank", |bank| bank["packs_online"] == 3 && bank["soc_percent"].is_number());
     let refusal = daemon.post("bank/shutdown", &token, json!({}));
     assert!(refusal.status == 403 && refusal.text().contains("listen_only"), "{}", refusal.text());
+    let refused = run(&["shutdown", "--yes", "--url", daemon.url()], "");
+    assert!(refused.code == Some(1) && refused.stderr.contains("listen_only"), "{refused:?}");
     drop(daemon);
 
     let can = bench.inverter("pylontech");
