@@ -47,7 +47,7 @@ function ofInverter(inverter) {
       inverter.heard_age_s === null
         ? "not heard (some never reply)"
         : `heard ${duration(inverter.heard_age_s)} ago`,
-      ...(inverter.obeys ? ["obeys"] : []),
+      ...(inverter.obeys && inverter.heard ? ["obeys"] : []),
       ...(inverter.share_percent < 100 ? [`${quantity(inverter.share_percent, 0, "%")} of the current`] : []),
     ],
   };

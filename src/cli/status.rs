@@ -98,8 +98,12 @@ fn inverter_line(inverter: &Inverter) -> String {
         Some(age) => format!("last heard {age:.0} s ago"),
         None => "not heard".into(),
     };
-    let obeys =
-        inverter.obeys.map_or("", |obeys| if obeys { ", obeys" } else { ", does not obey" });
+    // A current within the limits does not show that a silent inverter is there at all.
+    let obeys = match inverter.obeys {
+        Some(true) if inverter.heard => ", obeys",
+        Some(false) => ", does not obey",
+        _ => "",
+    };
     format!(
         "inverter {} on {}: {}, {heard}{obeys}; may charge at {} and discharge at {}",
         inverter.protocol,
@@ -133,4 +137,26 @@ fn pack_line(pack: &Pack, width: usize) -> String {
         shown(pack.highest_cell_temperature_c, 1, "°C"),
         if state.is_empty() { "ok" } else { &state },
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_inverter_that_is_heard_is_said_to_obey() {
+        for (heard_age_s, obeys, wanted) in [
+            (Some(1.0), true, "up, heard, obeys;"),
+            (None, true, "up, not heard;"),
+            (Some(60.0), true, "up, last heard 60 s ago;"),
+            (None, false, "up, not heard, does not obey;"),
+        ] {
+            let inverter = serde_json::json!({
+                "link": "can:can0", "protocol": "pylontech", "up": true, "frames_sent": 9, "frames_dropped": 0,
+                "heard": heard_age_s == Some(1.0), "heard_age_s": heard_age_s, "obeys": obeys,
+            });
+            let line = inverter_line(&serde_json::from_value(inverter).unwrap());
+            assert!(line.contains(wanted), "{line}");
+        }
+    }
 }
