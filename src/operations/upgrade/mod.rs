@@ -85,6 +85,9 @@ impl Upgrade {
             run.set_changes(pack, vec![Change::new("firmware", was, version.to_string())]);
             // What fails on one pack would fail on the next, so the rest are left alone.
             if let Err((state, cause)) = self.install(run, pack, installed, &mut progress).await {
+                if state == PackState::Unchanged {
+                    run.set_changes(pack, Vec::new());
+                }
                 run.report(pack, state, &cause);
                 return Err(format!(
                     "{} {cause}. Upgraded before it: {upgraded}; the rest are as they were",

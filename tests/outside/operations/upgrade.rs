@@ -136,6 +136,7 @@ fn wrong_images_are_refused_before_anything_is_written_and_a_shutdown_does_not_w
             ended.code == Some(code) && (ended.stdout.clone() + &ended.stderr).contains(cause),
             "{ended:?}"
         );
+        assert!(!ended.stdout.contains("firmware: "), "no change is listed: {ended:?}");
     }
     assert!(plant.refused("firmware", json!({}), 422).contains("not a packgate image"));
     assert!(plant.refused("firmware?force=true", json!({}), 400).contains("force"));
