@@ -121,6 +121,16 @@ fn sim_gives_packs_that_a_daemon_can_poll() {
 }
 
 #[test]
+fn decode_reads_the_capacities_of_a_pylontech_imitation_in_its_dialect() {
+    let frames = "~20024642E00202FD33\n~2002460070360002040CE40CE40CE40CE4020BA50BA5000033903D54027AA80005F213\n";
+    let decode = |options: &[&str]| run(&[&["decode", "--json"], options].concat(), frames);
+    let full_ah = |options: &[&str]| decode(options).json()[0]["full_ah"].as_f64();
+    assert_eq!(full_ah(&["--protocol", "pylontech"]), Some(31.4));
+    assert_eq!(full_ah(&["--protocol", "pylontech", "--dialect", "PACE"]), Some(314.0));
+    assert_eq!(decode(&["--protocol", "emu", "--dialect", "pace"]).code, Some(2));
+}
+
+#[test]
 fn decode_explains_good_lines_and_names_the_bad() {
     let frames = "(1.0) can0 351#8C00F401E8037400\n351#zz\n  can0  355   [4]  3C 00 63 00\n";
     let ended = run(&["decode", "--protocol", "pylontech", "--json"], frames);

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use clap::builder::PossibleValuesParser;
 use exchanges::Exchanges;
-use packgate_bus::{Daly, PROTOCOLS, Protocol, protocol_named};
+use packgate_bus::{Daly, PROTOCOLS, Protocol, Pylontech, protocol_named};
 use packgate_wire::daly::Polarity;
 use packgate_wire::inverter::{DIALECTS, Dialect};
 use serde_json::{Map, Value};
@@ -31,6 +31,9 @@ pub struct Decode {
     /// For modbus: "jk-pb", "seplos-v3" or a register map's file, to name the registers by
     #[arg(long)]
     map: Option<String>,
+    /// For pylontech: "pace" for a PACE board that imitates one, and counts capacities in 10 mAh
+    #[arg(long, ignore_case = true, value_parser = Pylontech::DIALECTS.map(|it| it.0))]
+    dialect: Option<String>,
     /// For daly: read the current with the other sign
     #[arg(long)]
     invert_current: bool,
@@ -93,16 +96,21 @@ impl Decode {
     }
 
     fn pack_protocol(&self, name: &str) -> Result<Option<&'static dyn Protocol>, UsageError> {
-        Ok(match (name, &self.map, self.invert_current) {
-            (_, None, false) => protocol_named(name),
-            ("daly", None, true) => Some(&Daly(Polarity::Inverted)),
-            ("modbus", Some(map), false) => {
+        Ok(match (name, &self.map, &self.dialect, self.invert_current) {
+            (_, None, None, false) => protocol_named(name),
+            ("daly", None, None, true) => Some(&Daly(Polarity::Inverted)),
+            ("pylontech", None, Some(dialect), false) => {
+                let named =
+                    Pylontech::DIALECTS.iter().find(|it| it.0.eq_ignore_ascii_case(dialect));
+                named.map(|it| &it.1 as _)
+            }
+            ("modbus", Some(map), None, false) => {
                 let map = protocol::load_map(map, Path::new(""));
                 Some(protocol::modbus(map.map_err(|error| UsageError(error.to_string()))?))
             }
             _ => {
                 return Err(UsageError(
-                    "--map is only for modbus, and --invert-current for daly".into(),
+                    "--map is only for modbus, --dialect for pylontech, and --invert-current for daly".into(),
                 ));
             }
         })
