@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sqlx::{SqliteConnection, SqlitePool};
+use sqlx::{Sqlite, SqliteConnection, SqlitePool, Transaction};
 
 use crate::{DAY, HOUR, MINUTE, SPANS, Sample, floor, raw, roll_up};
 
@@ -81,7 +81,7 @@ impl Writer {
         now_ms: i64,
     ) -> sqlx::Result<()> {
         let is_kept = |span, time| time >= self.retention.horizon(span, now_ms);
-        let mut transaction = pool.begin().await?;
+        let mut transaction = begin_writing(pool).await?;
         for sample in samples.iter().filter(|sample| is_kept(0, sample.time_ms)) {
             raw::insert(&mut transaction, sample).await?;
         }
@@ -101,7 +101,7 @@ impl Writer {
         if waiting < ROLL_UP_AT {
             return Ok(false);
         }
-        let mut transaction = pool.begin().await?;
+        let mut transaction = begin_writing(pool).await?;
         let samples = raw::unrolled(&mut transaction, ROLL_UP_AT_MOST).await?;
         let last = samples.last().map_or(i64::MAX, |sample| sample.time_ms);
         roll_up::add(&mut transaction, samples, self.interval_ms, |_, _| true).await?;
@@ -114,7 +114,7 @@ impl Writer {
     /// Deletes one whole day of each span, and none that waits for a roll-up. That is once an hour, so a clock
     /// that leaps ahead cannot wipe the past before it is put right.
     async fn prune(&self, pool: &SqlitePool, now_ms: i64) -> sqlx::Result<()> {
-        let mut transaction = pool.begin().await?;
+        let mut transaction = begin_writing(pool).await?;
         let (oldest, unrolled): (Option<i64>, Option<i64>) = sqlx::query_as(
             "SELECT (SELECT min(time_ms) FROM bank_readings), (SELECT min(time_ms) FROM unrolled)",
         )
@@ -140,4 +140,9 @@ impl Writer {
         }
         transaction.commit().await
     }
+}
+
+/// Waits for other writers. A transaction that reads first would fail at once on meeting one.
+async fn begin_writing(pool: &SqlitePool) -> sqlx::Result<Transaction<'static, Sqlite>> {
+    pool.begin_with("BEGIN IMMEDIATE").await
 }

@@ -188,3 +188,22 @@ async fn a_database_from_before_the_roll_ups_opens_whole() {
     assert_eq!(counts.fetch_one(&pool).await.ok(), Some((40, 1)));
     assert_eq!(&whole().await, before);
 }
+
+#[tokio::test]
+async fn upkeep_waits_for_another_writer() {
+    let ((_folder, pool), mut writer) = (empty().await, Writer::new(10_000, Retention::default()));
+    // The first round prunes, and the second only rolls up.
+    for start in [START, START + HOUR] {
+        for time in (0..60).map(|count| start + count * 10_000) {
+            writer.store(&mut pool.acquire().await.unwrap(), &sample(time, 1.0)).await.unwrap();
+        }
+        let other = pool.begin_with("BEGIN IMMEDIATE").await.unwrap();
+        let finish_other = async {
+            tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+            other.commit().await.unwrap();
+        };
+        tokio::join!(writer.keep_up(&pool), finish_other).0.unwrap();
+        let waiting = sqlx::query_scalar::<_, i64>("SELECT count(*) FROM unrolled");
+        assert_eq!(waiting.fetch_one(&pool).await.unwrap(), 0);
+    }
+}
