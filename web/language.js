@@ -8,7 +8,7 @@
 /** @typedef {{pattern: RegExp, slots: string[], translation: string}} Template */
 
 const KEY = "packgate-language";
-const NUMBER = String.raw`[-+−]?[\d–][\d.,]*(?: (?:%|°C|mV|V|Ah?|mA|mΩ|k?W|kWh|kB|C))?`;
+const NUMBER = String.raw`[-+−]?[\d–](?:[\d.,]*\d)?(?: (?:%|°C|mV|V|Ah?|mA|mΩ|k?W|kWh|kB|C))?`;
 /** Where a text that is made of several is tried apart, and how they are joined again. */
 const JOINTS = [[". ", "。"], ["; ", "；"], [": ", "："], [" · ", " · "], [", ", "，"]];
 const MOST_REMEMBERED = 5000;

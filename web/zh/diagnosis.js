@@ -34,6 +34,8 @@ export const DIAGNOSIS = {
   "Charge this pack alone until it is full, or fit a balancer between the packs.": "请单独将该电池包充满，或在电池包之间加装均衡器。",
   "A sensor of {pack} has failed": "{pack} 的一个传感器故障",
   "It has shown this for minutes: {text}": "以下情况已持续数分钟：{text}",
+  "impossible cell voltage": "电芯电压读数不可信", "cells do not add up": "电芯电压之和与总压不符", "open cell wire": "电芯采样线断开",
+  "impossible temperature": "温度读数不可信", "impossible soc": "SOC 读数不可信",
   "Temperature sensor {n} reads {n2}, and the others on the cells {n3}": "温度传感器 {n} 读数为 {n2}，电芯上其他传感器为 {n3}",
   "Temperature sensor {n} has stayed at {n2} while the others moved by {n3}": "温度传感器 {n} 停在 {n2} 不变，而其他传感器变化了 {n3}",
   "Its current sensor reads {n} of what the other packs show must flow": "它的电流读数是由其他电池包推算值的 {n}",

@@ -6,8 +6,9 @@ import { GATEWAY } from "./gateway.js";
 import { NAMES } from "./names.js";
 import { OPERATIONS } from "./operations.js";
 import { PAGE } from "./page.js";
+import { SERVICES } from "./services.js";
 
 export { meaningOf } from "./names.js";
 
 /** @type {Record<string, string>} */
-export const PHRASES = { ...NAMES, ...GATEWAY, ...ADVICE, ...DIAGNOSIS, ...OPERATIONS, ...PAGE };
+export const PHRASES = { ...NAMES, ...GATEWAY, ...SERVICES, ...ADVICE, ...DIAGNOSIS, ...OPERATIONS, ...PAGE };

@@ -25,7 +25,7 @@ export const PAGE = {
   Idle: "待机", "↑ Charging": "↑ 充电中", "↓ Discharging": "↓ 放电中", "No load": "无负载", "Nearly full": "即将充满",
   "Full in about {text}": "约 {text}后充满", "Lasts about {text}": "约可用 {text}", "Lasts over a month": "可用一个月以上",
   "Drift: {pack} is {n} behind the fullest pack, and needs {n2} to catch up.": "电量偏差：{pack} 比最高的低 {n}，需补电 {n2}。",
-  "Limits sent to the inverter": "发给逆变器的限值", stopped: "已停止", provisional: "暂定",
+  "Limits sent to the inverter": "发给逆变器的限值", Limits: "限值", stopped: "已停止", provisional: "暂定",
   "Charge voltage limit": "充电电压限值", "Charge current limit": "充电电流限值",
   "Discharge voltage limit": "放电电压限值", "Discharge current limit": "放电电流限值",
   "Sets the {text}": "决定{text}",
