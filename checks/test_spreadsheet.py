@@ -24,6 +24,7 @@ def rows_and_readings(gateway, query):
 def test_the_workbook_has_the_banks_and_a_packs_readings_as_dates_and_numbers(demo):
     gateway = demo("--scenario", "steady", "--packs", "2")
 
+    wait_for("a settled bank", lambda: any(row["charge_voltage_limit_v"] == 14 for row in gateway.api("history")), 90)
     bank = rows_and_readings(gateway, "step=1")
     for row, reading in bank:
         assert row["time"] == datetime.fromisoformat(reading["time"]).replace(tzinfo=None, microsecond=0)

@@ -98,7 +98,7 @@ export function counted(count, noun) {
  * @param {string} text
  */
 export function sentence(text) {
-  return text.replace(/(\d) (%|°C|V|Ah?)(?!\w)/g, "$1\u00a0$2");
+  return text.replace(/(\d) (%|°C|V|Ah?|mΩ)(?!\w)/g, "$1\u00a0$2");
 }
 
 /**

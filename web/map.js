@@ -13,6 +13,8 @@ import { addressOf } from "./views.js";
 const section = find(document, "#map");
 /** With more cells in a pack, or more packs, the figures give way to the bars. */
 const ROOM_FOR_FIGURES = { cells: 5, packs: 16 };
+/** So few would leave most of a column beside the charts empty. */
+const ONE_ROW_OF_PACKS = 4;
 
 /**
  * One pack's many alarms must not push the other packs out of the picture.
@@ -32,6 +34,7 @@ export function showMap(status) {
   const mostCells = Math.max(...status.packs.map((pack) => pack.cell_voltages_v?.length ?? 0));
   const isDense = mostCells > ROOM_FOR_FIGURES.cells || status.packs.length > ROOM_FOR_FIGURES.packs;
   section.classList.toggle("dense", isDense);
+  section.classList.toggle("few", status.packs.length <= ONE_ROW_OF_PACKS);
   section.classList.toggle("long", mostCells > 8);
   fill(section, { scale: scale ? `Bars: ${quantity(scale.lowest, 2)} to ${quantity(scale.highest, 2, "V")}` : UNKNOWN });
   fillList(section, { list: "packs", template: "tile", key: (pack) => pack.id }, status.packs, (element, pack) => {

@@ -27,6 +27,18 @@ function groupAlike(problems) {
 }
 
 /**
+ * One pack's many problems must not hide another pack's that is as bad.
+ * @param {Trouble[][]} groups The worst first.
+ */
+function takingTurns(groups) {
+  const placed = groups.map((group, index) => {
+    const peers = groups.slice(0, index).filter(([{ level }]) => level === group[0].level);
+    return { group, rank: index - peers.length, turn: peers.filter(([{ pack }]) => pack === group[0].pack).length };
+  });
+  return placed.sort((one, other) => one.rank - other.rank || one.turn - other.turn).map(({ group }) => group);
+}
+
+/**
  * @param {Status} status
  * @returns {import("./tags.js").Tag}
  */
@@ -50,7 +62,7 @@ function verdict(status) {
 /** @param {Status} status */
 export function showProblems(status) {
   const { tone, text } = verdict(status);
-  const groups = groupAlike(troublesOf(status));
+  const groups = takingTurns(groupAlike(troublesOf(status)));
   const rest = groups.slice(ALWAYS_SHOWN);
   section.dataset.tone = tone;
   fill(section, { verdict: text, more: `${rest.flat().length} more` });

@@ -23,9 +23,10 @@ const PROTECTIONS = /^(cell_(over|under)_voltage_v|(dis)?charge_((over|under)_te
 function checks(status, parameters) {
   const { packs, links } = status;
   const verdicts = links.inverters.map(({ obeys }) => obeys);
+  const switches = packs.flatMap((pack) => [pack.charge_enabled, pack.discharge_enabled]);
   return [
     ["Every pack answers", packs.every((pack) => pack.online)],
-    ["Every pack may charge and discharge", packs.every((pack) => pack.charge_enabled && pack.discharge_enabled)],
+    ["Every pack may charge and discharge", switches.includes(false) ? false : !switches.includes(null) || null],
     ["Free of alarms and findings", troublesOf(status).every(({ level }) => level === "info")],
     ["The packs' settings agree", parameters.length ? parameters.every(({ differs }) => !differs) : null],
     ["The data lines are sound", links.buses.every((bus) => bus.up && !bus.trouble)],
@@ -66,7 +67,7 @@ function tables({ bank, packs, links }, parameters) {
       ]),
     },
     {
-      title: "Limits sent to the inverter",
+      title: links.inverters.length ? "Limits sent to the inverter" : "Limits",
       headings: ["Limit", "Value", "Reason"],
       rows: LIMITS.map(({ name, title, unit }) => [`${title} limit`, quantity(bank[name], 1, unit), sentence(bank.reasons[name].text)]),
     },

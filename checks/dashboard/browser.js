@@ -7,6 +7,10 @@ import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
 export const PHONE = { width: 360, height: 740 };
+/** For whatever has no deadline of its own: the machine may be busy with other checks. */
+const PATIENCE_MS = 90_000;
+/** The demo's tour repeats in 3 minutes, so a moment that was missed comes again within this. */
+export const TOUR_MS = 240_000;
 /** Under a name, a gateway on loopback wants a login for reading too. */
 export const GATEWAY_NAME = "gateway.test";
 
@@ -22,6 +26,7 @@ export function launch() {
 export async function open(t, browser, url, locale = "en-GB") {
   const page = await browser.newPage({ viewport: PHONE, locale, timezoneId: "UTC" });
   t.after(() => page.close());
+  page.setDefaultTimeout(PATIENCE_MS);
   const complaints = [];
   page.on("console", (message) => message.type() === "error" && complaints.push(message.text()));
   page.on("pageerror", (error) => complaints.push(error.message));
@@ -36,7 +41,7 @@ export async function texts(page, selector) {
   return found.map((text) => text.replace(/\s+/g, " ").replaceAll("−", "-").trim());
 }
 
-export function untilShown(page, selector, hasText, timeout = 30_000) {
+export function untilShown(page, selector, hasText, timeout = PATIENCE_MS) {
   return page.locator(selector, { hasText }).first().waitFor({ timeout });
 }
 

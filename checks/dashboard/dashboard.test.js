@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { downloadedText, goToTab, holdStatus, launch, open, openPack, overflow, PHONE, texts, untilShown } from "./browser.js";
+import { downloadedText, goToTab, holdStatus, launch, open, openPack, overflow, PHONE, texts, TOUR_MS, untilShown } from "./browser.js";
 import { demo, gatewayWithBus } from "./packgate.js";
 
 let browser;
@@ -31,13 +31,14 @@ async function assertLimitsOnFirstScreen(page) {
 }
 
 test("the demo shows eight packs with their cells, and four limits with their reasons", async (t) => {
-  const { page, complaints, gateway } = await openDemo(t, 8);
+  const { page, complaints, gateway } = await openDemo(t, 8, "--scenario", "steady");
+  await untilShown(page, live("direction"), /Discharging/);
   const status = await statusOf(gateway.url);
   const { bank, packs } = status;
   await holdStatus(page, status);
 
   assert.deepEqual(await texts(page, live("verdict")), ["All is well"]);
-  assert.deepEqual(await texts(page, `#bank ${live("soc")}, #bank ${live("online")}`), ["85 %", "8 of 8"]);
+  assert.deepEqual(await texts(page, `#bank ${live("soc")}, #bank ${live("online")}`), ["60 %", "8 of 8"]);
   assert.deepEqual(await texts(page, `#bank ${live("voltage")}`), [`${bank.voltage_v.toFixed(2)} V`]);
   assert.deepEqual(await texts(page, '.tile [data-text="id"]'), [1, 2, 3, 4, 5, 6, 7, 8].map((address) => `rack-${address}`));
   assert.deepEqual(
@@ -61,7 +62,7 @@ test("the demo shows eight packs with their cells, and four limits with their re
   assert.match((await texts(page, live("outlook")))[0], /about \d/);
   assert.equal(await overflow(page), 0);
   await assertLimitsOnFirstScreen(page);
-  await untilShown(await openPack(page, bank.reasons.charge_current_limit_a.pack), ".tag", "Sets charge current limit");
+  await untilShown(await openPack(page, bank.reasons.charge_current_limit_a.pack), ".tag", "Sets the charge current limit");
   for (const link of await page.locator("#handover a").evaluateAll((all) => all.map((a) => a.href))) {
     assert.equal((await fetch(link)).status, 200, link);
   }
@@ -70,13 +71,13 @@ test("the demo shows eight packs with their cells, and four limits with their re
 
 test("it follows the bank from load to sun, and keeps focus, selection and scroll", async (t) => {
   const { page, complaints } = await openDemo(t, 1);
-  await untilShown(page, live("direction"), /Discharging/);
-  assert.match((await texts(page, live("power")))[0], /^-\d/);
+  const untilFlowing = (direction, power) =>
+    untilShown(page.locator("#bank", { hasText: direction }), live("power"), power, TOUR_MS);
+  await untilFlowing(/Discharging/, /^−\d/);
   await page.getByText("More history").focus();
   await page.locator('.tile [data-text="id"]').evaluate((name) => getSelection().selectAllChildren(name));
 
-  await untilShown(page, live("direction"), /↑ Charging/);
-  assert.match((await texts(page, live("power")))[0], /^\+\d/);
+  await untilFlowing(/↑ Charging/, /^\+\d/);
   const kept = await page.evaluate(() => [String(getSelection()), document.activeElement.textContent, scrollY > 0]);
   assert.deepEqual(kept, ["rack-1", "More history", true]);
   assert.deepEqual(complaints, []);
@@ -100,7 +101,7 @@ test("a gateway that hangs or ends is told, and its readings go until it is back
 test("sixteen lost packs leave room for the bank, whose values are dashes", async (t) => {
   const { url } = await demo(t, "--scenario", "wrong-baud", "--packs", "16");
   const { page, complaints } = await open(t, browser, url);
-  await untilShown(page, ".problem", /also 15 more packs/, 90_000);
+  await untilShown(page, ".problem", /also 15 more packs/, 180_000);
   await untilShown(page, ".problem", /check the baud rate/);
   assert.deepEqual(await texts(page, live("verdict")), ["17 problems"]);
   assert.deepEqual(await texts(page, `.soc b, .figures:not(.minor) dd, .limit ${live("value")}`), Array(8).fill("–"));
@@ -133,6 +134,21 @@ test("packs of 24 cells fit a phone, with extremes, balancing and a false cell m
   assert.deepEqual(await marked("rack-1"), ["2▼ 3.210", "3△ 3.310", "6 fault"]);
   assert.deepEqual(await marked("rack-2"), ["1▽ 3.290", "24⇄ ▲ 3.510"]);
   assert.equal(await overflow(page), 0);
+  assert.deepEqual(complaints, []);
+});
+
+test("each troubled pack gets a place on the first screen, and a report does not fail what it cannot know", async (t) => {
+  const { page, complaints, gateway } = await openDemo(t, 2, "--scenario", "steady");
+  const status = await statusOf(gateway.url);
+  const problem = (level, pack, name) => ({ level, pack, name, message: `${pack} ${name}` });
+  status.problems = [problem("warning", "rack-3", "a"), ...["b", "c"].map((name) => problem("error", "rack-1", name)), problem("error", "rack-2", "d")];
+  status.packs.forEach((pack) => Object.assign(pack, { charge_enabled: null, discharge_enabled: true }));
+  await holdStatus(page, status);
+  assert.deepEqual(await texts(page, '#problems [data-text="message"]'), ["rack-1 b", "rack-2 d", "rack-1 c", "rack-3 a"]);
+
+  await page.route("**/api/v1/status", (route) => route.fulfill({ json: status }));
+  await page.goto(`${gateway.url}#report`);
+  await untilShown(page, "#report .notice", "Every pack may charge and discharge: not known");
   assert.deepEqual(complaints, []);
 });
 

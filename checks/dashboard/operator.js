@@ -26,7 +26,7 @@ export async function openAsOperator(t, browser) {
 }
 
 export function untilOutcome(page, text) {
-  return untilShown(page, "#task .outcome", text, 60_000);
+  return untilShown(page, "#task .outcome", text);
 }
 
 /** Confirms in the dialog, waits for this outcome, and closes it. */

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { downloadedText, goToTab, launch, open, overflow, texts, untilShown } from "./browser.js";
+import { downloadedText, goToTab, launch, open, overflow, texts, TOUR_MS, untilShown } from "./browser.js";
 import { demo } from "./packgate.js";
 
 const DAY_MS = 86_400_000;
@@ -72,6 +72,38 @@ test("a day is charted, zoomed into and exported", async (t) => {
   assert.deepEqual(complaints, []);
 });
 
+test("ten years of a young site are charted from its first reading, and zooming keeps the present", async (t) => {
+  const { page, complaints } = await open(t, browser, gateway.url);
+  await goToTab(page, "History");
+  await page.getByRole("button", { name: "10 years" }).click();
+  const firstDays = [21, 22].map((days) => new Date(Date.now() - days * DAY_MS).getUTCDate());
+  await untilShown(page, '#history [data-text="range"]', new RegExp(`^(${firstDays.join("|")}) `));
+  const area = page.locator("#history .u-over").first();
+  await area.hover({ position: { x: (await area.boundingBox()).width / 2, y: 20 } });
+  const [pointedAt] = await texts(page, "#history .u-value");
+  const middles = [10, 11, 12].map((days) => new Date(Date.now() - days * DAY_MS).getUTCDate());
+  assert.ok(middles.includes(parseInt(pointedAt)), `the middle of three weeks is not ${pointedAt}`);
+
+  await page.getByRole("button", { name: "24 h" }).click();
+  await page.waitForURL(/hours=24$/);
+  await page.getByRole("button", { name: "Zoom in" }).click();
+  await page.waitForURL(/#history\?hours=12$/);
+  assert.deepEqual(complaints, []);
+});
+
+test("an overview that is left open asks for readings only every five minutes", async (t) => {
+  const { page } = await open(t, browser, gateway.url);
+  await page.clock.install();
+  await page.reload();
+  await page.getByRole("img", { name: /^State of charge: \d+/ }).first().waitFor();
+  let asked = 0;
+  page.on("request", (request) => (asked += Number(request.url().includes("/history?"))));
+  await page.clock.fastForward(60_000);
+  await page.waitForResponse("**/api/v1/diagnosis");
+  assert.equal(asked, 0);
+  await Promise.all([page.waitForRequest(/\/history\?/), page.clock.fastForward(240_000)]);
+});
+
 test("the commissioning report prints every pack and what is open, and no controls", async (t) => {
   const { page, complaints } = await open(t, browser, gateway.url);
   await goToTab(page, "Control");
@@ -88,7 +120,7 @@ test("the commissioning report prints every pack and what is open, and no contro
 test("why charging is limited is on the first screen, and when it began is in the log", async (t) => {
   const { url } = await demo(t, "--scenario", "cold-pack", "--packs", "3");
   const { page, complaints } = await open(t, browser, url);
-  await untilShown(page, '.limit:has(h3:text-is("Charge current limit"))', /0\.0\sA.*rack-2.*cold/s, 60_000);
+  await untilShown(page, '.limit:has(h3:text-is("Charge current limit"))', /0\.0\sA.*rack-2.*cold/s);
   await goToTab(page, "Events");
   await page.getByLabel("Whose events").selectOption("rack-2");
   await untilShown(page, "#events .event", /charge current limit 0\.0\sA: rack-2.*cold/);
@@ -99,8 +131,8 @@ test("a lost pack is marked on the charts, and its recording can be downloaded",
   const { page, complaints } = await open(t, browser, gateway.url);
   await goToTab(page, "Events");
   await page.getByLabel("Only trouble").check();
-  await untilShown(page, "#events .event", "rack-5 is lost", 120_000);
-  await untilShown(page, ".incident", "rack-5", 180_000);
+  await untilShown(page, "#events .event", "rack-5 is lost", TOUR_MS);
+  await untilShown(page, ".incident", "rack-5");
   assert.ok((await downloadedText(page, /^Download/)).length > 1000);
   await page.locator("#events .event", { hasText: "rack-5 is lost" }).first().getByRole("link").click();
   await untilShown(page, "#marked .event", "rack-5 is lost");
@@ -115,6 +147,13 @@ test("the page in Chinese, which is the larger, arrives in under 200 kB", async 
   const bytes = files.reduce((sum, { transferSize }) => sum + transferSize, 0);
   t.diagnostic(`${files.length} files, ${bytes} bytes`);
   assert.ok(files.length > 40 && bytes < 200_000);
+});
+
+test("in Chinese, a pulled adapter is explained", async (t) => {
+  const { page, complaints } = await open(t, browser, (await demo(t, "--scenario", "replugged", "--packs", "1")).url, "zh-CN");
+  await goToTab(page, "事件");
+  await untilShown(page, "#events .event", /总线 rack：.*请检查转换器/);
+  assert.deepEqual(complaints, []);
 });
 
 test("in Chinese, no view has English left", async (t) => {

@@ -9,7 +9,7 @@ import { addressOf, isShown, place } from "../views.js";
 import { showEnergy } from "./energy.js";
 import { showPlots } from "./plot.js";
 import { CHARGE, CURRENT, OF_BANK, OF_PACK } from "./quantities.js";
-import { asQuery, goTo, last, move, shownRange } from "./range.js";
+import { asQuery, fittedTo, goTo, last, move, shownRange } from "./range.js";
 
 /** @import { Content, Range } from "./plot.js" */
 /** @import { StoredEvent } from "../types.js" */
@@ -18,6 +18,8 @@ const [section, today, marked] = ["#history", "#today", "#marked"].map((id) => f
 const whose = /** @type {HTMLSelectElement} */ (find(section, "select"));
 const oneDay = /** @type {HTMLInputElement} */ (find(section, '[type="date"]'));
 const PERIOD_MS = 30_000;
+/** Each query of readings makes the gateway write to its card, and an overview may hang on a wall for years. */
+const WHOLE_DAY_PERIOD_MS = 300_000;
 const POINTS = "400";
 const MOST_EVENTS = { marked: 200, listed: 12 };
 
@@ -34,6 +36,9 @@ async function read(range, pack) {
   return { rows, range, events: events.filter(({ kind }) => kind !== "cleared") };
 }
 
+/** @param {Content} content */
+const fitted = (content) => ({ ...content, range: fittedTo(content.range, [...content.rows, ...content.events]) });
+
 /** @param {number} time */
 const inFull = (time) => `${day(new Date(time))} ${minute(new Date(time))}`;
 
@@ -43,7 +48,6 @@ const inFull = (time) => `${day(new Date(time))} ${minute(new Date(time))}`;
  */
 function showChoice(range, pack) {
   whose.value = pack;
-  fill(section, { range: `${inFull(range.from)} – ${inFull(range.to)}` });
   for (const button of section.querySelectorAll("[data-hours]")) {
     button.setAttribute("aria-pressed", String(Number(button.getAttribute("data-hours")) === range.hours));
   }
@@ -55,6 +59,7 @@ function showChoice(range, pack) {
 
 /** @param {Content} content */
 function showContent(content) {
+  fill(section, { range: `${inFull(content.range.from)} – ${inFull(content.range.to)}` });
   showPlots(section, place().pack ? OF_PACK : OF_BANK, content, goTo);
   listEvents(marked, content.events.slice(0, MOST_EVENTS.listed));
   const more = content.events.length > MOST_EVENTS.listed ? "Zoom in, or open the event log, for the earlier ones." : "";
@@ -69,6 +74,7 @@ async function showHistory() {
   let note;
   try {
     content = await read(range, pack);
+    if (range.hours !== null) content = fitted(content);
     note = content.rows.length ? "" : "There are no readings in this range.";
   } catch (error) {
     note = `The history cannot be read: ${causeOf(error)}.`;
@@ -79,21 +85,26 @@ async function showHistory() {
   await showEnergy(range, pack);
 }
 
+/** True if a whole day is shown, on which a few minutes make no difference. */
 async function showToday() {
   try {
-    showPlots(today, [CHARGE, CURRENT], await read(last(24), ""), null);
+    const range = last(24);
+    const content = fitted(await read(range, ""));
+    showPlots(today, [CHARGE, CURRENT], content, null);
     fill(today, { note: "" });
+    return content.rows.length > 0 && content.range === range;
   } catch (error) {
     fill(today, { note: `This may be out of date: ${causeOf(error)}.` });
+    return false;
   }
 }
 
 export async function followHistory() {
   for (;;) {
-    const period = periodOrRefresh(PERIOD_MS);
+    const [soon, later] = [PERIOD_MS, WHOLE_DAY_PERIOD_MS].map(periodOrRefresh);
     if (!document.hidden && isShown("history")) await showHistory();
-    if (!document.hidden && isShown("overview")) await showToday();
-    await period;
+    const canWait = !document.hidden && isShown("overview") && (await showToday());
+    await (canWait ? later : soon);
   }
 }
 

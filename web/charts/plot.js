@@ -1,8 +1,8 @@
 /** @file One chart over time, drawn by uPlot, with events marked on it. */
 
 import { fill, fillList, find } from "../dom.js";
-import { day, minute, quantity, UNKNOWN } from "../format.js";
-import { translate } from "../language.js";
+import { day, minute, quantity } from "../format.js";
+import { locale, translate } from "../language.js";
 
 /** @import { Chart } from "./quantities.js" */
 /** @import { HistoryRow, StoredEvent } from "../types.js" */
@@ -10,6 +10,7 @@ import { translate } from "../language.js";
 /** @typedef {{rows: HistoryRow[], range: Range, events: StoredEvent[]}} Content */
 
 const HEIGHT = 170;
+const DAY_MS = 86_400_000;
 const FEW_ROWS = 8;
 /** A finger that moves less than this is a tap. */
 const LEAST_DRAG_PX = 16;
@@ -34,10 +35,16 @@ function withGaps(rows) {
   });
 }
 
-/** @param {number} time */
-function tick(time) {
+/**
+ * @param {number} time
+ * @param {number} apartMs From the next tick.
+ */
+function tick(time, apartMs) {
   const date = new Date(time);
-  return date.getHours() + date.getMinutes() + date.getSeconds() === 0 ? day(date) : minute(date);
+  if (apartMs >= 365 * DAY_MS) return String(date.getFullYear());
+  if (apartMs >= 28 * DAY_MS) return date.toLocaleDateString(locale, { year: "numeric", month: "short" });
+  if (date.getHours() + date.getMinutes() + date.getSeconds() === 0) return day(date);
+  return apartMs < 60_000 ? date.toLocaleTimeString(locale, { hourCycle: "h23" }) : minute(date);
 }
 
 class Plot {
@@ -57,6 +64,8 @@ class Plot {
     this.#host = host;
     const { lines, unit, decimals, range } = chart;
     const axis = { stroke: colour("muted"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
+    /** @type {import("uplot").Axis.Values} */
+    const ticks = (_plot, times, _axis, _space, apartMs) => times.map((time) => tick(time, apartMs));
     const unseen = { class: "band-edge", stroke: "transparent", points: { show: false } };
     this.#plot = new uPlot(
       {
@@ -66,9 +75,9 @@ class Plot {
         padding: [14, 14, 0, 0],
         cursor: { y: false, drag: { x: false, y: false }, points: { show: false }, sync: { key: "time" } },
         scales: { x: { range: () => [this.#content.range.from, this.#content.range.to] }, y: range ? { range } : {} },
-        axes: [{ ...axis, size: 28, space: 64, values: (_, times) => times.map(tick) }, { ...axis, size: 46, space: 28 }],
+        axes: [{ ...axis, size: 28, space: 72, values: ticks }, { ...axis, size: 46, space: 28 }],
         series: [
-          { label: translate("Time"), value: (_, time) => (time ? `${day(new Date(time))} ${minute(new Date(time))}` : UNKNOWN) },
+          { label: translate("Time"), value: (_, time) => (time ? `${day(new Date(time))} ${minute(new Date(time))}` : "") },
           ...lines.map(({ label, dashed }, index) => ({
             label: translate(label),
             stroke: colour(index ? "info" : "accent"),
@@ -76,8 +85,8 @@ class Plot {
             dash: dashed ? [6, 4] : undefined,
             // A new site's first readings are too few to make a line.
             points: { show: () => this.#content.rows.length < FEW_ROWS },
-            /** @type {(plot: unknown, value: number | null) => string} */
-            value: (_, value) => quantity(value ?? null, decimals, unit),
+            /** @type {(plot: unknown, value: number | null, line: number, pointedAt: number | null) => string} */
+            value: (_plot, value, _line, pointedAt) => (pointedAt === null ? "" : quantity(value ?? null, decimals, unit)),
           })),
           ...(lines[0].banded ? [unseen, unseen] : []),
         ],

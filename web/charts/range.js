@@ -33,6 +33,18 @@ export function shownRange() {
   return { ...last(count), hours: count };
 }
 
+/**
+ * A young site's readings would be a sliver at the end of a long range, so that begins where they do.
+ * @param {Range} range
+ * @param {{time: string}[]} stored
+ * @returns {Range}
+ */
+export function fittedTo(range, stored) {
+  const first = Math.min(...stored.map(({ time }) => Date.parse(time)));
+  const isSliver = stored.length > 0 && range.to - first < (range.to - range.from) / 4;
+  return isSliver ? { from: Math.min(first, range.to - SHORTEST_MS), to: range.to } : range;
+}
+
 /** @param {Range} range */
 export function asQuery({ from, to }) {
   return { from: new Date(from).toISOString(), to: new Date(to).toISOString() };
@@ -46,13 +58,18 @@ export function goTo({ from, to }) {
 }
 
 /**
- * Never into the future.
+ * Never into the future. A range that ends at the present is zoomed about that.
  * @param {number} shift As a part of the range.
  * @param {number} zoom
  */
 export function move(shift, zoom) {
-  const { from, to } = shownRange();
+  const { from, to, hours } = shownRange();
   const length = (to - from) * zoom;
+  if (hours !== null && shift === 0) {
+    const kept = Math.min(Math.max(length, SHORTEST_MS), LONGEST_MS);
+    location.hash = addressOf({ view: "history", pack: place().pack, hours: String(kept / HOUR_MS) });
+    return;
+  }
   const end = Math.min((from + to + length) / 2 + shift * length, Math.max(now(), shift > 0 ? 0 : to));
   goTo({ from: end - length, to: end });
 }
