@@ -215,6 +215,10 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         {
             return None;
         }
+        if self.decided.is_none() {
+            self.obedience =
+                Both::from_fn(|way| Obedience::inherited(way.along(terminals.current), now));
+        }
         self.terminals = Some(terminals);
         let gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {

@@ -24,6 +24,11 @@ pub struct Obedience {
 }
 
 impl Obedience {
+    /// At a start the inverter may still be acting on a limit of the run before, which allowed what is `flowing`.
+    pub fn inherited(flowing: Milliamps, now: Millis) -> Self {
+        Self { lately: flowing.max(Milliamps::ZERO), since: now, ..Self::default() }
+    }
+
     #[inline]
     pub fn observe(
         &mut self,

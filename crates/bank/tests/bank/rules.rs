@@ -336,3 +336,18 @@ fn a_string_that_is_made_shorter_has_its_new_voltage_at_once() {
     site.reconfigure(1);
     assert_eq!(site.decision().charge_voltage.value, Millivolts(14_000));
 }
+
+#[test]
+fn after_a_restart_the_inverter_gets_its_time_to_obey_a_lower_limit() {
+    let is_blamed = |deaf_s| {
+        let mut site = lone_pack();
+        (site.demand, site.packs[0].temperatures) = (Milliamps::whole(30), [-30; 2]);
+        site.restart(deaf_s);
+        (0..15).any(|_| {
+            site.second();
+            site.bank().notices().any(|notice| notice == Notice::LimitIgnored(Direction::Charge))
+        })
+    };
+    assert!(!is_blamed(4));
+    assert!(is_blamed(15));
+}

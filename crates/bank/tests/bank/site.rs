@@ -97,6 +97,7 @@ pub struct Site {
     pub demand: Milliamps,
     bank: Option<Bank<Vec<packgate_bank::Pack>>>,
     now: Millis,
+    deaf_until: Millis,
 }
 
 impl Site {
@@ -107,6 +108,7 @@ impl Site {
             demand: Milliamps::ZERO,
             bank: None,
             now: Millis::ZERO,
+            deaf_until: Millis::ZERO,
         }
     }
 
@@ -150,8 +152,9 @@ impl Site {
 
     /// One sweep, with a decision after each reply.
     pub fn second(&mut self) {
-        let current =
+        let allowed =
             self.demand.clamp(-self.limit(Direction::Discharge), self.limit(Direction::Charge));
+        let current = if self.now < self.deaf_until { self.demand } else { allowed };
         let (shares, count) = (self.shares(), self.packs.len());
         let bank = self.bank.get_or_insert_with(|| {
             let mut bank =
@@ -183,6 +186,11 @@ impl Site {
         self.packs.truncate(kept);
         bank.reconfigure(self.settings.clone(), bank.packs()[..kept].to_vec(), self.now);
         bank.decide(self.now);
+    }
+
+    /// The gateway starts anew, and for `deaf_s` the inverter goes on as it was.
+    pub fn restart(&mut self, deaf_s: u64) {
+        (self.bank, self.deaf_until) = (None, self.now + Millis::seconds(deaf_s));
     }
 
     pub fn seconds(&mut self, count: u64) {
