@@ -33,6 +33,7 @@ export const SERVICES = {
   // The configuration.
   "the changed configuration is applied: {any}": "已应用修改后的配置",
   "the changed configuration is applied once the running operation has ended": "修改后的配置将在当前操作结束后应用",
+  "a changed configuration is being applied: try again in a moment": "正在应用修改后的配置：请稍后再试",
   "the changed configuration is refused, and the old one goes on": "修改后的配置被拒绝，继续使用原配置",
   "{file} has a mistake, which `packgate check` explains": "{file} 有错误，详情请运行 `packgate check`",
   "{file} has a mistake at line {n}, which `packgate check` explains": "{file} 第 {n} 行有错误，详情请运行 `packgate check`",
