@@ -62,6 +62,9 @@ pub async fn keep_state(state: Arc<StateDatabase>, snapshots: Snapshots, inbox: 
                 .await
                 .map(|loaded| store = Some(loaded)),
         };
+        if let (Some(pool), Err(error)) = (state.pool.get(), &result) {
+            database::reconnect_if_read_only(pool, error).await;
+        }
         let trouble = result.err().map(|error| {
             database::trouble(&state.path, &error, "a restart will begin with cautious limits")
         });

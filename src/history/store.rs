@@ -82,6 +82,9 @@ impl Store {
         if written.as_ref().is_err_and(database::is_damage) {
             written = self.start_anew(batch, clocks).await;
         }
+        if let (Some(pool), Err(error)) = (&self.pool, &written) {
+            database::reconnect_if_read_only(pool, error).await;
+        }
         written.map_err(|error| database::trouble(&self.config.path, &error, "no history is kept"))
     }
 

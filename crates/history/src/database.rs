@@ -40,6 +40,22 @@ pub async fn open(
     }
 }
 
+/// To follow a write that has failed with `error`. SQLite opens a file that it may not write for reading only, and
+/// keeps to that for as long as the connection lasts.
+pub async fn reconnect_if_read_only(pool: &SqlitePool, error: &anyhow::Error) {
+    const READ_ONLY: i32 = 8;
+    if has_code(error, &[READ_ONLY]) {
+        // All at once, since they share the log's index, and a new one would inherit it from any that is left.
+        let mut connections = Vec::new();
+        for _ in 0..pool.options().get_max_connections() {
+            connections.extend(pool.acquire().await);
+        }
+        for connection in connections {
+            _ = connection.close().await;
+        }
+    }
+}
+
 /// `cost` is what is lost meanwhile.
 pub fn trouble(path: &Path, error: &anyhow::Error, cost: &str) -> String {
     format!(
@@ -53,10 +69,14 @@ pub fn trouble(path: &Path, error: &anyhow::Error, cost: &str) -> String {
 pub fn is_damage(error: &anyhow::Error) -> bool {
     const CORRUPT: i32 = 11;
     const NOT_A_DATABASE: i32 = 26;
+    has_code(error, &[CORRUPT, NOT_A_DATABASE])
+}
+
+fn has_code(error: &anyhow::Error, wanted: &[i32]) -> bool {
     let code = |error: &sqlx::Error| error.as_database_error()?.code()?.parse::<i32>().ok();
     let mut codes = error.chain().filter_map(|cause| code(cause.downcast_ref()?));
     // The higher bits only say more exactly how.
-    codes.any(|code| matches!(code & 0xFF, CORRUPT | NOT_A_DATABASE))
+    codes.any(|code| wanted.contains(&(code & 0xFF)))
 }
 
 /// `path` with more at the end of its name.
