@@ -10,6 +10,9 @@ use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
+/// Past this the kernel drops a new client, which then waits a second or more to try again.
+const BACKLOG: i32 = 1024;
+
 /// The error is a sentence for the installer.
 pub fn bind(address: SocketAddr) -> Result<std::net::TcpListener, String> {
     std::net::TcpListener::bind(address).map_err(|error| {
@@ -27,6 +30,7 @@ pub fn bind(address: SocketAddr) -> Result<std::net::TcpListener, String> {
 pub fn adopt(listener: &std::net::TcpListener) -> Result<TcpListener, String> {
     let adopted = listener.try_clone().and_then(|listener| {
         listener.set_nonblocking(true)?;
+        socket2::SockRef::from(&listener).listen(BACKLOG)?;
         TcpListener::from_std(listener)
     });
     adopted.map_err(|error| format!("cannot listen: {error}"))

@@ -72,7 +72,7 @@ impl Guard {
         limits::check_url(&head.uri)?;
         origin::refuse_cross_site(&head)?;
         let holder = self.identify(&head.headers, peer).await?;
-        self.rates[holder.as_ref().map_or(0, |holder| 1 + holder.role as usize)].count()?;
+        self.rates[holder.as_ref().map_or(0, |holder| 1 + holder.role as usize)].admit().await?;
         self.authorize(&head, holder.as_ref(), peer)?;
         if let Some(holder) = holder {
             head.extensions.insert(Actor { name: holder.name.clone() });

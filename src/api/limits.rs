@@ -20,14 +20,26 @@ const MAX_DISCARDED: usize = 16 << 20;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const LOG_LINES_PER_MINUTE: u32 = 10;
 
-/// A second, and the requests in it so far.
+/// The requests of one kind of client.
 #[derive(Default)]
-pub struct RequestRate(Mutex<(u64, u32)>);
+pub struct RequestRate {
+    /// A second, and the requests in it so far.
+    window: Mutex<(u64, u32)>,
+    turn: tokio::sync::Mutex<()>,
+}
 
 impl RequestRate {
-    pub fn count(&self) -> Result<(), ApiError> {
+    /// Lets one through in each round of the event loop. However many wait, the other kinds of client and the
+    /// push button then wait for one answer, and not for all.
+    pub async fn admit(&self) -> Result<(), ApiError> {
+        let _turn = self.turn.lock().await;
+        tokio::task::yield_now().await;
+        self.count()
+    }
+
+    fn count(&self) -> Result<(), ApiError> {
         let (mut window, second) =
-            (self.0.lock().unwrap_or_else(PoisonError::into_inner), clock::now().0 / 1000);
+            (self.window.lock().unwrap_or_else(PoisonError::into_inner), clock::now().0 / 1000);
         *window = (second, if window.0 == second { window.1.saturating_add(1) } else { 1 });
         if window.1 > MAX_REQUESTS_PER_SECOND {
             let detail = format!("at most {MAX_REQUESTS_PER_SECOND} requests a second");
