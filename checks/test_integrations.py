@@ -20,7 +20,7 @@ def peer(tmp_path):
     started = []
 
     def peer(name, *arguments, **environment):
-        with (tmp_path / f"{name}.log").open("a") as log:
+        with (tmp_path / f"{name.split('/')[-1]}.log").open("a") as log:
             command = [program(name), *arguments]
             started.append(subprocess.Popen(command, stdout=log, stderr=log, env=environment or None))
         return started[-1]
@@ -66,7 +66,8 @@ def test_upsmon_shuts_down_on_a_low_battery_only_once_it_carries_the_load(role, 
         + "".join(f"NOTIFYFLAG {event} SYSLOG\n" for event in ("ONBATT", "LOWBATT", "FSD", "SHUTDOWN"))
     )
     paths = {name: str(tmp_path) for name in ("NUT_CONFPATH", "NUT_STATEPATH", "NUT_ALTPIDPATH")}
-    peer("upsmon", "-D", "-p", PATH="/usr/bin:/bin", **paths)
+    # The one on PATH is a script that wants the machine's own configuration.
+    peer("/lib/nut/upsmon", "-D", "-p", PATH="/usr/bin:/bin", **paths)
     log = tmp_path / "upsmon.log"
     wait_for("upsmon to see the low battery", lambda: "battery is low" in log.read_text())
     assert subprocess.check_output([program("upsc"), "-c", ups], text=True) == "127.0.0.1\n"
