@@ -4,8 +4,9 @@
 #[expect(unused, reason = "the tests use the rest of it")]
 #[path = "../tests/outside/harness/mod.rs"]
 mod harness;
+#[path = "campaign/memory.rs"]
+mod memory;
 
-use std::fs;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -123,7 +124,7 @@ fn cost(buses: usize, against: Option<f64>) -> f64 {
         "| {} | {buses} | {:.2} | {:.1} | {:.2} |",
         16 * buses,
         core * 100.0,
-        peak_megabytes(&daemon),
+        memory::megabytes(&daemon.process, "VmHWM"),
         each / against.unwrap_or(each)
     );
     each
@@ -133,11 +134,4 @@ fn cost(buses: usize, against: Option<f64>) -> f64 {
 fn cpu_time(daemon: &Daemon) -> Duration {
     let pid = nix::unistd::Pid::from_raw(daemon.process.id() as i32);
     nix::time::clock_getcpuclockid(pid).and_then(nix::time::clock_gettime).unwrap().into()
-}
-
-fn peak_megabytes(daemon: &Daemon) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{}/status", daemon.process.id())).unwrap();
-    let kilobytes =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap().trim_end_matches("kB");
-    kilobytes.trim().parse::<f64>().unwrap() * 1024.0 / 1e6
 }

@@ -15,6 +15,9 @@ const LONGEST_STEP: Millis = Millis::seconds(1);
 pub struct Rack {
     pub site: Site,
     pub line: SerialLine,
+    /// The adapter hands each reply over twice.
+    pub doubles: bool,
+    reply: Vec<u8>,
     /// How far the site's time is ahead of the line's.
     skipped: Millis,
 }
@@ -22,7 +25,13 @@ pub struct Rack {
 impl Rack {
     pub fn new(mut site: Site) -> Self {
         site.step(Millis::ZERO);
-        Self { site, line: SerialLine::new(BAUD), skipped: Millis::ZERO }
+        Self {
+            site,
+            line: SerialLine::new(BAUD),
+            doubles: false,
+            reply: Vec::new(),
+            skipped: Millis::ZERO,
+        }
     }
 
     /// Lets this much time pass on the site, at once.
@@ -43,7 +52,14 @@ impl Device for Rack {
         if behind >= PHYSICS_STEP {
             self.site.step(behind.min(LONGEST_STEP));
         }
-        let said = self.line.advance(&mut self.site.packs, now);
+        let mut said = Vec::new();
+        for byte in self.line.advance(&mut self.site.packs, now) {
+            said.push(byte);
+            self.reply.extend(self.doubles.then_some(byte));
+            if byte == b'\r' {
+                said.append(&mut self.reply);
+            }
+        }
         self.line.send(received, now);
         said
     }
