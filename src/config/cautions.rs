@@ -34,7 +34,7 @@ pub(super) fn find(config: &Config) -> Vec<Caution> {
         })
     });
     let others = [other_cell_count(config, &boards), unread_master(config), overshared(config)];
-    of_boards.chain(others.into_iter().flatten()).collect()
+    of_boards.chain(others.into_iter().flatten()).chain(without_cell_temperature(config)).collect()
 }
 
 fn too_many(config: &Config, profile: &Profile) -> Option<(&'static str, String)> {
@@ -101,6 +101,18 @@ fn unread_master(config: &Config) -> Option<Caution> {
     })
 }
 
+fn without_cell_temperature(config: &Config) -> impl Iterator<Item = Caution> {
+    let buses = config.buses.iter().enumerate();
+    buses.filter(|(_, bus)| !bus.line.protocol.reads_cell_temperatures()).map(|(index, bus)| Caution {
+        name: "no_cell_temperature",
+        pack: config.packs.iter().find(|seat| seat.bus == index).map(|seat| seat.id.clone()),
+        message: format!(
+            "the register map of bus {} has no cell temperature, so its packs are never charged: add `cell_temperatures_c` to its [readings]",
+            bus.name
+        ),
+    })
+}
+
 fn overshared(config: &Config) -> Option<Caution> {
     let total: Permille = config.inverters.iter().map(|inverter| inverter.voice.share).sum();
     (total > Permille::FULL).then(|| Caution {
@@ -110,4 +122,25 @@ fn overshared(config: &Config) -> Option<Caution> {
             "the inverters' shares add up to {total:.0}: together they keep to the bank's limits only if they divide the current among themselves"
         ),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_register_map_without_a_cell_temperature_is_named() {
+        let folder = tempfile::tempdir().unwrap();
+        let site = "bank = { topology = 'parallel', chemistry = 'lfp' }
+            bus = [{ name = 'a', port = 'p', protocol = 'modbus', map = 'map.toml', addresses = [2, 3] }]";
+        let example = include_str!("../../config/maps/example.toml");
+        let cautions = |map: &str| {
+            std::fs::write(folder.path().join("map.toml"), map).unwrap();
+            let found = find(&Config::parse(site.as_bytes(), folder.path()).unwrap());
+            Vec::from_iter(found.into_iter().map(|caution| (caution.name, caution.pack)))
+        };
+        assert_eq!(cautions(example), []);
+        let only_ambient = example.replace("cell_temperatures_c", "ambient_temperatures_c");
+        assert_eq!(cautions(&only_ambient), [("no_cell_temperature", Some("a-2".into()))]);
+    }
 }

@@ -113,6 +113,11 @@ pub trait Protocol: Sync + std::fmt::Debug {
         self.can(ability).then_some(()).ok_or_else(lack)
     }
 
+    /// A register map may have none, and its packs are then never charged.
+    fn reads_cell_temperatures(&self) -> bool {
+        true
+    }
+
     /// Whether [`Order::Write`] can change it, on a pack that has it.
     fn writes(&self, _parameter: Parameter) -> bool {
         self.can(Ability::WriteParameters)

@@ -10,7 +10,7 @@ pub use block::{AMBIGUOUS_BITS, Block, reads_bits};
 pub use field::{Field, Image, Kind};
 pub use map::{Map, Setting, Switch, Value};
 use packgate_wire::modbus::{self, Body, Frame, MAX_ADDRESS, WRITE_MANY, WRITE_ONE};
-use packgate_wire::pack::{Parameter, Reading};
+use packgate_wire::pack::{Parameter, Place, Reading};
 
 use super::explanation::amid_noise;
 use super::{
@@ -51,6 +51,10 @@ impl Protocol for Modbus {
             Ability::Switch => map.switches.discharge.is_some(),
             _ => false,
         })
+    }
+
+    fn reads_cell_temperatures(&self) -> bool {
+        self.0.is_some_and(|map| map.sensors.iter().any(|sensor| sensor.0 == Place::Cell))
     }
 
     fn writes(&self, parameter: Parameter) -> bool {
