@@ -1,9 +1,11 @@
-"""The rules and dashboards in deploy/, with promtool and a real Prometheus that scrapes the demo."""
+"""The rules and dashboards in deploy/, with promtool and a real Prometheus that scrapes the demo and is pushed to."""
 
 import itertools
+import json
 import re
 import subprocess
 import time
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
@@ -75,10 +77,17 @@ def prometheus(tmp_path):
         process.wait(timeout=20)
 
 
-def test_every_query_of_the_dashboards_returns_data_and_real_faults_fire(demo, prometheus):
-    # One has a finding, and the other has problems.
-    sites = {"tour": demo(), "faulty": demo("--scenario", "false-readings")}
-    source = prometheus(**sites)
+def test_every_query_of_the_dashboards_returns_data_and_real_faults_fire(demo, start, run, prometheus):
+    # The tour is scraped, and has a finding. The other site pushes, and has problems.
+    packs = json.loads(start("sim", "--json", "--scenario", "false-readings").stdout.readline())
+    sites, source = ["faulty", "tour"], prometheus(tour=demo())
+    run(f"""
+        bank = {{ topology = "parallel", chemistry = "lfp" }}
+        bus = [{{ name = "rack", port = "{packs["port"]}", protocol = "emu", addresses = {packs["addresses"]} }}]
+        inverter = [{{ protocol = "pylontech", link = "slcan:{packs["slcan"]}" }}]
+        site = {{ name = "faulty" }}
+        remote_write = {{ url = "{source.url}/api/v1/write", interval_s = 2 }}
+    """)
 
     def firing():
         alerts = (alert for alert in source.ask("alerts")["alerts"] if alert["state"] == "firing")
@@ -92,15 +101,16 @@ def test_every_query_of_the_dashboards_returns_data_and_real_faults_fire(demo, p
             assert source.series({"expr": metric}, time.time()), f"{rule['name']} reads {metric}, which nothing sends"
 
     _, site, pack = grafana.dashboard("site")["templating"]["list"]
-    assert source.options(site) == sorted(sites)
+    assert source.options(site) == sites
     assert source.options(pack, site="faulty") == [f"rack-{address}" for address in range(1, 5)]
     assert len(grafana.dashboard("fleet")["templating"]["list"]) == 1
 
+    def has_data(target, name):
+        found = source.series(target, time.time(), site=name, pack=pack["allValue"])
+        values = {value for series in found for _, value in series.get("values") or [series["value"]]}
+        legend = set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
+        return values - {"NaN"} and all(legend <= set(series["metric"]) for series in found)
+
     for panel, target in grafana.targets("fleet") + grafana.targets("site"):
-        found = [
-            series for name in sites for series in source.series(target, time.time(), site=name, pack=pack["allValue"])
-        ]
-        values = [value for series in found for _, value in series.get("values") or [series["value"]]]
-        assert set(values) - {"NaN"}, f"{panel['title']}: {target['expr']}"
-        for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", "")):
-            assert all(label in series["metric"] for series in found), f"{panel['title']} has no {label}"
+        for name in {"Problems": ["faulty"], "Findings": ["tour"]}.get(panel["title"], sites):
+            wait_for(f"{target['expr']} at {name}", partial(has_data, target, name))
