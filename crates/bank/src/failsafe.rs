@@ -89,11 +89,11 @@ impl Failsafe {
             // Blind from the start: the rest of the string is all there is to go by.
             self.fullest_lately.discharge = current.discharge.value;
         }
+        // The site's maximum may have been lowered since the packs were seen.
+        let before = self.fullest_lately.discharge;
+        let before = settings.max_current.discharge.map_or(before, |most| most.min(before));
         let grace = match now - *self.blind_since.get_or_insert(now) < settings.grace {
-            true => Limit::new(
-                self.fullest_lately.discharge.percent(GRACE_PERCENT),
-                Rule::Unseen.in_pack(pack),
-            ),
+            true => Limit::new(before.percent(GRACE_PERCENT), Rule::Unseen.in_pack(pack)),
             false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(pack)),
         };
         let string_allows_less = settings.topology == Topology::Series

@@ -322,6 +322,18 @@ fn new_settings_lower_a_limit_at_once_and_leave_the_others_where_they_were() {
 }
 
 #[test]
+fn a_lower_maximum_holds_for_a_bank_that_is_unseen() {
+    let mut site = lone_pack();
+    site.seconds(60);
+    site.packs[0].heard = false;
+    site.seconds(30);
+    assert!(site.limit(Direction::Discharge) > Milliamps::whole(20));
+    site.settings.max_current.discharge = Some(Milliamps::whole(20));
+    site.reconfigure(1);
+    assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(10));
+}
+
+#[test]
 fn new_settings_do_not_start_a_full_bank_charging_again() {
     let mut site = charged();
     site.reconfigure(1);
