@@ -9,6 +9,9 @@ use super::Mistake;
 
 type Result<T> = std::result::Result<T, Mistake>;
 
+/// Their values are never quoted, since mistakes end up in logs and are pasted into forums.
+const SECRET_KEYS: [&str; 3] = ["password", "token", "url"];
+
 pub fn line_of(text: &str, offset: usize) -> usize {
     text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1
 }
@@ -17,10 +20,17 @@ pub fn parse_table(text: &str) -> Result<Spanned<DeTable<'_>>> {
     DeTable::parse(text).map_err(|error| {
         let line = error.span().map(|span| line_of(text, span.start));
         let written = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
-        let shown: String =
-            written.chars().filter(|character| !character.is_control()).take(60).collect();
-        Mistake { line, cause: format!("{}, in `{shown}`", error.message()) }
+        Mistake { line, cause: format!("{}, in `{}`", error.message(), quotable(written)) }
     })
+}
+
+/// The start of `written`, as far as it has no secret.
+fn quotable(written: &str) -> String {
+    let lower = written.to_ascii_lowercase();
+    let secret_at = SECRET_KEYS.iter().filter_map(|key| Some(lower.find(key)? + key.len())).min();
+    let open = written[..secret_at.unwrap_or(written.len())].chars().take(60);
+    let open = open.map(|character| if character.is_control() { ' ' } else { character });
+    open.chain(secret_at.map(|_| '…')).collect()
 }
 
 /// The nearest of `known` to a mistyped `word`.
@@ -120,17 +130,12 @@ impl<'a> Field<'a> {
         Mistake { line: Some(self.line()), cause: format!("`{}` {complaint}", self.key) }
     }
 
-    fn as_written(&self) -> String {
-        let written = self.text.get(self.value.span()).unwrap_or_default();
-        written
-            .chars()
-            .take(60)
-            .map(|character| if character.is_control() { ' ' } else { character })
-            .collect()
-    }
-
     fn must_be(&self, what: impl std::fmt::Display) -> Mistake {
-        self.mistake(format_args!("must be {what}, not {}", self.as_written()))
+        let written = quotable(self.text.get(self.value.span()).unwrap_or_default());
+        match SECRET_KEYS.contains(&self.key) {
+            true => self.mistake(format_args!("must be {what}")),
+            false => self.mistake(format_args!("must be {what}, not {written}")),
+        }
     }
 
     pub fn text(self) -> Result<&'a str> {

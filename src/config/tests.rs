@@ -195,6 +195,9 @@ fn an_integration_that_could_never_work_is_refused_with_the_cause() {
         ("[mqtt]\nurl = 'http://a'", "mqtt:// or mqtts://"),
         ("[mqtt]\nurl = 'mqtt://a'\npassword = 'secret'", "needs `username`"),
         ("[mqtt]\nurl = 'mqtt://a'\ntopic = 'a/#'", "without + or #"),
+        ("[mqtt]\nurl = 'mqtt://a'\nPassword = secret", "in `Password…`"),
+        ("[webhook]\nurl = 'http://a/secret", "in `url…`"),
+        ("[webhook]\nurl = 'http://a/'\ntoken = ['secret']", "`token` must be text in quotes"),
         ("[nut]\nname = 'my ups'", "only plain letters"),
     ] {
         let mistake = parse(format!("{SITE}{section}")).unwrap_err();
