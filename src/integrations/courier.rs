@@ -22,6 +22,8 @@ const KEEP_CONNECTION: Duration = Duration::from_secs(90);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 const MAX_ANSWER_BYTES: u64 = 4096;
 const MAX_QUOTED: usize = 160;
+/// In a URL. Shorter words, such as `write`, are also those of a receiver's advice.
+const SHORTEST_SECRET: usize = 6;
 
 pub type Headers = &'static [(&'static str, &'static str)];
 
@@ -63,7 +65,11 @@ impl Courier {
                         .report(format!("{origin} refuses {cargo} ({status}{text}): {advice}"));
                     return Err(status);
                 }
-                Err(cause) => (cause, Duration::ZERO),
+                Err(cause) => {
+                    // The next one reads `ca` again, which may have been renewed.
+                    self.agent = None;
+                    (cause, Duration::ZERO)
+                }
             };
             let trouble = format!(
                 "cannot send {cargo} to {origin} ({cause}): check the network and the receiver. They are sent when it is back"
@@ -86,7 +92,11 @@ impl Courier {
             .fold(agent.post(&self.endpoint.url), |request, (name, value)| {
                 request.header(name, value)
             });
-        let send = move || request.send(&body[..]).map(read).map_err(|error| error.to_string());
+        let secrets = secrets(&self.endpoint);
+        let send = move || match request.send(&body[..]) {
+            Ok(response) => Ok(read(response, &secrets)),
+            Err(error) => Err(error.to_string()),
+        };
         tokio::task::spawn_blocking(send).await.unwrap_or_else(|error| Err(error.to_string()))
     }
 }
@@ -114,13 +124,27 @@ fn authorization(credentials: &Credentials) -> String {
     }
 }
 
-fn read(response: ureq::http::Response<ureq::Body>) -> Answer {
+/// What an answer may repeat, and a problem must not show.
+fn secrets(Endpoint { url, credentials, .. }: &Endpoint) -> Vec<String> {
+    let path = url.path_and_query().map_or("", |it| it.as_str());
+    let words = path.split(['/', '?', '&', '=']).filter(|word| word.len() >= SHORTEST_SECRET);
+    let given = credentials.iter().map(|credentials| match credentials {
+        Credentials::Token(secret) | Credentials::Password { password: secret, .. } => secret,
+    });
+    let header = credentials.as_ref().map(authorization);
+    let encoded = header.as_deref().and_then(|header| header.strip_prefix("Basic "));
+    let all = encoded.into_iter().chain(given.map(String::as_str)).chain(words);
+    all.filter(|secret| !secret.is_empty()).map(String::from).collect()
+}
+
+fn read(response: ureq::http::Response<ureq::Body>, secrets: &[String]) -> Answer {
     let (head, body) = response.into_parts();
     let seconds = head.headers.get(RETRY_AFTER).and_then(|it| it.to_str().ok()?.parse().ok());
     let mut bytes = Vec::new();
     _ = body.into_reader().take(MAX_ANSWER_BYTES).read_to_end(&mut bytes);
-    let text = String::from_utf8_lossy(&bytes);
-    // An error page in HTML says no more than its status, and may repeat a secret path.
+    let text = String::from_utf8_lossy(&bytes).into_owned();
+    let text = secrets.iter().fold(text, |text, secret| text.replace(secret, "…"));
+    // An error page in HTML says no more than its status.
     let line = text.trim().lines().next().filter(|line| !line.starts_with('<'));
     let quoted = line.map(|line| line.chars().filter(|it| !it.is_control()).take(MAX_QUOTED));
     Answer {

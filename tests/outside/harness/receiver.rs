@@ -57,7 +57,12 @@ fn answer(stream: TcpStream, inbox: &Mutex<Inbox>) -> Option<()> {
     reader.read_exact(&mut body).ok()?;
     let mut inbox = lock(inbox);
     let status = inbox.statuses.pop_front().unwrap_or(204);
+    // Real servers repeat what they refuse.
+    let text = match (status, headers.get("authorization")) {
+        (401, Some(credentials)) => format!("no {credentials} at /hidden"),
+        _ => String::new(),
+    };
     inbox.posted.push(Posted { at: Instant::now(), headers, body, status });
-    let head = "Retry-After: 2\r\nContent-Length: 0\r\nConnection: close";
-    write!(&stream, "HTTP/1.1 {status} -\r\n{head}\r\n\r\n").ok()
+    let head = format!("Retry-After: 2\r\nContent-Length: {}\r\nConnection: close", text.len());
+    write!(&stream, "HTTP/1.1 {status} -\r\n{head}\r\n\r\n{text}").ok()
 }
