@@ -12,7 +12,7 @@ use prometheus::proto::MetricFamily;
 use prometheus::{GaugeVec, IntCounterVec, Opts, Registry};
 
 use crate::control::Snapshot;
-use crate::view::{BankReading, Pack, PackReading, Status};
+use crate::view::{BankReading, PackReading, Status};
 
 const COULOMBS_PER_AMP_HOUR: f64 = 3600.0;
 
@@ -31,18 +31,23 @@ pub fn live(snapshot: &Snapshot) -> prometheus::Result<Vec<MetricFamily>> {
     Ok(page.registry.gather())
 }
 
-/// Those that the history can tell. Each pack comes as it is now, with its reading of then if it was online.
-pub fn past<'a>(
-    bank: &BankReading,
-    packs: impl IntoIterator<Item = (&'a Pack, Option<PackReading>)>,
-) -> prometheus::Result<Vec<MetricFamily>> {
+pub struct PastPack<'a> {
+    pub id: &'a str,
+    /// As they are now, since the history does not keep them.
+    pub sensor_places: &'a [String],
+    /// Absent if it was offline.
+    pub reading: Option<PackReading>,
+}
+
+/// Those that the history can tell.
+pub fn past(bank: &BankReading, packs: &[PastPack<'_>]) -> prometheus::Result<Vec<MetricFamily>> {
     let mut page = Page::default();
     page.bank_reading(bank)?;
-    for (pack, reading) in packs {
-        page.pack_reading(pack, reading.as_ref())?;
+    for PastPack { id, sensor_places, reading } in packs {
+        page.pack_reading(id, sensor_places, reading.as_ref())?;
         let cells = reading.iter().flat_map(|it| it.cell_voltages_v.iter().flatten().flatten());
         let extreme = |pick| cells.clone().copied().reduce(pick);
-        page.extreme_cells(pack, extreme(f64::min as fn(f64, f64) -> f64), extreme(f64::max))?;
+        page.extreme_cells(id, extreme(f64::min as fn(f64, f64) -> f64), extreme(f64::max))?;
     }
     Ok(page.registry.gather())
 }

@@ -5,8 +5,9 @@ use crate::view::{Pack, PackReading};
 
 impl Page {
     pub(super) fn pack(&mut self, pack: &Pack) -> Done {
-        self.pack_reading(pack, pack.online.then_some(&pack.reading))?;
-        self.extreme_cells(pack, pack.lowest_cell_v, pack.highest_cell_v)?;
+        let places = pack.sensor_places.as_deref().unwrap_or_default();
+        self.pack_reading(&pack.id, places, pack.online.then_some(&pack.reading))?;
+        self.extreme_cells(&pack.id, pack.lowest_cell_v, pack.highest_cell_v)?;
         for (name, help, value) in [
             (
                 "pack_out_for_service",
@@ -32,18 +33,23 @@ impl Page {
 
     pub(super) fn extreme_cells(
         &mut self,
-        pack: &Pack,
+        id: &str,
         lowest: Option<f64>,
         highest: Option<f64>,
     ) -> Done {
-        let id = [("pack", pack.id.as_str())];
+        let id = [("pack", id)];
         self.gauge("pack_lowest_cell_volts", "The pack's lowest cell.", &id, lowest)?;
         self.gauge("pack_highest_cell_volts", "The pack's highest cell.", &id, highest)
     }
 
     /// A pack that is offline has no `reading`.
-    pub(super) fn pack_reading(&mut self, pack: &Pack, reading: Option<&PackReading>) -> Done {
-        let id = ("pack", pack.id.as_str());
+    pub(super) fn pack_reading(
+        &mut self,
+        id: &str,
+        sensor_places: &[String],
+        reading: Option<&PackReading>,
+    ) -> Done {
+        let id = ("pack", id);
         self.gauge("pack_online", "1 while the pack answers.", &[id], flag(reading.is_some()))?;
         let Some(reading) = reading else { return Ok(()) };
         for (name, help, value) in [
@@ -85,8 +91,7 @@ impl Page {
                 volts,
             )?;
         }
-        let sensors =
-            reading.temperatures_c.iter().flatten().zip(pack.sensor_places.iter().flatten());
+        let sensors = reading.temperatures_c.iter().flatten().zip(sensor_places);
         for (sensor, (&celsius, place)) in (1..).zip(sensors) {
             let labels = [id, ("sensor", &format!("{sensor}")), ("place", place)];
             self.gauge(

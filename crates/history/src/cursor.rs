@@ -1,6 +1,6 @@
 //! Reads any range by steps, a page at a time.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use sqlx::{SqliteConnection, SqlitePool};
 
@@ -150,6 +150,18 @@ impl Cursor {
         pieces.sort_by_key(|piece| piece.0);
         Ok(pieces)
     }
+}
+
+/// The ids of the packs that have readings in this range, and perhaps others of the same days.
+pub async fn packs_around(pool: &SqlitePool, range: (i64, i64)) -> sqlx::Result<BTreeSet<String>> {
+    let mut database = pool.begin().await?;
+    let mut ids = raw::unrolled_packs(&mut database, range).await?;
+    let rolled = sqlx::query_scalar::<_, String>(
+        "SELECT pack FROM roll_ups WHERE span_ms = ? AND time_ms BETWEEN ? AND ? AND pack != ''",
+    );
+    let rolled = rolled.bind(DAY).bind(floor(range.0, DAY)).bind(range.1);
+    ids.extend(rolled.fetch_all(&mut *database).await?);
+    Ok(ids)
 }
 
 /// Covers the range with `finest` as far back as that is kept, and with longer spans before. Each stretch is cut

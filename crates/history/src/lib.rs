@@ -16,7 +16,7 @@ mod stamper;
 mod summary;
 mod writer;
 
-pub use cursor::{Cursor, MAX_ROWS, Query, Step};
+pub use cursor::{Cursor, MAX_ROWS, Query, Step, packs_around};
 pub use reading::{Fold, Quantity, Reading, Sample, Series};
 pub use row::{Field, Row};
 pub use stamper::Stamper;

@@ -1,5 +1,7 @@
 //! The SQL of the readings at full detail.
 
+use std::collections::BTreeSet;
+
 use sqlx::sqlite::SqliteRow;
 use sqlx::types::Json;
 use sqlx::{Row, SqliteConnection};
@@ -115,4 +117,16 @@ fn pack_reading(row: &SqliteRow) -> sqlx::Result<Reading> {
         alarms: row.try_get::<Json<_>, _>("alarms")?.0,
         reasons: None,
     })
+}
+
+/// The ids in the samples that are in no roll-up, with both ends included.
+pub async fn unrolled_packs(
+    database: &mut SqliteConnection,
+    (from_ms, to_ms): (i64, i64),
+) -> sqlx::Result<BTreeSet<String>> {
+    let query = sqlx::query_scalar::<_, Vec<u8>>(
+        "SELECT packs FROM unrolled t CROSS JOIN packed_readings USING (time_ms) WHERE t.time_ms BETWEEN ? AND ?",
+    );
+    let samples = query.bind(from_ms).bind(to_ms).fetch_all(database).await?;
+    Ok(samples.iter().flat_map(|bytes| packed::decode(bytes, |_| true)).map(|(id, _)| id).collect())
 }

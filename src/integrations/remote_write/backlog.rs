@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use packgate_history::{Cursor, Query, Row, Series, Step};
+use packgate_history::{Cursor, Query, Row, Series, Step, packs_around};
 use serde::de::DeserializeOwned;
 use sqlx::SqlitePool;
 
 use super::request::Batch;
 use crate::history::History;
-use crate::metrics;
-use crate::view::Pack;
+use crate::metrics::{self, PastPack};
+use crate::view::{BankReading, Pack};
 
 /// What Prometheus itself puts in a request at the most.
 const FULL_BATCH: usize = 10_000;
@@ -39,17 +39,28 @@ pub async fn add_oldest(
         return Ok(to_ms);
     };
     let to_ms = to_ms.min((first_ms.div_euclid(step_ms) + STEPS) * step_ms);
+    // The configuration may have changed since.
+    let mut ids = packs_around(&pool, (first_ms, to_ms)).await?;
+    ids.extend(packs.iter().map(|pack| pack.id.clone()));
     let mut of_packs = Vec::new();
-    for pack in packs {
-        let rows = rows(&pool, query(Series::Pack(pack.id.clone()), to_ms)).await?.into_iter();
-        of_packs
-            .push(HashMap::<_, _>::from_iter(rows.map(|it| (it.time_ms.div_euclid(step_ms), it))));
+    for id in &ids {
+        let rows = rows(&pool, query(Series::Pack(id.clone()), to_ms)).await?.into_iter();
+        let by_step =
+            HashMap::<_, _>::from_iter(rows.map(|it| (it.time_ms.div_euclid(step_ms), it)));
+        of_packs.push((id, packs.iter().find(|pack| pack.id == *id), by_step));
     }
     for row in rows(&pool, query(Series::Bank, to_ms)).await? {
-        let step = row.time_ms.div_euclid(step_ms);
-        let readings = of_packs.iter().map(|rows| rows.get(&step).map(as_reading).transpose());
-        let readings: Vec<_> = readings.collect::<Result<_, _>>()?;
-        batch.add(row.time_ms, &metrics::past(&as_reading(&row)?, packs.iter().zip(readings))?);
+        let (bank, mut then): (BankReading, _) = (as_reading(&row)?, Vec::new());
+        for (id, now, by_step) in &of_packs {
+            let reading =
+                by_step.get(&row.time_ms.div_euclid(step_ms)).map(as_reading).transpose()?;
+            // Where none was offline, a pack with no reading was not yet a part of the bank.
+            if reading.is_some() || now.is_some() && bank.packs_online < bank.packs_total {
+                let places = now.and_then(|pack| pack.sensor_places.as_deref());
+                then.push(PastPack { id, sensor_places: places.unwrap_or_default(), reading });
+            }
+        }
+        batch.add(row.time_ms, &metrics::past(&bank, &then)?);
         if batch.sample_count() >= FULL_BATCH {
             // A roll-up is longer than a step, and must not be sent again under a later time.
             return Ok(to_ms.min((row.time_ms.div_euclid(row.step_ms()) + 1) * row.step_ms()));
