@@ -22,6 +22,7 @@ use crate::config::integrations::Integration;
 use crate::control::{Inbox, Snapshot, Snapshots};
 use crate::history::{History, StateDatabase};
 
+/// Enough for the slowest bus to have asked every pack.
 const ASKED_WITHIN: Duration = Duration::from_secs(30);
 
 #[derive(Clone)]

@@ -1,7 +1,9 @@
-//! The webhook and remote write, against a receiver that fails on cue. Real peers are in `checks/`.
+//! The integrations, against peers that fail on cue. Real peers are in `checks/`.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal::SIGKILL;
 use prost::Message;
@@ -73,7 +75,10 @@ fn remote_write_repeats_after_a_5xx_or_429_and_never_after_another_4xx() {
     pushing_to(&mut bench, &receiver);
     let daemon = bench.start();
     let problem = daemon.wait_for_problem("remote_write_failing");
-    assert!(problem.contains("check the token or the password") && !problem.contains("hidden"));
+    assert!(
+        problem.ends_with(r#""no Basic … at /…"): check the token or the password"#),
+        "{problem}"
+    );
     daemon.wait_for("status", |status| items(&status["problems"]).is_empty());
 
     let posted = receiver.lock().posted.clone();
@@ -118,6 +123,45 @@ fn remote_write_fills_an_outage_in_order_through_a_kill() {
         let filled = times[series].iter().filter(|time| outage.contains(time)).count();
         assert!(filled >= 4, "{series}: {:?} in {outage:?}", times[series]);
     }
+}
+
+#[test]
+fn an_outage_is_filled_with_the_packs_of_its_own_time() {
+    let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
+    pushing_to(&mut bench, &receiver);
+    let daemon = bench.start();
+    wait_for_requests(&receiver, 2);
+    receiver.lock().statuses = [500; 100].into();
+    let stored = items(&daemon.api("history")).len();
+    daemon.wait_for("history", |rows| items(rows).len() >= stored + 7);
+    let renamed_ms = jiff::Timestamp::now().as_millisecond();
+    bench.set("bus", "name", "shed");
+    bench.reload(&daemon);
+    receiver.lock().statuses.clear();
+
+    let live = "packgate_bank_shut_down packgate farm";
+    let times = wait_for(|| accepted(&receiver), |times| times[live].last() > Some(&renamed_ms));
+    let outage = times[live][1] + 1..renamed_ms;
+    let filled = |series: &str| times[series].iter().filter(|time| outage.contains(time)).count();
+    assert!(filled("packgate_cell_voltage_volts 4 packgate rack-1 farm") >= 4, "{times:?}");
+    assert_eq!(filled("packgate_pack_online packgate shed-1 farm"), 0);
+}
+
+#[test]
+fn the_ups_answers_before_upsmon_gives_up_though_many_packs_are_absent() {
+    let (mut bench, _rack) = Bench::with_packs(1);
+    bench.set("bus", "addresses", Vec::from_iter(0..16));
+    bench.replace("nut", Some(toml! { listen = "127.0.0.1:0" }));
+    let daemon = bench.start();
+    let told = daemon.process.wait_for_log("the UPS is packgate@");
+    let (started, ups) =
+        (Instant::now(), TcpStream::connect(told.rsplit('@').next().unwrap()).unwrap());
+    let status = || {
+        (&ups).write_all(b"GET VAR packgate ups.status\n").unwrap();
+        BufReader::new(&ups).lines().next().unwrap().unwrap()
+    };
+    wait_for(status, |answer| answer.starts_with("VAR"));
+    assert!(started.elapsed() < Duration::from_secs(10), "{:?}", started.elapsed());
 }
 
 #[test]

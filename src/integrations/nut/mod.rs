@@ -26,6 +26,8 @@ const IDLE: Duration = Duration::from_secs(120);
 /// After each answer, so that a greedy client gets 100 a second.
 const REST: Duration = Duration::from_millis(10);
 const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// Of a start. An `upsmon` that was on battery shuts its server down 15 s after its last answer.
+const FIRST_ANSWER_WITHIN: Duration = Duration::from_secs(4);
 
 struct Shared {
     name: String,
@@ -65,7 +67,7 @@ pub async fn run(config: Nut, sources: Sources) {
     let watching = async {
         let mut ups = Ups::new(config);
         // Or one pack's charge would pass for the bank's.
-        sources.until_packs_are_asked().await;
+        _ = timeout(FIRST_ANSWER_WITHIN, sources.until_packs_are_asked()).await;
         loop {
             let seen = sources.snapshot().and_then(|it| Some((Sight::of(&it.bank)?, it.at)));
             shared.state().variables = seen.map(|(sight, at)| ups.observe(sight, at));
