@@ -26,6 +26,9 @@ const RECONNECT_AFTER: Millis = Millis::seconds(3);
 const HEALTH_EVERY: Millis = Millis(500);
 /// No wait is longer, so that a stop is noticed soon.
 const LONGEST_WAIT: Duration = Duration::from_millis(300);
+/// Before a port is closed: the silence that is waited for, and for how long at most.
+const LINE_IS_FREE: Duration = Duration::from_millis(100);
+const LAST_REPLY_WITHIN: Millis = Millis(600);
 const READ_BUFFER: usize = 4096;
 /// After bytes that were no frame. A line that babbles without end then costs little.
 const NOISE_REST: Duration = Duration::from_millis(5);
@@ -131,6 +134,9 @@ impl Port {
                 thread::sleep(NOISE_REST);
             }
         }
+        // Whoever opens the port next would talk into a reply that is under way, and report noise.
+        let deadline = clock::now() + LAST_REPLY_WITHIN;
+        while port.read(&mut buffer, LINE_IS_FREE)? > 0 && clock::now() < deadline {}
         Ok(())
     }
 

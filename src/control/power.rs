@@ -54,6 +54,18 @@ impl Power {
         }
     }
 
+    /// With the new id of each pack that `new_ids` has by its old one.
+    pub fn renamed(self, new_ids: &BTreeMap<&str, &str>) -> Self {
+        let new = |id: String| new_ids.get(id.as_str()).map(|&new| new.to_owned()).unwrap_or(id);
+        Self {
+            off: self.off.into_iter().map(|(id, millivolts)| (new(id), millivolts)).collect(),
+            owed_on: self.owed_on.into_iter().map(new).collect(),
+            waking: self.waking.into_iter().map(new).collect(),
+            out_for_service: self.out_for_service.into_iter().map(new).collect(),
+            ..self
+        }
+    }
+
     /// Whether the buses carry nothing but an operation's own orders.
     pub fn is_quiet(&self) -> bool {
         matches!(self.stage, Stage::Switching | Stage::Down)

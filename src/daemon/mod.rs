@@ -17,7 +17,7 @@ use signals::Signal;
 pub use signals::with_signals;
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use crate::api::{self, Door};
 use crate::bus::Wires;
@@ -32,6 +32,8 @@ use crate::{blackbox, diagnosis};
 /// How long a stop waits for the disk.
 const STORE_WITHIN: Duration = Duration::from_millis(1500);
 const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// A reload begins each bus's sweep anew, so reloads in a row would keep its last packs from being heard.
+const BETWEEN_RELOADS: Duration = Duration::from_secs(5);
 
 /// Where the configuration came from.
 pub enum Origin<'a> {
@@ -57,16 +59,17 @@ pub async fn run(
     let diagnosis =
         tokio::spawn(diagnosis::follow(snapshots, history.clone(), inbox, stop_diagnosing));
 
-    let mut changed = None;
+    let (mut changed, mut rested_at) = (None, Instant::now());
     let result = loop {
         match (timeout(LOOK_EVERY, signals.next()).await, file) {
             (Ok(Signal::Hangup), Some(file)) => changed = daemon.read(file, &tenure).await,
             (Ok(_), _) => break Ok(()),
             (Err(_), _) => {}
         }
-        if let Some(config) = changed.take_if(|_| tenure.operations.close()) {
+        let is_rested = Instant::now() >= rested_at;
+        if let Some(config) = changed.take_if(|_| is_rested && tenure.operations.close()) {
             match daemon.reconfigure(config, tenure).await {
-                Ok(next) => tenure = next,
+                Ok(next) => (tenure, rested_at) = (next, Instant::now() + BETWEEN_RELOADS),
                 Err(error) => break Err(error),
             }
         }
@@ -158,8 +161,9 @@ impl Daemon {
         mut old: Tenure,
     ) -> anyhow::Result<Tenure> {
         old.tasks.shutdown().await;
+        let power = old.operations.hand_over(&config).await;
         let (tape, taped) = Tape::new();
-        let wires = self.path.reconfigure(&config, old.operations.power_for(&config), tape).await?;
+        let wires = self.path.reconfigure(&config, power, tape).await?;
         self.note(
             "reloaded",
             format!("the changed configuration is applied: {}", config.summary()),

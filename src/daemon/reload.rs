@@ -6,6 +6,8 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use packgate_bank::Topology;
+
 use crate::config::{Config, Link};
 use crate::listen;
 use crate::serial::Address;
@@ -14,7 +16,7 @@ use crate::serial::Address;
 pub async fn read(file: PathBuf, running: Arc<Config>) -> Result<Config, String> {
     let read = tokio::task::spawn_blocking(move || {
         let config = Config::load_with_files(&file).map_err(|error| {
-            // Only the log has the cause, which may quote a line with a password in it.
+            // Only the log has the cause, which may quote a password under a mistyped key.
             tracing::error!("{error}");
             let line = error.line().map(|line| format!(" at line {line}")).unwrap_or_default();
             format!("{} has a mistake{line}, which `packgate check` explains", file.display())
@@ -31,6 +33,12 @@ fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
     if changed.history.path != running.history.path {
         return Err("another `path` in [history] needs a restart".into());
     }
+    if packs_in_series(changed) > packs_in_series(running) {
+        return Err(
+            "more packs in series raise the inverter's voltages: check the wiring, and restart"
+                .into(),
+        );
+    }
     let is_new = |device: &PathBuf| devices(running).all(|old| old != *device);
     if let Some(absent) = devices(changed).filter(is_new).find(|device| !device.exists()) {
         return Err(format!("there is no {}: plug it in first, or restart", absent.display()));
@@ -41,6 +49,13 @@ fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
         listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })?;
     }
     Ok(())
+}
+
+fn packs_in_series(config: &Config) -> usize {
+    match config.bank.topology {
+        Topology::Series => config.packs.len(),
+        Topology::Parallel => 1,
+    }
 }
 
 /// The paths by which its serial ports and CAN interfaces show that they are there.

@@ -107,7 +107,11 @@ impl Journal {
                 ));
             }
         }
-        self.follow_problems(view::problems(snapshot), snapshot.at, &mut events);
+        let is_online = |id: &str| {
+            let pack = snapshot.config.pack_index(id).map(|pack| &snapshot.bank.packs()[pack]);
+            pack.is_some_and(|pack| pack.presence() == Presence::Online)
+        };
+        self.follow_problems(view::problems(snapshot), is_online, snapshot.at, &mut events);
         if let Some(decision) = snapshot.bank.decision() {
             self.follow_limits(&view::Bank::from(snapshot).reading, snapshot.at, &mut events);
             let phase = decision.phase.name();
@@ -130,7 +134,13 @@ impl Journal {
         self.open.values().map(|open| (open.raised_at, Event::raised(open.problem.clone())))
     }
 
-    fn follow_problems(&mut self, problems: Vec<Problem>, now: Millis, events: &mut Vec<Event>) {
+    fn follow_problems(
+        &mut self,
+        problems: Vec<Problem>,
+        is_online: impl Fn(&str) -> bool,
+        now: Millis,
+        events: &mut Vec<Event>,
+    ) {
         let lost: BTreeSet<_> = problems
             .iter()
             .filter(|problem| problem.subject.name == Problem::PACK_LOST)
@@ -151,7 +161,11 @@ impl Journal {
         };
         for (subject, open) in self.open.extract_if(.., has_ended) {
             let message = match &subject.pack {
-                Some(pack) if subject.name == Problem::PACK_LOST => format!("{pack} is back"),
+                Some(pack) if subject.name == Problem::PACK_LOST => match is_online(pack) {
+                    true => format!("{pack} is back"),
+                    // It is out of the configuration, out for service, or switched off.
+                    false => format!("{pack} is no longer expected to answer"),
+                },
                 _ => format!("no longer: {}", open.problem.message),
             };
             self.cleared_at.insert(subject.clone(), now);
@@ -203,7 +217,7 @@ mod tests {
     fn events(seconds: u64, present: impl Fn(u64) -> Vec<Problem>) -> Vec<(Kind, String)> {
         let (mut journal, mut events) = (Journal::default(), Vec::new());
         (0..seconds).for_each(|second| {
-            journal.follow_problems(present(second), Millis::seconds(second), &mut events)
+            journal.follow_problems(present(second), |_| true, Millis::seconds(second), &mut events)
         });
         events.into_iter().map(|event| (event.kind, event.subject.name)).collect()
     }

@@ -1,6 +1,7 @@
 //! A configuration that changes under the running daemon.
 
-use std::time::Instant;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal::SIGHUP;
 use packgate_bank::Topology;
@@ -67,6 +68,36 @@ fn packs_and_inverters_come_and_go() {
 }
 
 #[test]
+fn a_lost_pack_that_is_taken_out_is_not_said_to_be_back() {
+    let (mut bench, _rack) = Bench::with_packs(1);
+    bench.set("bus", "addresses", vec![1, 2]);
+    let daemon = bench.start();
+    daemon.wait_for_problem("pack_lost");
+    bench.set("bus", "addresses", vec![1]);
+    bench.reload(&daemon);
+    daemon.process.wait_for_log("rack-2 is no longer expected to answer");
+}
+
+#[test]
+fn reloads_in_a_row_neither_lose_a_pack_nor_garble_a_reply() {
+    let (bench, _rack) = Bench::with_packs(4);
+    let daemon = bench.start();
+    daemon.wait_until_settled();
+    // For longer than a reading counts.
+    let end = Instant::now() + Duration::from_secs(17);
+    while Instant::now() < end {
+        daemon.process.signal(SIGHUP);
+        sleep(Duration::from_millis(20));
+    }
+    let log = daemon.process.log();
+    assert!(
+        log.contains("is applied:") && !log.contains("is lost") && !log.contains("noise"),
+        "{log}"
+    );
+    assert_eq!(daemon.api("bank")["packs_online"], 4);
+}
+
+#[test]
 fn a_bad_configuration_is_refused_and_the_old_one_goes_on() {
     let (mut bench, _rack) = Bench::with_packs(1);
     bench.set("bank", "max_charge_current_a", 12);
@@ -78,6 +109,7 @@ fn a_bad_configuration_is_refused_and_the_old_one_goes_on() {
     for (text, cause) in [
         (format!("password = hunter2\n{good}"), "has a mistake at line 1"),
         (good.replace("port = \"rack\"", "port = \"rakc\""), "rakc: plug it in first"),
+        (good.replace("parallel", "series").replace("[1]", "[1, 2]"), "more packs in series"),
         (good.replace("[history]", "[history]\npath = 'other.db'"), "needs a restart"),
         (good.replace("127.0.0.1:0", &taken.local_addr().unwrap().to_string()), "is in use"),
     ] {

@@ -112,6 +112,7 @@ export const GATEWAY = {
   // Events.
   "{pack} is online": "{pack} 已上线",
   "{pack} is back": "{pack} 已恢复通信",
+  "{pack} is no longer expected to answer": "已不再等待 {pack} 应答",
   "no longer": "已解除",
   "the charge has moved to {text}": "充电阶段转为{text}",
   "charge voltage limit {n}": "充电电压限值 {n}",

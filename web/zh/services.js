@@ -38,6 +38,8 @@ export const SERVICES = {
   "{file} has a mistake, which `packgate check` explains": "{file} 有错误，详情请运行 `packgate check`",
   "{file} has a mistake at line {n}, which `packgate check` explains": "{file} 第 {n} 行有错误，详情请运行 `packgate check`",
   "another `path` in [history] needs a restart": "更改 [history] 的 `path` 需要重启",
+  "more packs in series raise the inverter's voltages: check the wiring, and restart":
+    "串联的电池包增多会抬高逆变器的电压：请检查接线，然后重启",
   "there is no {device}: plug it in first, or restart": "找不到 {device}：请先插上它，或重启",
   "{pack} has the board {board}, whose maker allows at most {n} packs in parallel, and the bank has {n2}":
     "{pack} 的保护板为 {board}，厂家最多允许并联 {n} 个电池包，而电池组有 {n2} 个",

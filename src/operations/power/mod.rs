@@ -6,6 +6,7 @@ mod switch;
 mod unrest;
 mod wake;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -67,9 +68,16 @@ impl Operations {
         self.memory().power.clone()
     }
 
-    /// What still holds under another `config`.
-    pub fn power_for(&self, config: &Config) -> Power {
-        fit(config, self.power())
+    /// What still holds under another `config`. A pack whose bus is renamed stays off, or out for service.
+    pub async fn hand_over(&self, config: &Config) -> Power {
+        let places = config.packs.iter().zip(config.places_in(&self.config));
+        let ids = places.filter_map(|(seat, place)| Some((self.config.pack_id(place?), &*seat.id)));
+        let new_ids: BTreeMap<_, _> = ids.filter(|(old, new)| old != new).collect();
+        let power = fit(config, self.power().renamed(&new_ids));
+        if !new_ids.is_empty() {
+            _ = tokio::time::timeout(LOAD_WITHIN, self.store.save_power(&power)).await;
+        }
+        power
     }
 
     /// Acts at once; false if it could not be stored too.

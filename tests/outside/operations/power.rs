@@ -232,6 +232,18 @@ fn a_pack_that_is_out_for_service_is_not_missed() {
 }
 
 #[test]
+fn a_pack_stays_out_for_service_when_its_bus_is_renamed() {
+    let mut plant = Plant::parallel(2);
+    plant.run("packs/rack-2/service", json!({"out_for_service": true}), "done");
+    plant.bench.set("bus", "name", "shed");
+    plant.bench.reload(plant.daemon());
+    assert_eq!(plant.daemon().api("packs/shed-2")["out_for_service"], true);
+    plant.kill();
+    plant.restart();
+    assert_eq!(plant.daemon().api("packs/shed-2")["out_for_service"], true);
+}
+
+#[test]
 fn the_push_button_shuts_down_and_wakes() {
     let plant = Plant::new(Topology::Parallel, 2, |bench, _| {
         std::fs::write(bench.path("line"), "1\n").unwrap();
