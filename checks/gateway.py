@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CHECKS = Path(__file__).resolve().parent
-BINARY = Path(os.environ.get("PACKGATE", CHECKS.parent / "target/debug/packgate"))
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", CHECKS.parent / "target"))
+BINARY = Path(os.environ.get("PACKGATE", TARGET / "debug/packgate"))
 
 
 def program(name):

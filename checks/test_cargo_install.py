@@ -7,13 +7,13 @@ from pathlib import Path
 from subprocess import check_call
 
 import installed
-from gateway import BINARY, CHECKS
+from gateway import CHECKS, TARGET
 
 
 def test_what_cargo_installs_runs_without_its_source():
     clone, cargo_home = CHECKS.parent, Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo"))
     # To be quick, it reuses the dependencies of the debug build, and does not optimise the workspace's own crates.
-    quick = ["--debug", "--target-dir", BINARY.parents[1]]
+    quick = ["--debug", "--target-dir", TARGET]
     for crate in tomllib.loads((clone / "Cargo.toml").read_text())["profile"]["dev"]["package"]:
         quick += ["--config", f"profile.dev.package.{crate}.opt-level=0"]
 
