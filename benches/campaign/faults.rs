@@ -14,7 +14,7 @@ use toml::toml;
 
 use crate::Scale;
 use crate::arena::{Arena, FROZEN_PACK};
-use crate::harness::{items, number};
+use crate::harness::{items, number, wait_for};
 
 /// Does `round` again and again for that long, and counts them.
 fn rounds(arena: &mut Arena, lasts: Duration, mut round: impl FnMut(&mut Arena, usize)) -> usize {
@@ -116,9 +116,11 @@ pub fn disk(arena: &mut Arena, scale: Scale) -> String {
         let mut filler = fs::File::create(card.join("filler")).unwrap();
         while filler.write_all(&[1; 4096]).is_ok() {}
         // The log has room of its own until it has to grow.
-        while !arena.daemon().api("status").to_string().contains("history_unwritable") {
+        let problems = || {
             arena.pass(Duration::from_secs(1));
-        }
+            arena.daemon().api("status")["problems"].to_string()
+        };
+        wait_for(problems, |problems| problems.contains("history_unwritable"));
         if count % 2 == 1 {
             arena.restart(|| {});
         }

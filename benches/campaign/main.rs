@@ -90,9 +90,12 @@ fn main() -> ExitCode {
 
     let is_in_time =
         total.longest_gap < MOST_GAP && total.restarts.iter().all(|&it| it < MOST_RESTART);
-    let is_sound = is_whole && total.lost == 0 && total.unsafe_limits == 0;
+    let is_sound = is_whole && total.is_sound();
     let verdict = |is_met| if is_met { "met" } else { "MISSED" };
-    println!("nothing lost, nothing unsafe, and every trouble outlived: {}", verdict(is_sound));
+    println!(
+        "nothing lost, nothing unsafe or needless, and every trouble outlived: {}",
+        verdict(is_sound)
+    );
     println!(
         "gaps under {MOST_GAP:?} and restarts under {MOST_RESTART:?}: {}",
         verdict(is_in_time)

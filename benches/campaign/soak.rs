@@ -15,6 +15,8 @@ const ROUNDS: u32 = 60;
 /// The black box fills in its first minutes, and SQLite's caches in the first half hour.
 const FLAT_AFTER: Duration = Duration::from_mins(30);
 const MOST_GROWTH: f64 = 1.1;
+/// Ports, databases and peers come to about 40.
+const MOST_FILES: usize = 60;
 
 pub fn soak(arena: &mut Arena, scale: Scale) -> String {
     let (receiver, port) =
@@ -57,6 +59,7 @@ pub fn soak(arena: &mut Arena, scale: Scale) -> String {
     assert!(!log.contains("cannot send") && !log.contains("cannot publish"), "{log}");
     let files =
         std::fs::read_dir(format!("/proc/{}/fd", arena.daemon().process.id())).unwrap().count();
+    assert!(files <= MOST_FILES, "{files} files are open");
     let sixths: Vec<_> = memory.chunks(10).map(|it| it.iter().sum::<f64>() / 10.0).collect();
     let growth = sixths[5] / sixths[3];
     assert!(growth < MOST_GROWTH || scale.soak / 2 < FLAT_AFTER, "memory grows: {sixths:.1?} MB");
