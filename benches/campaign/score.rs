@@ -42,6 +42,12 @@ impl Score {
             // One that was on its way may arrive just after its break.
             let next_break = breaks.iter().find(|&&it| it + Duration::from_millis(100) > *at);
             let gap = next.into_iter().chain(next_break).min().map(|end| *end - *at);
+            if !is_safe {
+                let after = breaks.iter().rfind(|&it| it < at).map(|it| *at - *it);
+                eprintln!(
+                    "unsafe: {words:?} in tenths, {after:.2?} after a kill or a pulled adapter"
+                );
+            }
             self.frames += 1;
             self.telling_frames += usize::from(is_telling);
             self.unsafe_limits += usize::from(!is_safe);

@@ -152,6 +152,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
     /// The pack has stopped answering.
     pub fn lose(&mut self, pack: usize) {
+        if self.packs[pack].is_awaited() {
+            self.ramps.charge.release();
+        }
         self.packs[pack].lose();
     }
 
@@ -250,6 +253,11 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         });
         if self.failsafe.apply(situation, gauge, &mut current) {
             self.ramps.discharge.release();
+        }
+        // It may be frozen or full, and is about to say so. A pause in charging costs little.
+        let awaited = self.packs.iter().position(Pack::is_awaited);
+        if let Some(pack) = awaited.filter(|_| now - self.started_at < STARTING) {
+            current.charge.lower(Milliamps::ZERO, Rule::Unseen.in_pack(pack));
         }
         self.gauge = self.failsafe.held_gauge().or(gauge);
         self.cycle.advance(situation, self.gauge.map(|gauge| gauge.soc), elapsed);

@@ -164,6 +164,10 @@ impl Pack {
         !self.is_seen() && self.duty != Duty::OutForService
     }
 
+    pub(crate) fn is_awaited(&self) -> bool {
+        self.presence == Presence::Awaited && self.is_missing()
+    }
+
     pub(crate) fn assign(&mut self, duty: Duty, settings: &Settings) {
         self.duty = duty;
         self.assess(settings);

@@ -363,3 +363,18 @@ fn after_a_restart_the_inverter_gets_its_time_to_obey_a_lower_limit() {
     assert!(!is_blamed(4));
     assert!(is_blamed(15));
 }
+
+#[test]
+fn a_start_charges_nothing_until_each_pack_has_answered_or_is_given_up() {
+    for answers in [true, false] {
+        let mut site = two_packs(Topology::Parallel);
+        site.packs[1].heard = false;
+        site.seconds(4);
+        assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
+        assert_eq!(site.decision().current.charge.reason.pack, Some(1));
+        assert_eq!(site.limit(Direction::Discharge), Milliamps::whole(100));
+        (site.packs[1].heard, site.packs[1].reported_lost) = (answers, true);
+        site.second();
+        assert!(site.limit(Direction::Charge) >= Milliamps::whole(50), "{answers}");
+    }
+}
