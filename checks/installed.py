@@ -4,14 +4,14 @@ import json
 import subprocess
 from contextlib import contextmanager
 
-from gateway import BINARY, CHECKS, Gateway, free_address, wait_for
+from gateway import CHECKS, TARGET, Gateway, free_address, wait_for
 
 PATIENCE = 60
 
 
 def package(architecture):
     """The latest that deploy/build-packages has made, in any profile."""
-    built = list(BINARY.parents[1].glob(f"packages/*/packgate_*_{architecture}.deb"))
+    built = list(TARGET.glob(f"packages/*/packgate_*_{architecture}.deb"))
     assert built, f"there is no package: run deploy/build-packages {architecture}"
     return max(built, key=lambda deb: deb.stat().st_mtime)
 
