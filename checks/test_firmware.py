@@ -127,7 +127,8 @@ def test_bmstools_reads_the_jbd_profile(build, qemu):
         board = bmstools.jbd.JBD(port, timeout=3)
 
         def is_loaded():
-            with contextlib.suppress(TimeoutError):
+            # What it raises for silence, as when the request came before the board had started.
+            with contextlib.suppress(bmstools.jbd.BMSError):
                 return board.readBasicInfo()["pack_ma"]
 
         wait_for("the board to start", is_loaded)
