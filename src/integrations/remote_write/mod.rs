@@ -6,9 +6,10 @@ mod request;
 
 use std::time::Duration;
 
+use packgate_bank::Presence;
 use packgate_history::{CLOCK_IS_SET, HOUR};
 use request::{Batch, HEADERS};
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 use ureq::http::StatusCode;
 
 use super::Sources;
@@ -19,6 +20,8 @@ use crate::control::{Service, Snapshot};
 use crate::{metrics, view};
 
 const LOOK_AGAIN: Duration = Duration::from_secs(1);
+/// A pack that is only listened to never lists its sensors.
+const LISTED_WITHIN: Duration = Duration::from_secs(15);
 
 #[derive(Debug, PartialEq, Eq)]
 enum Next {
@@ -66,10 +69,18 @@ pub async fn run(config: RemoteWrite, sources: Sources) {
         sources,
     };
     pusher.sources.until_packs_are_asked().await;
+    // The history does not know where a sensor sits, so past temperatures get that label from the pack.
+    let mut snapshots = pusher.sources.snapshots.clone();
+    _ = timeout(LISTED_WITHIN, snapshots.wait_for(|it| are_sensors_listed(it))).await;
     pusher.sent_ms = pusher.stored_mark().await.ok().flatten();
     loop {
         pusher.push().await;
     }
+}
+
+fn are_sensors_listed(snapshot: &Snapshot) -> bool {
+    let mut packs = snapshot.bank.packs().iter();
+    packs.all(|pack| pack.presence() != Presence::Online || pack.readings().sensors().is_some())
 }
 
 impl Pusher {
