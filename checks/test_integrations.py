@@ -212,7 +212,7 @@ remote_write = {{ url = "http://{address}/api/v1/write", interval_s = 2 }}"""
     receiver.terminate()
     receiver.wait(timeout=60)
     began, stored = time.time(), len(gateway.api("history"))
-    wait_for("the outage", lambda: len(gateway.api("history")) >= stored + 14, seconds=60)
+    wait_for("the outage", lambda: len(gateway.api("history")) >= stored + 20, seconds=60)
     ended = time.time()
     gateway.process.kill()
     gateway.process.wait()

@@ -103,7 +103,7 @@ fn remote_write_fills_an_outage_in_order_through_a_kill() {
     wait_for_requests(&receiver, 2);
     receiver.lock().statuses = [500; 100].into();
     let stored = items(&daemon.api("history")).len();
-    daemon.wait_for("history", |rows| items(rows).len() >= stored + 7);
+    daemon.wait_for("history", |rows| items(rows).len() >= stored + 12);
     let killed_ms = jiff::Timestamp::now().as_millisecond();
     daemon.process.end(SIGKILL);
     receiver.lock().statuses.clear();
@@ -133,7 +133,7 @@ fn an_outage_is_filled_with_the_packs_of_its_own_time() {
     wait_for_requests(&receiver, 2);
     receiver.lock().statuses = [500; 100].into();
     let stored = items(&daemon.api("history")).len();
-    daemon.wait_for("history", |rows| items(rows).len() >= stored + 7);
+    daemon.wait_for("history", |rows| items(rows).len() >= stored + 12);
     let renamed_ms = jiff::Timestamp::now().as_millisecond();
     bench.set("bus", "name", "shed");
     bench.reload(&daemon);
