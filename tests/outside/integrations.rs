@@ -10,7 +10,7 @@ use prost::Message;
 use serde_json::Value;
 use toml::toml;
 
-use crate::harness::{Bench, Receiver, items, wait_for};
+use crate::harness::{Bench, Daemon, Receiver, items, wait_for};
 
 #[derive(Message)]
 struct WriteRequest {
@@ -68,6 +68,14 @@ fn wait_for_requests(receiver: &Receiver, more: usize) {
     wait_for(|| receiver.lock().posted.len(), |&count| count >= before + more);
 }
 
+/// After two pushes the receiver fails, and the history gathers what it misses.
+fn begin_outage(daemon: &Daemon, receiver: &Receiver) {
+    wait_for_requests(receiver, 2);
+    receiver.lock().statuses = [500; 100].into();
+    let stored = items(&daemon.api("history")).len();
+    daemon.wait_for("history", |rows| items(rows).len() >= stored + 12);
+}
+
 #[test]
 fn remote_write_repeats_after_a_5xx_or_429_and_never_after_another_4xx() {
     let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
@@ -100,10 +108,7 @@ fn remote_write_fills_an_outage_in_order_through_a_kill() {
     let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
     pushing_to(&mut bench, &receiver);
     let daemon = bench.start();
-    wait_for_requests(&receiver, 2);
-    receiver.lock().statuses = [500; 100].into();
-    let stored = items(&daemon.api("history")).len();
-    daemon.wait_for("history", |rows| items(rows).len() >= stored + 12);
+    begin_outage(&daemon, &receiver);
     let killed_ms = jiff::Timestamp::now().as_millisecond();
     daemon.process.end(SIGKILL);
     receiver.lock().statuses.clear();
@@ -130,10 +135,7 @@ fn an_outage_is_filled_with_the_packs_of_its_own_time() {
     let ((mut bench, _rack), receiver) = (Bench::with_packs(1), Receiver::start());
     pushing_to(&mut bench, &receiver);
     let daemon = bench.start();
-    wait_for_requests(&receiver, 2);
-    receiver.lock().statuses = [500; 100].into();
-    let stored = items(&daemon.api("history")).len();
-    daemon.wait_for("history", |rows| items(rows).len() >= stored + 12);
+    begin_outage(&daemon, &receiver);
     let renamed_ms = jiff::Timestamp::now().as_millisecond();
     bench.set("bus", "name", "shed");
     bench.reload(&daemon);
