@@ -106,6 +106,13 @@ impl Chemistry {
         Rate(interpolate(self.rates[direction], temperature.0))
     }
 
+    /// Whether this many cells in series are a battery for a system of this voltage: 48 V is 15 or 16 of LFP, or
+    /// 12 to 14 of NMC.
+    pub fn makes(&self, system: Millivolts, cell_count: i32) -> bool {
+        let full = self.float_voltage * cell_count;
+        (system..=system.percent(120)).contains(&full)
+    }
+
     /// Where the voltage limit holds a cell that would trip at `trip`.
     pub fn ceiling(&self, trip: Millivolts) -> Millivolts {
         trip - self.margin * 2

@@ -27,5 +27,5 @@ pub use notice::Notice;
 pub use pack::{Duty, Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
 pub use reason::{Limit, Reason, Rule};
 pub use review::{Objection, Review, disorder, is_within_ranges};
-pub use settings::{Settings, Topology};
+pub use settings::{Settings, SocSource, Topology};
 pub use totals::{Drift, Totals};

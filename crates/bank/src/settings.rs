@@ -20,6 +20,27 @@ impl Topology {
     }
 }
 
+/// Whose state of charge the bank goes by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum SocSource {
+    /// The gateway's estimate, which follows each pack's gauge while that is plausible.
+    #[default]
+    Gateway,
+    Packs,
+}
+
+impl SocSource {
+    pub const ALL: [Self; 2] = [Self::Gateway, Self::Packs];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Gateway => "gateway",
+            Self::Packs => "packs",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Settings {
@@ -50,6 +71,11 @@ pub struct Settings {
     pub grace: Millis,
     /// Whether a pack far emptier than the others may be left to open its own switch.
     pub let_empty_pack_open: bool,
+    /// What the inverter is built for, such as 24 V. A bank that is not of this voltage is refused.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub system_voltage: Option<Millivolts>,
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub soc_source: SocSource,
 }
 
 impl Settings {
@@ -75,6 +101,13 @@ impl Settings {
             heater_allowance: Milliamps::ZERO,
             grace: Millis::minutes(5),
             let_empty_pack_open: true,
+            system_voltage: None,
+            soc_source: SocSource::Gateway,
         }
+    }
+
+    /// Whether this many cells in series make the system's voltage, if one is set.
+    pub fn suits(&self, cell_count: i32) -> bool {
+        self.system_voltage.is_none_or(|system| self.chemistry.makes(system, cell_count))
     }
 }

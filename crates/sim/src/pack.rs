@@ -192,7 +192,7 @@ impl Pack {
         for (sensor, error) in self.measured.sensors.iter_mut().zip(SENSOR_ERRORS) {
             sensor.temperature = DeciCelsius::from_f64(match sensor.place {
                 Place::Cell => self.temperature + error,
-                Place::Ambient => ambient,
+                Place::Ambient | Place::Ignore => ambient,
                 Place::PowerStage => self.temperature + self.stage_rise,
             });
         }

@@ -233,6 +233,7 @@ impl<T: Copy + Ord> Span<T> {
 
 /// Which way a current flows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Direction {
     Charge,
     Discharge,

@@ -71,6 +71,7 @@ fn of_reading(reading: &Reading) -> Value {
         cell_flags,
         limits,
         trips,
+        direction: _,
     } = reading;
     let (wear, limits) = (wear.unwrap_or_default(), limits.unwrap_or_default());
     let raised = |notes| status.map(|status| names(status.alarms, notes));

@@ -40,6 +40,9 @@ pub struct Reading {
     pub cell_flags: Option<CellFlags>,
     pub limits: Option<OwnLimits>,
     pub trips: Option<Trips>,
+    /// Which way the board says that current flows, where it says so apart from the current's sign.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub direction: Option<Direction>,
 }
 
 /// What a pack asks of its charger and its load right now.
@@ -106,14 +109,19 @@ pub enum Place {
     Cell,
     Ambient,
     PowerStage,
+    /// Set aside by the site: its reading counts for nothing.
+    Ignore,
 }
 
 impl Place {
+    pub const ALL: [Self; 4] = [Self::Cell, Self::Ambient, Self::PowerStage, Self::Ignore];
+
     pub const fn name(self) -> &'static str {
         match self {
             Self::Cell => "cell",
             Self::Ambient => "ambient",
             Self::PowerStage => "power_stage",
+            Self::Ignore => "ignore",
         }
     }
 }
