@@ -2,7 +2,7 @@
 
 use packgate_wire::units::Millis;
 
-use super::{Event, GAP, Loss, Poller};
+use super::{GAP, Loss, Poller};
 use crate::protocol::{Answer, Dialogue, Message, Order, Outcome, Step};
 use crate::schedule::Task;
 
@@ -12,6 +12,7 @@ const LONGEST_REPLY: usize = 1024;
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Poll(Task),
+    Repeat(Task),
     Job { id: u64 },
 }
 
@@ -160,9 +161,9 @@ impl Poller {
 
     fn go_on(&mut self, mut exchange: Exchange, now: Millis) {
         if let Some(pack) = exchange.station {
-            let asides = exchange.dialogue.take_asides().into_iter();
-            self.events
-                .extend(asides.map(|it| Event::Report { pack, report: Box::new(it.into()) }));
+            for aside in exchange.dialogue.take_asides() {
+                self.tell(pack, Box::new(aside.into()), exchange.purpose);
+            }
         }
         match exchange.dialogue.step() {
             Step::Send(request) => self.open = Some(Exchange { next: Some(request), ..exchange }),
@@ -176,6 +177,7 @@ impl Poller {
         match (exchange.purpose, answer) {
             (Purpose::Job { id }, Answer::Silent) => self.finish_job(id, Err(loss), now),
             (Purpose::Job { id }, answer) => self.conclude_job(id, exchange.station, answer, now),
+            (Purpose::Repeat(task), answer) => self.conclude_repeat(task, answer),
             (Purpose::Poll(task), Answer::Silent) => {
                 self.miss(task, loss, now);
                 self.follows_reply &= self.retry.is_some();

@@ -60,6 +60,9 @@ impl Poller {
 
     /// A quiet line carries nothing but jobs. When the quiet ends, every pack is looked for anew.
     pub fn set_quiet(&mut self, quiet: bool) {
+        if quiet {
+            self.repeats.forget();
+        }
         if std::mem::replace(&mut self.jobs.quiet, quiet) && !quiet {
             self.stations.iter_mut().for_each(|station| *station = Station::new(station.address));
             (self.schedule, self.retry) = (Schedule::default(), None);
@@ -100,7 +103,7 @@ impl Poller {
     ) {
         // What a job reads is news to control too.
         if let (Some(pack), Answer::Given(Outcome::Report { report, .. })) = (station, &answer) {
-            self.events.push_back(Event::Report { pack, report: report.clone() });
+            self.tell(pack, report.clone(), Purpose::Job { id });
         }
         let result = match answer {
             Answer::Given(outcome) => Ok(outcome),

@@ -3,6 +3,7 @@
 mod exchange;
 mod jobs;
 mod polls;
+mod repeats;
 
 use std::collections::VecDeque;
 
@@ -11,6 +12,7 @@ pub use jobs::Job;
 use jobs::Jobs;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
+use repeats::Repeats;
 
 use crate::health::{Counters, Health, Symptoms};
 use crate::pace::Pace;
@@ -99,6 +101,7 @@ pub struct Poller {
     stations: Vec<Station>,
     schedule: Schedule,
     jobs: Jobs,
+    repeats: Repeats,
     read_only: bool,
     pace: Pace,
     open: Option<Exchange>,
@@ -126,6 +129,7 @@ impl Poller {
             stations: line.addresses.iter().copied().map(Station::new).collect(),
             schedule: Schedule::default(),
             jobs: Jobs::default(),
+            repeats: Repeats::new(line.addresses.len()),
             read_only: line.read_only,
             pace: Pace::new(line.baud, line.pause, line.protocol.least_pause(), line.reply_timeout),
             open: None,
@@ -200,12 +204,13 @@ impl Poller {
     pub fn disconnect(&mut self, now: Millis) {
         let open = self.open.take().and_then(|exchange| match exchange.purpose {
             Purpose::Job { id } => Some(id),
-            Purpose::Poll(_) => None,
+            Purpose::Poll(_) | Purpose::Repeat(_) => None,
         });
         for id in open.into_iter().chain(self.jobs.take_all().into_iter().map(|job| job.id)) {
             self.finish_job(id, Err(Loss::PortClosed), now);
         }
         self.retry = None;
+        self.repeats.forget();
         self.framer.abandon();
         for pack in 0..self.stations.len() {
             self.give_up(pack, Loss::PortClosed, now);
@@ -229,6 +234,9 @@ impl Poller {
     }
 
     fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
+        if let Some(request) = self.begin_repeat(now) {
+            return Some(request);
+        }
         match self.jobs.next(now) {
             Some(job) => self.begin_job(job, now),
             None if self.jobs.quiet => None,

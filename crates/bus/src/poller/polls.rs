@@ -56,7 +56,7 @@ impl Poller {
                     // Packs that were lost together are usually back together.
                     self.stations.iter_mut().for_each(|station| station.probe_at = now);
                 }
-                self.events.push_back(Event::Report { pack: task.station, report });
+                self.tell(task.station, report, Purpose::Poll(task));
                 let retry = self.retry.take();
                 let telling = self.follows_reply && retry.is_none_or(|retry| retry.silent);
                 if telling && self.pace.note_answered(retry.is_some(), now) {
@@ -80,8 +80,7 @@ impl Poller {
         let silent = loss == Loss::Silent && self.retry.take().is_none_or(|retry| retry.silent);
         self.retry = None;
         let station = &mut self.stations[task.station];
-        let is_chore = matches!(task.query, Query::Parameters | Query::Identity);
-        if station.alive && (is_chore || station.answered_at(task.query).is_none()) {
+        if station.alive && (task.query.is_chore() || station.answered_at(task.query).is_none()) {
             // Silence may be how it lacks a command; damage shows that it has it.
             station.rest(
                 task.query,

@@ -65,6 +65,11 @@ pub enum Query {
 impl Query {
     pub const ALL: [Self; 5] =
         [Self::Summary, Self::Telemetry, Self::Status, Self::Parameters, Self::Identity];
+
+    /// What is read once, and tells nothing of the pack's present state.
+    pub(crate) const fn is_chore(self) -> bool {
+        matches!(self, Self::Parameters | Self::Identity)
+    }
 }
 
 pub trait Protocol: Sync + std::fmt::Debug {
