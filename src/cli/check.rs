@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use packgate_bank::SocSource;
 use packgate_bus::Ability;
 use packgate_wire::units::Permille;
 use serde_json::json;
 
 use super::print;
-use crate::config::{Bus, Config};
+use crate::config::{Bus, Config, Seat};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -39,6 +40,10 @@ fn pack_ids(config: &Config, bus: usize) -> Vec<&str> {
     config.packs.iter().filter(|seat| seat.bus == bus).map(|seat| seat.id.as_str()).collect()
 }
 
+fn places(seat: &Seat) -> Option<Vec<&'static str>> {
+    Some(seat.sensors.as_ref()?.iter().map(|place| place.name()).collect())
+}
+
 fn lacks(bus: &Bus) -> impl Iterator<Item = Ability> {
     Ability::ALL.into_iter().filter(|&ability| !bus.line.protocol.can(ability))
 }
@@ -64,6 +69,9 @@ fn as_json(config: &Config) -> serde_json::Value {
             "share_percent": inverter.voice.share.to_f64(),
         })
     });
+    let packs = config.packs.iter();
+    let packs =
+        packs.map(|seat| json!({"id": seat.id, "name": seat.name, "sensors": places(seat)}));
     let integrations = config.integrations.iter().map(|it| (it.name().into(), it.place().into()));
     json!({
         "valid": true,
@@ -71,6 +79,8 @@ fn as_json(config: &Config) -> serde_json::Value {
         "bank": {
             "topology": bank.topology.name(),
             "chemistry": bank.chemistry.name,
+            "system_voltage_v": bank.system_voltage.map(|voltage| voltage.to_f64()),
+            "soc_source": bank.soc_source.name(),
             "charge_cell_v": bank.charge_voltage.to_f64(),
             "float_cell_v": bank.float_voltage.to_f64(),
             "discharge_cell_v": bank.discharge_voltage.to_f64(),
@@ -80,6 +90,7 @@ fn as_json(config: &Config) -> serde_json::Value {
             "max_discharge_current_a": bank.max_current.discharge.map(|current| current.to_f64()),
         },
         "buses": buses.collect::<Vec<_>>(),
+        "packs": packs.collect::<Vec<_>>(),
         "inverters": inverters.collect::<Vec<_>>(),
         "listen": config.http.listen.to_string(),
         "tls": config.http.tls.is_some(),
@@ -100,8 +111,13 @@ fn as_text(config: &Config) -> String {
         format!("  charge     to {} a cell, {charge}", bank.charge_voltage),
         format!("  discharge  to {} a cell, {discharge}", bank.discharge_voltage),
     ];
+    lines.extend(bank.system_voltage.map(|voltage| format!("  system     {} V", voltage.to_f64())));
+    if bank.soc_source == SocSource::Packs {
+        lines.push("  SOC        as the packs' own gauges say".into());
+    }
     for (index, bus) in config.buses.iter().enumerate() {
-        let (line, packs) = (&bus.line, pack_ids(config, index).join(", "));
+        let seats = config.packs.iter().filter(|seat| seat.bus == index);
+        let (line, packs) = (&bus.line, seats.map(Seat::label).collect::<Vec<_>>().join(", "));
         lines.push(format!(
             "  bus        {} on {} at {} baud{}: {packs}",
             line.protocol.name(),
@@ -112,6 +128,9 @@ fn as_text(config: &Config) -> String {
         let lacks = lacks(bus).map(Ability::description).collect::<Vec<_>>().join(", ");
         lines.extend((!lacks.is_empty()).then(|| format!("             cannot {lacks}")));
     }
+    lines.extend(config.packs.iter().filter_map(|seat| {
+        Some(format!("  sensors    of {}: {}", seat.label(), places(seat)?.join(", ")))
+    }));
     lines.extend(config.inverters.iter().map(|inverter| {
         let (voice, link) = (&inverter.voice, &inverter.link);
         let share = (voice.share < Permille::FULL)

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use packgate_bank::{Chemistry, Settings, Topology};
+use packgate_bank::{Chemistry, Settings, SocSource, Topology};
 use packgate_wire::units::{Milliamps, Millis, Millivolts, Permille, Rate};
 
 use super::Mistake;
@@ -11,6 +11,8 @@ use super::section::Section;
 pub const KEYS: &[&str] = &[
     "topology",
     "chemistry",
+    "system_voltage_v",
+    "soc_source",
     "max_charge_current_a",
     "max_discharge_current_a",
     "max_charge_rate_c",
@@ -33,6 +35,8 @@ pub const KEYS: &[&str] = &[
     "let_empty_pack_open",
 ];
 
+pub const SYSTEM_VOLTS: RangeInclusive<f64> = 6.0..=1500.0;
+
 pub fn read(section: &Section<'_>) -> Result<Settings, Mistake> {
     let topology = section.require("topology", r#"topology = "parallel""#)?;
     let chemistry = section.require("chemistry", r#"chemistry = "lfp""#)?;
@@ -42,6 +46,10 @@ pub fn read(section: &Section<'_>) -> Result<Settings, Mistake> {
         )?,
         chemistry.choice(Chemistry::ALL.map(|chemistry| (chemistry.name, chemistry)))?,
     );
+    settings.system_voltage =
+        number(section, "system_voltage_v", SYSTEM_VOLTS)?.map(Millivolts::from_f64);
+    let sources = SocSource::ALL.map(|source| (source.name(), source));
+    set(&mut settings.soc_source, section.optional("soc_source", |field| field.choice(sources))?);
     read_currents(section, &mut settings)?;
     read_voltages(section, &mut settings)?;
     read_cycle(section, &mut settings)?;

@@ -1,13 +1,11 @@
 //! What a configuration allows, and its makers or common sense do not. None of it is refused.
 
-use std::ops::RangeInclusive;
-
 use packgate_bank::{Misfit, Topology};
 use packgate_firmware::Profile;
-use packgate_wire::pack::Parameter;
+use packgate_wire::pack::Place;
 use packgate_wire::units::Permille;
 
-use super::Config;
+use super::{Config, Seat, cells};
 
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct Caution {
@@ -18,23 +16,27 @@ pub struct Caution {
 }
 
 pub(super) fn find(config: &Config) -> Vec<Caution> {
-    let mut boards = Vec::<(&str, &Profile)>::new();
+    let mut boards = Vec::<(&Seat, &Profile)>::new();
     for seat in &config.packs {
         let is_new = |profile: &&Profile| boards.iter().all(|board| board.1.name != profile.name);
         if let Some(profile) = seat.profile.filter(is_new) {
-            boards.push((&seat.id, profile));
+            boards.push((seat, profile));
         }
     }
-    let of_boards = boards.iter().flat_map(|&(id, profile)| {
+    let of_boards = boards.iter().flat_map(|&(seat, profile)| {
         let found = [too_many(config, profile), other_chemistry(config, profile)];
         found.into_iter().flatten().map(move |(name, rule)| Caution {
             name,
-            pack: Some(id.into()),
-            message: format!("{id} has the board {}, {rule}", profile.name),
+            pack: Some(seat.id.clone()),
+            message: format!("{} has the board {}, {rule}", seat.label(), profile.name),
         })
     });
     let others = [other_cell_count(config, &boards), unread_master(config), overshared(config)];
-    of_boards.chain(others.into_iter().flatten()).chain(without_cell_temperature(config)).collect()
+    of_boards
+        .chain(others.into_iter().flatten())
+        .chain(without_cell_temperature(config))
+        .chain(config.packs.iter().filter_map(without_cell_sensor))
+        .collect()
 }
 
 fn too_many(config: &Config, profile: &Profile) -> Option<(&'static str, String)> {
@@ -67,27 +69,22 @@ fn other_chemistry(config: &Config, profile: &Profile) -> Option<(&'static str, 
     (own != banks).then_some((Misfit::CHEMISTRY, rule))
 }
 
-fn other_cell_count(config: &Config, boards: &[(&str, &Profile)]) -> Option<Caution> {
-    let counts = boards.iter().filter_map(|&(id, profile)| Some((id, cell_counts(profile)?)));
-    let (few_id, few) = counts.clone().min_by_key(|board| *board.1.end())?;
-    let (many_id, many) = counts.max_by_key(|board| *board.1.start())?;
+fn other_cell_count(config: &Config, boards: &[(&Seat, &Profile)]) -> Option<Caution> {
+    let counts =
+        boards.iter().filter_map(|&(seat, profile)| Some((seat, cells::of_board(profile)?)));
+    let (smallest, few) = counts.clone().min_by_key(|board| *board.1.end())?;
+    let (largest, many) = counts.max_by_key(|board| *board.1.start())?;
     (config.bank.topology == Topology::Parallel && few.end() < many.start()).then(|| Caution {
         name: Misfit::CELL_COUNT,
-        pack: Some(many_id.into()),
+        pack: Some(largest.id.clone()),
         message: format!(
-            "{many_id} has at least {} cells and {few_id} at most {}: packs in parallel must have the same number of cells",
+            "{} has at least {} cells and {} at most {}: packs in parallel must have the same number of cells",
+            largest.label(),
             many.start(),
+            smallest.label(),
             few.end()
         ),
     })
-}
-
-/// What the board can be wired for.
-fn cell_counts(profile: &Profile) -> Option<RangeInclusive<i32>> {
-    let settable = profile.ranges.iter().find(|range| range.0 == Parameter::CellCount);
-    let fixed =
-        || profile.factory_parameters().get(Parameter::CellCount).map(|count| count..=count);
-    settable.map(|range| range.1.clone()).or_else(fixed)
 }
 
 fn unread_master(config: &Config) -> Option<Caution> {
@@ -109,6 +106,19 @@ fn without_cell_temperature(config: &Config) -> impl Iterator<Item = Caution> {
         message: format!(
             "the register map of bus {} has no cell temperature, so its packs are never charged: add `cell_temperatures_c` to its [readings]",
             bus.name
+        ),
+    })
+}
+
+fn without_cell_sensor(seat: &Seat) -> Option<Caution> {
+    let listed = seat.sensors.as_ref()?;
+    let unlisted = seat.profile.into_iter().flat_map(|profile| profile.sensors).skip(listed.len());
+    listed.iter().chain(unlisted).all(|&place| place != Place::Cell).then(|| Caution {
+        name: "no_cell_sensor",
+        pack: Some(seat.id.clone()),
+        message: format!(
+            "`sensors` puts no sensor of {} at its cells, and a pack with no cell temperature is never charged",
+            seat.label()
         ),
     })
 }

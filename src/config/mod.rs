@@ -2,11 +2,13 @@
 
 mod bank;
 mod cautions;
+mod cells;
 mod http;
 pub mod integrations;
 mod inverters;
 mod links;
 mod operations;
+mod packs;
 pub mod parameters;
 pub mod protocol;
 mod section;
@@ -18,6 +20,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use bank::SYSTEM_VOLTS;
 pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 use integrations::Integration;
 pub use inverters::{Inverter, Link};
@@ -26,6 +29,7 @@ pub use operations::Button;
 use packgate_bank::{Ratings, Settings};
 use packgate_firmware::Profile;
 use packgate_history::Retention;
+use packgate_wire::pack::Place;
 pub use section::nearest;
 use section::{Field, Section};
 pub use text::decode as decode_text;
@@ -38,6 +42,7 @@ const MAX_INVERTERS: usize = 16;
 const SECTIONS: &[&str] = &[
     "bank",
     "bus",
+    "pack",
     "inverter",
     "http",
     "history",
@@ -84,15 +89,29 @@ pub struct Seat {
     pub bus: usize,
     pub address: u8,
     pub profile: Option<&'static Profile>,
+    /// What the site calls it.
+    pub name: Option<String>,
+    /// Where the file says that its sensors are, in the pack's order. The profile's are not in here.
+    pub sensors: Option<Vec<Place>>,
 }
 
 impl Seat {
+    /// For people: `rack-1`, or `rack-1 (Top left)`.
+    pub fn label(&self) -> String {
+        label(&self.id, self.name.as_deref())
+    }
+
     pub fn ratings(&self) -> Ratings {
         Ratings {
             charge: self.profile.map(|profile| profile.charge_rating),
             discharge: self.profile.map(|profile| profile.discharge_rating),
         }
     }
+}
+
+/// A pack's id, with its name beside it if it has one.
+pub fn label(id: &str, name: Option<&str>) -> String {
+    name.map_or_else(|| id.to_owned(), |name| format!("{id} ({name})"))
 }
 
 #[derive(Debug)]
@@ -153,8 +172,8 @@ impl Config {
         let text = &text::clean(bytes)?;
         let table = section::parse_table(text)?;
         let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
-        let bank =
-            bank::read(&file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?)?;
+        let bank_section = file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?;
+        let bank = bank::read(&bank_section)?;
 
         let mut buses = Vec::new();
         for field in at_most(MAX_BUSES, file.require("bus", "a section headed [[bus]]")?)? {
@@ -184,10 +203,17 @@ impl Config {
                 bus: index,
                 address,
                 profile: bus.profile,
+                name: None,
+                sensors: None,
             };
             bus.line.addresses.iter().map(seat)
         });
-        let (packs, integrations) = (packs.collect(), integrations::read(&file, folder)?);
+        let mut packs: Vec<_> = packs.collect();
+        packs::read(&file.get("pack").map(Field::items).unwrap_or_default(), &mut packs)?;
+        bank_section.optional("system_voltage_v", |field| {
+            cells::check_system_voltage(field, &bank, &packs)
+        })?;
+        let integrations = integrations::read(&file, folder)?;
         Ok(Self { bank, packs, buses, inverters, http, history, operations, integrations })
     }
 
@@ -215,6 +241,11 @@ impl Config {
 
     pub fn pack_id(&self, pack: usize) -> &str {
         &self.packs[pack].id
+    }
+
+    /// What a sentence calls the pack.
+    pub fn pack_label(&self, pack: usize) -> String {
+        self.packs[pack].label()
     }
 
     /// The index of the first pack of this bus.

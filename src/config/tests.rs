@@ -143,6 +143,76 @@ fn a_bank_that_makes_no_sense_is_named_and_not_refused() {
 }
 
 #[test]
+fn a_pack_can_be_named_and_its_sensors_placed() {
+    let section =
+        "[[pack]]\nid = 'rack-2'\nname = ' 左上 <b> '\nsensors = ['cell', 'Ignore', 'power_stage']";
+    let config = parse(format!("{SITE}{section}")).unwrap();
+    assert_eq!([config.pack_label(0), config.pack_label(1)], ["rack-1", "rack-2 (左上 <b>)"]);
+    assert_eq!(config.packs[0].sensors, None);
+    assert_eq!(config.packs[1].sensors, Some(vec![Place::Cell, Place::Ignore, Place::PowerStage]));
+    assert!(config.cautions().is_empty());
+    let blind = parse(format!("{SITE}{}", section.replace("'cell'", "'ambient'"))).unwrap();
+    assert_eq!(blind.cautions()[0].name, "no_cell_sensor");
+}
+
+#[test]
+fn a_mistake_about_a_pack_is_named_with_its_line() {
+    let long = format!("id = 'rack-1'\nname = '{}'", "é".repeat(49));
+    let many = format!("id = 'rack-1'\nsensors = [{}]", "'cell',".repeat(17));
+    for (keys, line, cause) in [
+        ("name = 'Top'", 0, r#"needs `id`, such as id = "rack-1""#),
+        ("id = 'rak-2'", 1, r#"the nearest is "rack-2""#),
+        ("id = 'rack-1'\n[[pack]]\nid = 'rack-1'", 3, "has an earlier [[pack]]"),
+        (&long, 2, "at most 48 characters, not 49"),
+        ("id = 'rack-1'\nname = \"a\\u001Bb\"", 2, "one line of text"),
+        ("id = 'rack-1'\nname = 'a\u{202E}b'", 2, "no control characters"),
+        (&many, 2, "from 1 to 16 sensors"),
+        ("id = 'rack-1'\nsensors = []", 2, "not 0"),
+        ("id = 'rack-1'\nsensors = ['cell',\n'mos']", 3, r#"or "ignore", not 'mos'"#),
+    ] {
+        let mistake = parse(format!("{SITE}[[pack]]\n{keys}")).unwrap_err();
+        let line = Some(SITE.lines().count() + 1 + line);
+        assert!(mistake.line == line && mistake.cause.contains(cause), "{keys}: {mistake:?}");
+    }
+}
+
+/// Four packs, with these keys in `[bank]`, on its second line, and in `[[bus]]`.
+fn four_packs(topology: &str, bank: &str, bus: &str) -> Result<Config, Mistake> {
+    parse(format!(
+        "[bank]\n{bank}\ntopology = '{topology}'\nchemistry = 'lfp'\n\
+         [[bus]]\nname = 'a'\nport = 'p'\nprotocol = 'emu'\naddresses = [1, 2, 3, 4]\n{bus}"
+    ))
+}
+
+#[test]
+fn a_system_voltage_that_the_packs_cannot_make_is_refused() {
+    let site =
+        |topology, volts, bus| four_packs(topology, &format!("system_voltage_v = {volts}"), bus);
+    let profile = "profile = 'emu-1203'";
+    let mistake = site("series", 24, profile).unwrap_err();
+    let cause = "is 24, but 4 packs in series have 16 lfp cells between the terminals, so the inverter would be told to charge to 56.0 V: check `topology`";
+    assert!(mistake.line == Some(2) && mistake.cause.contains(cause), "{mistake:?}");
+    assert!(site("parallel", 48, profile).unwrap_err().cause.contains("14.0 V"));
+    assert!(site("parallel", 400, "").unwrap_err().cause.contains("at most 24"));
+    for (topology, volts, bus) in [
+        ("series", 48, profile),
+        ("parallel", 12, profile),
+        ("series", 24, ""),
+        ("parallel", 48, ""),
+    ] {
+        let bank = site(topology, volts, bus).unwrap().bank;
+        assert_eq!(bank.system_voltage.map(|voltage| voltage.0), Some(volts * 1000));
+    }
+}
+
+#[test]
+fn the_state_of_charge_is_the_gateways_unless_the_file_says_otherwise() {
+    let source = |key| four_packs("parallel", key, "").map(|it| it.bank.soc_source.name()).ok();
+    let keys = ["", "soc_source = 'Packs'", "soc_source = 'shunt'"];
+    assert_eq!(keys.map(source), [Some("gateway"), Some("packs"), None]);
+}
+
+#[test]
 fn inverters_without_a_share_divide_what_is_left() {
     let shared = |given: &[&str]| {
         let keys: Vec<_> =
@@ -216,8 +286,15 @@ fn deep_nesting_is_refused() {
 fn the_manual_lists_every_key() {
     let manual = include_str!("../../docs/configuration.md");
     use integrations::{MQTT_KEYS, NUT_KEYS, REMOTE_WRITE_KEYS, SITE_KEYS, WEBHOOK_KEYS};
-    let of_core =
-        [bank::KEYS, links::BUS_KEYS, inverters::KEYS, http::KEYS, HISTORY_KEYS, operations::KEYS];
+    let of_core = [
+        bank::KEYS,
+        packs::KEYS,
+        links::BUS_KEYS,
+        inverters::KEYS,
+        http::KEYS,
+        HISTORY_KEYS,
+        operations::KEYS,
+    ];
     let of_integrations = [SITE_KEYS, WEBHOOK_KEYS, REMOTE_WRITE_KEYS, NUT_KEYS, MQTT_KEYS];
     for key in [of_core.concat(), of_integrations.concat()].concat() {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
@@ -226,6 +303,23 @@ fn the_manual_lists_every_key() {
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(9485), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_system_voltage_is_accepted_just_when_the_boards_cells_make_it(volts in 6..100, in_series: bool) {
+        let (topology, cells) = if in_series { ("series", 16) } else { ("parallel", 4) };
+        let site = four_packs(topology, &format!("system_voltage_v = {volts}"), "profile = 'emu-1202'");
+        let system = packgate_wire::units::Millivolts::whole(volts);
+        prop_assert_eq!(site.is_ok(), packgate_bank::Chemistry::LFP.makes(system, cells));
+    }
+
+    #[test]
+    fn any_name_is_refused_or_stays_one_short_line(name in ".{0,60}") {
+        let name = toml::Value::from(name);
+        if let Ok(config) = parse(format!("{SITE}[[pack]]\nid = 'rack-1'\nname = {name}")) {
+            let label = config.pack_label(0);
+            prop_assert!(label.chars().count() <= 57 && !label.contains(char::is_control));
+        }
+    }
 
     #[test]
     fn a_damaged_file_is_read_or_refused_at_a_line_that_exists(place in 0..SITE.len(), junk in prop::collection::vec(any::<u8>(), 0..8)) {

@@ -2,13 +2,17 @@
 
 use packgate_bank::Chemistry;
 use packgate_bus::scan::{FoundBus, FoundPack, Survey};
-use packgate_wire::units::MilliampHours;
+use packgate_wire::units::{MilliampHours, Millivolts};
 use serde_json::{Value, json};
 
+use crate::config::SYSTEM_VOLTS;
 use crate::serial::Address;
 
 /// Pylontech's modules have 50 Ah or more when new.
 const LEAST_PYLONTECH: MilliampHours = MilliampHours::whole(35);
+
+/// What inverters are commonly built for, in volts.
+const SYSTEMS: [i32; 7] = [12, 24, 36, 48, 60, 72, 96];
 
 pub fn describe(pack: &FoundPack) -> String {
     let FoundPack { address, voltage, cell_count, cells, soc, full, .. } = pack;
@@ -24,6 +28,30 @@ pub fn describe(pack: &FoundPack) -> String {
 fn chemistry(bus: &FoundBus) -> &'static Chemistry {
     let is_beyond_lfp = |pack: &FoundPack| pack.cells.lowest > Chemistry::LFP.survives.highest;
     if bus.packs.iter().all(is_beyond_lfp) { &Chemistry::NMC } else { &Chemistry::LFP }
+}
+
+/// The usual voltage that these cells make, or else their own in whole volts.
+fn system_voltage(chemistry: &Chemistry, cell_count: i32) -> i32 {
+    let usual = SYSTEMS.into_iter().find(|&it| chemistry.makes(Millivolts::whole(it), cell_count));
+    usual.unwrap_or((chemistry.float_voltage * cell_count).percent(95).0 / 1000)
+}
+
+/// For packs in parallel, which they can be only if they are alike. With `topology = "series"` it is then refused
+/// until the installer has looked at the inverter.
+fn system_voltage_line(bus: &FoundBus) -> Option<String> {
+    let (chemistry, cells) = (chemistry(bus), bus.packs.iter().map(|pack| pack.cell_count));
+    let each = cells.clone().max()?;
+    let volts = system_voltage(chemistry, each);
+    let are_alike = cells.clone().all(|count| chemistry.makes(Millivolts::whole(volts), count));
+    let in_series = system_voltage(chemistry, cells.sum::<i32>() + each * bus.unread.len() as i32);
+    let otherwise = match bus.addresses().len() {
+        1 => String::new(),
+        count => format!(": with these {count} packs in series it would be {in_series}"),
+    };
+    let off = if are_alike && SYSTEM_VOLTS.contains(&volts.into()) { "" } else { "# " };
+    Some(format!(
+        "{off}system_voltage_v = {volts} # check it against the inverter's label{otherwise}"
+    ))
 }
 
 /// Left to the installer, since a wrong guess would allow ten times the current.
@@ -45,6 +73,9 @@ pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> Stri
             "chemistry = {} # judged by the cells' voltage: check the packs' label",
             quoted(chemistry(bus).name)
         ),
+    ]);
+    lines.extend(system_voltage_line(bus));
+    lines.extend([
         "\n[[bus]]\nname = \"rack\"".into(),
         format!("port = {}", quoted(&address.to_string())),
         format!("protocol = {}", quoted(bus.protocol.name())),

@@ -87,6 +87,27 @@ fn every_make_is_found_at_each_of_its_rates_and_configured() {
 }
 
 #[test]
+fn the_system_voltage_is_proposed_for_packs_of_any_size() {
+    let survey = scan_packs(Make::Emu, None).0;
+    let (mut bus, file) = (survey.bus.clone().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    let port = Address::Device("/p".into());
+    let text = configuration(&port, &bus, &survey);
+    let line = "\nsystem_voltage_v = 12 # check it against the inverter's label: with these 3 packs in series it would be 36\n";
+    assert!(text.contains(line), "{text}");
+
+    let mut proposed = |counts: [i32; 3]| {
+        bus.packs.iter_mut().zip(counts).for_each(|(pack, count)| pack.cell_count = count);
+        std::fs::write(&file, configuration(&port, &bus, &survey)).unwrap();
+        let bank = Config::load(file.path()).unwrap().bank;
+        assert!(counts.iter().all(|&count| bank.suits(count)), "{counts:?}");
+        bank.system_voltage.map(|voltage| voltage.0 / 1000)
+    };
+    assert!((2..=24).all(|count| proposed([count; 3]).is_some()));
+    let banks = [[8; 3], [15, 16, 16], [4, 8, 8], [1; 3]];
+    assert_eq!(banks.map(proposed), [Some(24), Some(48), None, None]);
+}
+
+#[test]
 fn a_pylontech_imitation_that_counts_in_10_mah_is_offered_its_dialect() {
     use packgate_wire::units::{MilliampHours, Permille};
 

@@ -1,0 +1,59 @@
+//! How many cells the bank has in series, as far as its file tells.
+
+use std::ops::RangeInclusive;
+
+use packgate_bank::{Settings, Topology};
+use packgate_firmware::Profile;
+use packgate_wire::pack::{MAX_CELLS, Parameter};
+
+use super::section::Field;
+use super::{Mistake, Seat};
+
+const ANY_PACK: RangeInclusive<i32> = 1..=MAX_CELLS as i32;
+
+/// What the board can be wired for.
+pub fn of_board(profile: &Profile) -> Option<RangeInclusive<i32>> {
+    let settable = profile.ranges.iter().find(|range| range.0 == Parameter::CellCount);
+    let fixed =
+        || profile.factory_parameters().get(Parameter::CellCount).map(|count| count..=count);
+    settable.map(|range| range.1.clone()).or_else(fixed)
+}
+
+/// What each way from one of the bank's terminals to the other may have.
+fn in_series(topology: Topology, seats: &[Seat]) -> Vec<RangeInclusive<i32>> {
+    let packs = seats.iter().map(|seat| seat.profile.and_then(of_board).unwrap_or(ANY_PACK));
+    let joined =
+        |a: RangeInclusive<i32>, b: RangeInclusive<i32>| a.start() + b.start()..=a.end() + b.end();
+    match topology {
+        Topology::Parallel => packs.collect(),
+        Topology::Series => Vec::from_iter(packs.reduce(joined)),
+    }
+}
+
+/// Refuses a `system_voltage_v` that these packs cannot make.
+pub fn check_system_voltage(
+    field: Field<'_>,
+    bank: &Settings,
+    seats: &[Seat],
+) -> Result<(), Mistake> {
+    let mut ways = in_series(bank.topology, seats).into_iter();
+    let unsuited = ways.find(|counts| !counts.clone().any(|count| bank.suits(count)));
+    let Some((counts, system)) = unsuited.zip(bank.system_voltage) else { return Ok(()) };
+    let nearest = (system.0 / bank.float_voltage.0).clamp(*counts.start(), *counts.end());
+    let bound = match nearest {
+        _ if counts.start() == counts.end() => "",
+        fewest if fewest == *counts.start() => "at least ",
+        most if most == *counts.end() => "at most ",
+        _ => "",
+    };
+    let packs = match seats.len() {
+        1 => "the pack has".into(),
+        count => format!("{count} packs in {} have", bank.topology.name()),
+    };
+    Err(field.mistake(format_args!(
+        "is {}, but {packs} {bound}{nearest} {} cells between the terminals, so the inverter would be told to charge to {:.1}: check `topology` against the power cables, each bus's `addresses` and `profile`, and the inverter's label",
+        system.to_f64(),
+        bank.chemistry.name,
+        bank.charge_voltage * nearest,
+    )))
+}
