@@ -14,7 +14,7 @@ LIMITS, CHARGE, MEASUREMENTS, MAKER, HEARTBEAT = 0x351, 0x355, 0x356, 0x35E, 0x3
 IDS = {
     "pylontech": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x359, 0x35C},
     # Without 0x378: these new packs have counted no energy yet, and what is not known is not sent.
-    "victron": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x35A, 0x35F, *range(0x370, 0x378), 0x379},
+    "victron": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x35A, 0x35F, 0x360, *range(0x370, 0x378), 0x379},
     "sma": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x35A, 0x35F},
     "luxpower": {LIMITS, CHARGE, MEASUREMENTS, MAKER, 0x359, 0x35C},
     "growatt": {0x311, 0x312, 0x313, 0x314, 0x319, 0x320, 0x322},
@@ -85,6 +85,7 @@ def assert_sma(frames):
 
 def assert_victron(frames):
     assert_sma(frames)
+    assert frames[0x360] == bytes(8)
     online, blocking_charge, blocking_discharge, offline = struct.unpack("<4H", frames[0x372])
     assert (online, blocking_charge, blocking_discharge, offline) == (4, 0, 0, 0)
     lowest_mv, highest_mv, coldest_kelvin, hottest_kelvin = struct.unpack("<4H", frames[0x373])

@@ -23,10 +23,10 @@ def line():
     os.close(theirs)
 
 
-def ask(end, address, command):
+def ask(end, address, command, info=b""):
     # The library's framing, without the port that its constructor opens.
     client = Pylontech.__new__(Pylontech)
-    os.write(end, client._encode_cmd(address, command))
+    os.write(end, client._encode_cmd(address, command, info))
     reply = b""
     while not reply.endswith(b"\r"):
         assert select.select([end], [], [], 5)[0], f"no reply to {command:02X}"
@@ -52,3 +52,19 @@ def test_an_inverter_that_asks_is_told_the_bank(address, line, start, run):
     assert_measured(millivolts / 1000, centiamps / 100, (decikelvin - 2731) / 10, soc, soh)
     assert_cells(lowest_mv, highest_mv)
     wait_for("the inverter to be heard", lambda: gateway.api("links")["inverters"][0]["heard"], seconds=5)
+
+
+def test_an_inverter_that_asks_one_module_is_told_the_bank(line, start, run):
+    ours, theirs = line
+    sim = json.loads(start("sim", "--json", *SIM_OPTIONS).stdout.readline())
+    gateway = run(site(sim["port"], {f"rs485:{theirs}": "pylontech", f"slcan:{sim['slcan']}": "pylontech"}))
+    wait_for("the load", lambda: (gateway.api("bank")["current_a"] or 0) < -37)
+
+    module = Pylontech.get_values_single_fmt.parse(ask(ours, 2, 0x42, b"02")[1:])
+    assert_measured(module.Voltage, module.Current, module.AverageBMSTemperature, round(module.StateOfCharge * 100), 100)
+    assert (module.NumberOfCells, module.TotalCapacity) == (4, pytest.approx(400))
+    limits = Pylontech.management_info_fmt.parse(ask(ours, 2, 0x92, b"02")[1:])
+    assert (limits.ChargeVoltageLimit, limits.ChargeCurrentLimit, limits.DischargeCurrentLimit) == (14, 61.5, 87)
+    assert limits.status.ChargeEnable
+    settings = Pylontech.system_parameters_fmt.parse(ask(ours, 2, 0x47)[1:])
+    assert (settings.ModuleHighVoltageLimit, settings.ModuleUnderVoltageLimit) == (14, 11.6)

@@ -66,7 +66,8 @@ def test_python_can_hears_the_bank_once_a_second_in_every_dialect_and_is_heard(s
         assert not any(are_heard())
         for protocol, bus in buses.items():
             heartbeat = OWN_HEARTBEAT.get(protocol, HEARTBEAT)
-            bus.send(can.Message(arbitration_id=heartbeat, is_extended_id=False, data=bytes(8)))
+            # A Schneider's has 29 bits.
+            bus.send(can.Message(arbitration_id=heartbeat, is_extended_id=protocol == "sma", data=bytes(8)))
         wait_for("the heartbeats to be heard", lambda: all(are_heard()), seconds=5)
 
 

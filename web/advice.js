@@ -5,6 +5,8 @@ const ADVICE = [
   [/^shut_down$/, "Wake the bank under Control when the work on it is done."],
   [/^pack_lost$/, "Look at the pack's lamps. If they are dark, press its button; if not, reseat its data cable."],
   [/^(cell|pack)_(over|high)_voltage$/, "It ends by itself once the pack is discharged a little. If it comes back, check the charger's voltage, and look for one cell that runs ahead."],
+  [/^voltage_beyond_frames$/, "Switch the inverter off until you have measured the bank's voltage, and compared it with the inverter's label."],
+  [/^no_cell_sensor$/, "Repair one of its cell sensors, and list it as a cell's again."],
   [/^charger_over_voltage$/, "Switch the charger off, and check its voltage setting."],
   [/^((cell|pack)_(under|low)_voltage|low_capacity|capacity_exhausted)$/, "Take the load off and charge the bank. A pack that has shut itself down needs a charger or its button."],
   [/^too_low_to_charge$/, "Do not force a charge: a cell this low may be ruined. Measure the cells, and replace the pack if the reading is true."],

@@ -2,11 +2,12 @@
 
 import json
 import re
+from itertools import takewhile
 
 import pytest
 
 import guest
-from inverter_frames import SIM_OPTIONS, assert_tells_the_bank, site
+from inverter_frames import LIMITS, MAKER, SIM_OPTIONS, assert_tells_the_bank, site
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +62,11 @@ def test_true_frames_reach_candump_once_the_trouble_ends(console, stage):
 def test_the_inverters_heartbeat_is_heard(console):
     assert status_at(console, "appeared")[1]["heard_age_s"] is None
     assert status_at(console, "answered")[1]["heard_age_s"] < 10
+    assert status_at(console, "answered_again")[1]["heard"]
+
+
+def test_no_old_limits_wait_for_an_inverter_that_was_off(console):
+    identifiers = [int(line.split()[-1].split("#")[0], 16) for line in reported(console, "returned", "frame")]
+    waited = list(takewhile(MAKER.__eq__, identifiers))
+    assert len(waited) >= 2, identifiers
+    assert LIMITS in identifiers

@@ -101,7 +101,7 @@ fn inverter_line(inverter: &Inverter) -> String {
     // A current within the limits does not show that a silent inverter is there at all.
     let obeys = match inverter.obeys {
         Some(true) if inverter.heard => ", obeys",
-        Some(false) => ", does not obey",
+        Some(false) => ", but a charger or a load is over the limit",
         _ => "",
     };
     format!(
@@ -149,7 +149,7 @@ mod tests {
             (Some(1.0), true, "up, heard, obeys;"),
             (None, true, "up, not heard;"),
             (Some(60.0), true, "up, last heard 60 s ago;"),
-            (None, false, "up, not heard, does not obey;"),
+            (None, false, "up, not heard, but a charger or a load is over the limit;"),
         ] {
             let inverter = serde_json::json!({
                 "link": "can:can0", "protocol": "pylontech", "up": true, "frames_sent": 9, "frames_dropped": 0,

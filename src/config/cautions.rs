@@ -2,10 +2,11 @@
 
 use packgate_bank::{Misfit, Topology};
 use packgate_firmware::Profile;
+use packgate_wire::inverter::{VICTRON, victron};
 use packgate_wire::pack::Place;
 use packgate_wire::units::Permille;
 
-use super::{Config, Seat, cells};
+use super::{Config, Inverter, Seat, cells};
 
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct Caution {
@@ -36,6 +37,8 @@ pub(super) fn find(config: &Config) -> Vec<Caution> {
         .chain(others.into_iter().flatten())
         .chain(without_cell_temperature(config))
         .chain(config.packs.iter().filter_map(without_cell_sensor))
+        .chain(config.inverters.iter().find_map(mistaken_by_victron))
+        .chain(config.inverters.iter().find_map(|inverter| other_voltage(config, inverter)))
         .collect()
 }
 
@@ -119,6 +122,36 @@ fn without_cell_sensor(seat: &Seat) -> Option<Caution> {
         message: format!(
             "`sensors` puts no sensor of {} at its cells, and a pack with no cell temperature is never charged",
             seat.label()
+        ),
+    })
+}
+
+fn mistaken_by_victron(Inverter { voice, link, .. }: &Inverter) -> Option<Caution> {
+    let make =
+        victron::mistaken_for(&voice.maker).filter(|_| voice.dialect.name == VICTRON.name)?;
+    Some(Caution {
+        name: "maker_overrides_limits",
+        pack: None,
+        message: format!(
+            "by the name {}, a Victron GX on {link} takes the bank for {make}'s and puts its own charge limits in place of ours, even of 0 A: leave `maker` out",
+            voice.maker
+        ),
+    })
+}
+
+fn other_voltage(config: &Config, Inverter { voice, link, .. }: &Inverter) -> Option<Caution> {
+    let (bank, range) = (&config.bank, voice.dialect.habits.built_for.as_ref()?);
+    let is_known =
+        bank.system_voltage.is_some() || config.packs.iter().all(|seat| seat.profile.is_some());
+    let full = bank.charge_voltage * cells::likely(bank, &config.packs);
+    (is_known && !range.contains(&full)).then(|| Caution {
+        name: "other_inverter_voltage",
+        pack: None,
+        message: format!(
+            "the bank is charged to {full:.1}, and {} inverters take only limits from {:.0} to {:.0}: check `protocol` of {link}",
+            voice.dialect.name,
+            range.start(),
+            range.end()
         ),
     })
 }

@@ -10,6 +10,8 @@ use super::section::Field;
 use super::{Mistake, Seat};
 
 const ANY_PACK: RangeInclusive<i32> = 1..=MAX_CELLS as i32;
+/// A 12 V pack.
+const SMALL_PACK: i32 = 4;
 
 /// What the board can be wired for.
 pub fn of_board(profile: &Profile) -> Option<RangeInclusive<i32>> {
@@ -27,6 +29,17 @@ fn in_series(topology: Topology, seats: &[Seat]) -> Vec<RangeInclusive<i32>> {
     match topology {
         Topology::Parallel => packs.collect(),
         Topology::Series => Vec::from_iter(packs.reduce(joined)),
+    }
+}
+
+/// The fewest that make the system's voltage. Without one, what the boards are sold for, and few for an unknown board.
+pub fn likely(bank: &Settings, seats: &[Seat]) -> i32 {
+    let as_sold = |seat: &Seat| seat.profile?.factory_parameters().get(Parameter::CellCount);
+    let packs = seats.iter().map(|seat| as_sold(seat).unwrap_or(SMALL_PACK));
+    match (bank.system_voltage, bank.topology) {
+        (Some(system), _) => (system.0 - 1) / bank.chemistry.float_voltage.0 + 1,
+        (None, Topology::Series) => packs.sum(),
+        (None, Topology::Parallel) => packs.max().unwrap_or(SMALL_PACK),
     }
 }
 

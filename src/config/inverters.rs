@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use packgate_bus::Voice;
-use packgate_wire::inverter::{DIALECTS, PYLONTECH};
+use packgate_wire::inverter::{DIALECTS, PYLONTECH, rs485};
 use packgate_wire::units::{Millivolts, Permille};
 
 use super::links::baud;
@@ -13,7 +13,7 @@ use super::{Bus, Mistake};
 use crate::serial::Address;
 
 pub const KEYS: &[&str] =
-    &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent"];
+    &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent", "answers"];
 
 /// The kernel's limit on an interface's name.
 const MAX_INTERFACE: usize = 15;
@@ -24,6 +24,24 @@ const RS485_BAUD: u32 = 9600;
 pub struct Inverter {
     pub voice: Voice,
     pub link: Link,
+    /// Whether never hearing it is a problem.
+    pub answers: bool,
+}
+
+impl Inverter {
+    /// Why its frames will not do for a bank that is charged to `full`.
+    pub fn cannot_tell(&self, full: Millivolts) -> Option<String> {
+        let (kind, most) = match self.link {
+            Link::Rs485 { .. } => ("RS485", rs485::MAX_VOLTAGE),
+            _ => ("CAN", self.voice.dialect.habits.max_voltage),
+        };
+        (full > most).then(|| {
+            format!(
+                "the bank is charged to {full:.1}, and {} on {kind} holds at most {most:.1}: check `topology` and `protocol`",
+                self.voice.dialect.name
+            )
+        })
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,7 +82,10 @@ pub fn read(fields: &[Field<'_>], folder: &Path, buses: &[Bus]) -> Result<Vec<In
             )));
         }
         let link = read_link(&section, folder, buses, &inverters)?;
-        inverters.push(Inverter { voice: read_voice(&section, &link)?, link });
+        let voice = read_voice(&section, &link)?;
+        let answers =
+            section.optional("answers", Field::flag)?.unwrap_or(voice.dialect.habits.answers);
+        inverters.push(Inverter { voice, link, answers });
         let share = section.optional("share_percent", |field| field.number(1.0..=100.0))?;
         shares.push(share.map(Permille::from_f64));
     }
@@ -79,6 +100,20 @@ pub fn read(fields: &[Field<'_>], folder: &Path, buses: &[Bus]) -> Result<Vec<In
         }
     }
     Ok(inverters)
+}
+
+/// Refuses an inverter whose frames cannot hold the voltage of a bank that is charged to `full`.
+pub fn check_voltage(
+    fields: &[Field<'_>],
+    inverters: &[Inverter],
+    full: Millivolts,
+) -> Result<(), Mistake> {
+    fields.iter().zip(inverters).try_for_each(|(field, inverter)| match inverter.cannot_tell(full) {
+        Some(cause) => Err(field.mistake(format_args!(
+            "cannot be told the truth: {cause}. If the bank's voltage is lower than that, give `system_voltage_v`"
+        ))),
+        None => Ok(()),
+    })
 }
 
 fn read_voice(section: &Section<'_>, link: &Link) -> Result<Voice, Mistake> {

@@ -182,8 +182,9 @@ impl Config {
         if buses.is_empty() {
             return Err(Mistake::in_file("needs at least one section headed [[bus]]".into()));
         }
-        let inverters = file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?;
-        let inverters = inverters::read(&inverters.unwrap_or_default(), folder, &buses)?;
+        let inverter_fields =
+            file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?.unwrap_or_default();
+        let inverters = inverters::read(&inverter_fields, folder, &buses)?;
         let http = http::read(file.section("http", http::KEYS)?.unwrap_or_default(), folder)?;
         let history = file.section("history", HISTORY_KEYS)?.unwrap_or_default();
         let history = read_history(history, folder)?;
@@ -213,6 +214,8 @@ impl Config {
         bank_section.optional("system_voltage_v", |field| {
             cells::check_system_voltage(field, &bank, &packs)
         })?;
+        let full = bank.charge_voltage * cells::likely(&bank, &packs);
+        inverters::check_voltage(&inverter_fields, &inverters, full)?;
         let integrations = integrations::read(&file, folder)?;
         Ok(Self { bank, packs, buses, inverters, http, history, operations, integrations })
     }

@@ -213,6 +213,50 @@ fn the_state_of_charge_is_the_gateways_unless_the_file_says_otherwise() {
 }
 
 #[test]
+fn a_bank_whose_voltage_does_not_fit_the_frames_is_refused() {
+    let site = |packs: usize, bank: &str, protocol: &str, link: &str| {
+        let bus = |n| {
+            format!("{{ name = 'b{n}', port = 'p{n}', protocol = 'jbd', profile = 'jbd-sp21' }},")
+        };
+        let file = format!(
+            "bank = {{ topology = 'series', chemistry = 'lfp'{bank} }}\nbus = [{}]\n[[inverter]]\nprotocol = '{protocol}'\nlink = '{link}'",
+            (0..packs).map(bus).collect::<String>()
+        );
+        parse(file).err().map(|mistake| (mistake.line, mistake.cause))
+    };
+    for protocol in ["pylontech", "victron", "sma", "luxpower", "growatt"] {
+        let (line, cause) = site(8, "", protocol, "can:can0").unwrap();
+        assert!(
+            line == Some(3) && cause.contains("448.0 V") && cause.contains("at most 327.7 V"),
+            "{cause}"
+        );
+        assert_eq!(site(5, "", protocol, "can:can0"), None);
+    }
+    assert_eq!(site(8, "", "studer", "can:can0"), None);
+    assert_eq!(site(8, ", system_voltage_v = 192", "pylontech", "can:can0"), None);
+    assert!(site(8, ", system_voltage_v = 400", "pylontech", "can:can0").is_some());
+    assert!(site(2, "", "pylontech", "rs485:i").unwrap().1.contains("at most 65.5 V"));
+    assert_eq!(site(1, "", "pylontech", "rs485:i"), None);
+}
+
+#[test]
+fn an_inverter_that_will_not_take_the_limits_as_they_are_is_warned_of() {
+    let warnings = |topology, inverter: &str| {
+        let rest = format!("profile = 'emu-1203'\n[[inverter]]\nlink = 'can:can0'\n{inverter}");
+        let cautions = four_packs(topology, "", &rest).unwrap().cautions();
+        Vec::from_iter(cautions.iter().map(|caution| caution.name))
+    };
+    for maker in ["PYLON", "pylontec", "BYD"] {
+        let keys = format!("protocol = 'victron'\nmaker = '{maker}'");
+        assert_eq!(warnings("series", &keys), ["maker_overrides_limits"]);
+    }
+    assert_eq!(warnings("parallel", "protocol = 'sma'"), ["other_inverter_voltage"]);
+    for protocol in ["victron", "pylontech", "sma"] {
+        assert!(warnings("series", &format!("protocol = '{protocol}'")).is_empty());
+    }
+}
+
+#[test]
 fn inverters_without_a_share_divide_what_is_left() {
     let shared = |given: &[&str]| {
         let keys: Vec<_> =

@@ -1,13 +1,18 @@
 //! SocketCAN.
+//!
+//! A frame that nothing acknowledges waits in the kernel, and cannot be taken back. So each is written only when the
+//! one before it has left, which the kernel shows by its echo, and each set begins with a frame that never gets old.
 
 use std::io;
+use std::time::Duration;
 
 use nix::errno::Errno;
-use packgate_wire::inverter::CanFrame;
+use packgate_wire::inverter::{CanFrame, Dialect};
 use packgate_wire::units::Millis;
 use socketcan::nl::CanState;
 use socketcan::{
-    CanFilter, CanInterface, CanSocket, EmbeddedFrame, Socket as _, SocketOptions, StandardId,
+    CanFilter, CanInterface, CanSocket, EmbeddedFrame, Frame as _, Socket as _, SocketOptions,
+    StandardId,
 };
 
 use super::{Adapter, Failure};
@@ -15,27 +20,69 @@ use crate::clock;
 
 /// The kernel's mask for an exact match on an 11-bit data frame.
 const EXACTLY: u32 = 0xC000_07FF;
+/// The same for a data frame with 11 bits or 29.
+const IN_EITHER_FORM: u32 = 0x5FFF_FFFF;
 const MAX_READS: usize = 256;
 const CHECK_STATE_EVERY: Millis = Millis::seconds(1);
+/// A frame takes a quarter of a millisecond. The rest is for USB and a busy machine.
+const LEAVES_WITHIN: Millis = Millis(100);
+/// A controller that restarts forgets its frame, and no echo ever comes.
+const TRY_AGAIN_EVERY: Millis = Millis::seconds(3);
 
 pub struct Socket {
     socket: CanSocket,
     interface: String,
+    dialect: &'static Dialect,
+    /// The frame that has not left yet, and when it was written.
+    waiting: Option<(u16, Millis)>,
+    heard: bool,
     /// Why frames are being dropped, and when that was found.
     diagnosis: Option<(String, Millis)>,
 }
 
 impl Socket {
-    /// Hears only frames with the `heartbeat` identifier.
-    pub fn open(interface: &str, heartbeat: u16) -> Result<Self, String> {
+    /// Hears only the dialect's heartbeat, and its own frames as they leave.
+    pub fn open(interface: &str, dialect: &'static Dialect) -> Result<Self, String> {
+        let own = dialect.ids.iter().map(|&id| CanFilter::new(id.into(), EXACTLY));
+        let heartbeat = CanFilter::new(dialect.heartbeat.into(), IN_EITHER_FORM);
+        let filters: Vec<_> = own.chain([heartbeat]).collect();
         let open = || {
             let socket = CanSocket::open(interface)?;
             socket.set_nonblocking(true)?;
-            socket.set_filters(&[CanFilter::new(heartbeat.into(), EXACTLY)])?;
+            socket.set_filters(&filters)?;
+            socket.set_recv_own_msgs(true)?;
             Ok(socket)
         };
         let socket = open().map_err(|error| advice(interface, &error))?;
-        Ok(Self { socket, interface: interface.to_owned(), diagnosis: None })
+        let interface = interface.to_owned();
+        Ok(Self { socket, interface, dialect, waiting: None, heard: false, diagnosis: None })
+    }
+
+    /// Reads all that has come, and gives a frame that was just written its time to leave.
+    fn read(&mut self) -> Result<(), Failure> {
+        for _ in 0..MAX_READS {
+            let wait =
+                self.waiting.map_or(Duration::ZERO, |(_, at)| clock::until(at + LEAVES_WITHIN));
+            match self.socket.read_frame_timeout(wait) {
+                Ok(frame) => {
+                    self.heard |= frame.raw_id() == u32::from(self.dialect.heartbeat);
+                    self.waiting.take_if(|(id, _)| u32::from(*id) == frame.raw_id());
+                }
+                Err(error) => match error.kind() {
+                    io::ErrorKind::Interrupted => {}
+                    io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock => break,
+                    _ => return Err(Failure::Gone(advice(&self.interface, &error))),
+                },
+            }
+        }
+        Ok(())
+    }
+
+    fn dropped(&mut self) -> Failure {
+        let now = clock::now();
+        let known = self.diagnosis.take().filter(|diagnosis| now - diagnosis.1 < CHECK_STATE_EVERY);
+        let diagnosis = known.unwrap_or_else(|| (self.diagnose(), now));
+        Failure::Dropped(self.diagnosis.insert(diagnosis).0.clone())
     }
 
     /// Restarts a controller that has taken itself off the bus, which the kernel does only if told to.
@@ -44,12 +91,17 @@ impl Socket {
         let bus_off = CanInterface::open(name)
             .ok()
             .filter(|interface| matches!(interface.state(), Ok(Some(CanState::BusOff))));
-        match bus_off.map(|interface| interface.restart()) {
-            Some(Ok(())) => format!(
+        // `gs_usb` knows no restart, but starts afresh when it is brought up.
+        let restart = |interface: CanInterface| {
+            interface.restart().is_ok()
+                || interface.bring_down().is_ok() && interface.bring_up().is_ok()
+        };
+        match bus_off.map(restart) {
+            Some(true) => format!(
                 "{name} went bus-off and was restarted: check the bit rate (500 kbit/s), the cable and the termination"
             ),
-            Some(Err(_)) => format!(
-                "{name} is bus-off: check the bit rate and the cable, and let it restart by itself with `ip link set {name} type can restart-ms 100`"
+            Some(false) => format!(
+                "{name} is bus-off: check the bit rate and the cable, then take it down and up again with `ip link`"
             ),
             None => format!(
                 "nothing acknowledges the frames on {name}: check that the inverter is on, the cable and the termination"
@@ -59,7 +111,8 @@ impl Socket {
 }
 
 fn advice(interface: &str, error: &io::Error) -> String {
-    let bring_up = format!("`ip link set {interface} up type can bitrate 500000 restart-ms 100`");
+    // Without `restart-ms`, for which a `gs_usb` adapter refuses the whole command.
+    let bring_up = format!("`ip link set {interface} up type can bitrate 500000`");
     match error.raw_os_error().map(Errno::from_raw) {
         Some(Errno::ENODEV | Errno::ENXIO) => {
             format!(
@@ -77,31 +130,41 @@ fn advice(interface: &str, error: &io::Error) -> String {
 }
 
 impl Adapter for Socket {
-    fn send(&mut self, frame: &CanFrame) -> Result<(), Failure> {
-        let frame =
-            StandardId::new(frame.id).and_then(|id| socketcan::CanFrame::new(id, &frame.data));
+    fn send(&mut self, CanFrame { id, data }: &CanFrame) -> Result<(), Failure> {
+        let frame = StandardId::new(*id).and_then(|id| socketcan::CanFrame::new(id, data));
         let frame = frame
             .ok_or_else(|| Failure::Dropped("a frame's identifier has more than 11 bits".into()))?;
-        let Err(error) = self.socket.write_frame(&frame) else { return Ok(()) };
+        self.read()?;
+        let now = clock::now();
+        let may_go = |(_, at)| *id == self.dialect.label && now - at >= TRY_AGAIN_EVERY;
+        if !self.waiting.is_none_or(may_go) {
+            return Err(self.dropped());
+        }
+        let Err(error) = self.socket.write_frame(&frame) else {
+            self.waiting = Some((*id, now));
+            return Ok(());
+        };
         let queue_full = error.kind() == io::ErrorKind::WouldBlock
             || error.raw_os_error() == Some(Errno::ENOBUFS as i32);
-        let now = clock::now();
-        let known = self.diagnosis.take().filter(|diagnosis| now - diagnosis.1 < CHECK_STATE_EVERY);
-        let diagnosis = known.unwrap_or_else(|| (self.diagnose(), now));
-        Err(match queue_full {
-            true => Failure::Dropped(self.diagnosis.insert(diagnosis).0.clone()),
-            false => Failure::Gone(advice(&self.interface, &error)),
-        })
+        let dropped = self.dropped();
+        Err(if queue_full { dropped } else { Failure::Gone(advice(&self.interface, &error)) })
     }
 
     fn has_heard(&mut self, _: u16) -> Result<bool, Failure> {
-        for reads in 0..MAX_READS {
-            match self.socket.read_frame() {
-                Ok(_) => {}
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(reads > 0),
-                Err(error) => return Err(Failure::Gone(advice(&self.interface, &error))),
-            }
+        self.read()?;
+        Ok(std::mem::take(&mut self.heard))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_advised_command_works_on_an_adapter_that_refuses_restart_ms() {
+        for errno in [Errno::ENODEV, Errno::ENETDOWN] {
+            let advice = advice("can0", &errno.into());
+            assert!(advice.ends_with("`ip link set can0 up type can bitrate 500000`"), "{advice}");
         }
-        Ok(true)
     }
 }

@@ -32,10 +32,13 @@ pub struct InverterState {
     pub sent: u64,
     pub dropped: u64,
     pub heard_at: Option<Millis>,
+    /// Since when it could have been heard: on CAN the first frame, since some speak only when spoken to.
     pub started_at: Option<Millis>,
+    /// It asks for its battery, and has not been given the limits.
+    pub lacks_limits: bool,
 }
 
-/// A way onto a CAN bus. Neither call waits: a late frame is worse than none.
+/// A way onto a CAN bus. Neither call waits for long: a late frame is worse than none.
 trait Adapter {
     fn send(&mut self, frame: &CanFrame) -> Result<(), Failure>;
 
@@ -98,10 +101,11 @@ pub struct Talk {
 impl Talk {
     /// Runs until control stops listening. It says no farewell: a restart must not stop the inverter.
     pub fn run(self) {
-        let mut state = InverterState { started_at: Some(clock::now()), ..Default::default() };
+        let mut state = InverterState::default();
         while self.inbox.is_open() {
             if let Err(trouble) = self.converse(&mut state) {
                 (state.open, state.trouble) = (false, Some(trouble));
+                state.started_at = None;
                 self.report(&state);
                 thread::sleep(REOPEN_EVERY);
             }
@@ -109,18 +113,26 @@ impl Talk {
     }
 
     fn converse(&self, state: &mut InverterState) -> Result<(), String> {
-        match &self.inverter.link {
+        let Inverter { voice, link, .. } = &self.inverter;
+        let speaker = Speaker::new(voice.clone());
+        match link {
             Link::Can { interface } => {
-                let heartbeat = self.inverter.voice.dialect.heartbeat;
-                self.speak(&mut can::Socket::open(interface, heartbeat)?, state)
+                let mut socket = can::Socket::open(interface, voice.dialect)?;
+                self.speak(speaker.with_label_first(), &mut socket, state)
             }
-            Link::Slcan { port, baud } => self.speak(&mut slcan::Port::open(port, *baud)?, state),
+            Link::Slcan { port, baud } => {
+                self.speak(speaker, &mut slcan::Port::open(port, *baud)?, state)
+            }
             Link::Rs485 { port, baud } => self.answer(serial::Port::open(port, *baud)?, state),
         }
     }
 
-    fn speak(&self, adapter: &mut dyn Adapter, state: &mut InverterState) -> Result<(), String> {
-        let mut speaker = Speaker::new(self.inverter.voice.clone());
+    fn speak(
+        &self,
+        mut speaker: Speaker,
+        adapter: &mut dyn Adapter,
+        state: &mut InverterState,
+    ) -> Result<(), String> {
         let (mut latest, mut next_at, mut report_at, mut well_at) =
             (Announcement::default(), Millis::ZERO, Millis::ZERO, Millis::ZERO);
         while self.inbox.is_open() {
@@ -131,15 +143,17 @@ impl Talk {
                 Speech::Frame(frame) => {
                     outcome = adapter.send(&frame);
                     *if outcome.is_ok() { &mut state.sent } else { &mut state.dropped } += 1;
+                    state.started_at.get_or_insert(now);
                     next_at = now;
                 }
                 Speech::Quiet { until } => next_at = until,
             }
             let reporting = now >= report_at;
-            if reporting && outcome.is_ok() {
+            if reporting && !matches!(outcome, Err(Failure::Gone(_))) {
                 let heard = adapter.has_heard(self.inverter.voice.dialect.heartbeat);
-                outcome =
-                    heard.map(|heard| state.heard_at = heard.then_some(now).or(state.heard_at));
+                outcome = heard
+                    .map(|heard| state.heard_at = heard.then_some(now).or(state.heard_at))
+                    .and(outcome);
             }
             match outcome {
                 Err(Failure::Gone(trouble)) => return Err(trouble),

@@ -18,6 +18,7 @@ impl Talk {
     pub(super) fn answer(&self, mut port: Port, state: &mut InverterState) -> Result<(), String> {
         let mut responder = Responder::new(self.inverter.voice.clone());
         let (mut buffer, mut report_at) = ([0; 1024], Millis::ZERO);
+        state.started_at = Some(clock::now());
         while self.inbox.is_open() {
             let count = port.read(&mut buffer, LONGEST_WAIT)?;
             let (latest, now) = (self.announcements.latest(), clock::now());
@@ -34,6 +35,7 @@ impl Talk {
                 state.dropped += responder.take_unanswered();
                 state.heard_at = responder.asked_at().or(state.heard_at);
                 state.trouble = responder.hitch().map(|hitch| hitch.to_string());
+                state.lacks_limits = !responder.has_limits();
                 state.open = true;
                 self.report(state);
                 report_at = now + REPORT_EVERY;

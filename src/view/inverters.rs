@@ -25,9 +25,19 @@ pub fn obey(snapshot: &Snapshot) -> Option<bool> {
 pub fn problems(snapshot: &Snapshot) -> impl Iterator<Item = Problem> {
     let links = snapshot.config.inverters.iter().zip(&snapshot.inverters);
     let excess = snapshot.bank.excess().filter(|_| !snapshot.inverters.is_empty());
-    links
-        .filter_map(|(inverter, state)| of_link(inverter, state, snapshot))
+    let unfit = snapshot.config.inverters.iter().filter_map(|it| of_voltage(it, snapshot));
+    unfit
+        .chain(links.filter_map(|(inverter, state)| of_link(inverter, state, snapshot)))
         .chain(excess.map(of_excess))
+}
+
+/// For a bank that only its counted cells show to be too much for the frames. The others are refused with their file.
+fn of_voltage(inverter: &Inverter, snapshot: &Snapshot) -> Option<Problem> {
+    let cell_count = snapshot.bank.last_seen()?.cell_count;
+    let cause = inverter.cannot_tell(snapshot.config.bank.charge_voltage * cell_count)?;
+    let link = inverter.link.to_string();
+    let message = format!("the inverter on {link} cannot be told the truth: {cause}");
+    Some(Problem::new(Level::Error, Subject::named("voltage_beyond_frames").on_link(link), message))
 }
 
 fn of_link(inverter: &Inverter, state: &InverterState, snapshot: &Snapshot) -> Option<Problem> {
@@ -43,25 +53,30 @@ fn of_link(inverter: &Inverter, state: &InverterState, snapshot: &Snapshot) -> O
         };
         return problem(Level::Error, name, format!("inverter link: {text}"));
     }
-    // Some inverters on CAN never say anything, and one whose bank is shut down has no power.
-    let due_since = state.heard_at.or(state.started_at.filter(|_| asks))?;
+    // Some inverters never say anything, and one whose bank is shut down has no power.
+    let due_since = state.heard_at.or(state.started_at.filter(|_| inverter.answers))?;
     if snapshot.at - due_since <= SILENT_AFTER || snapshot.power.stage != Stage::Running {
         return None;
     }
-    let silence = if state.heard_at.is_some() { "is no longer heard" } else { "has never asked" };
+    let silence = match (state.heard_at, asks) {
+        (Some(_), _) => "is no longer heard",
+        (None, true) => "has never asked",
+        (None, false) => "has never been heard",
+    };
     let message = format!(
         "the inverter on {link} {silence}: check that it is on, its battery setting and the cable"
     );
     problem(Level::Warning, "inverter_silent", message)
 }
 
+/// Only the bank's current is measured, so nothing shows whose it is.
 fn of_excess(Excess { direction, current, limit }: Excess) -> Problem {
     let (name, flowing, cause) = match direction {
         Direction::Charge => ("charge_limit_exceeded", "charging", "charger"),
         Direction::Discharge => ("discharge_limit_exceeded", "discharging", "load"),
     };
     let message = format!(
-        "{flowing} at {current:.0} against a limit of {limit:.0}: check the inverter's battery settings, and look for a {cause} that is not told the limit"
+        "{flowing} at {current:.0} against a limit of {limit:.0}: a {cause} does not keep to it. Check each one's battery settings, and look for one that is not told the limit"
     );
     Problem::new(Level::Error, Subject::named(name), message)
 }

@@ -51,7 +51,7 @@ pub struct Inverter {
     pub up: bool,
     /// What is wrong, and what to try.
     pub trouble: Option<String>,
-    /// On RS485 these are replies, and requests that got none.
+    /// On RS485 these are replies, and requests that got none or were refused.
     pub frames_sent: u64,
     pub frames_dropped: u64,
     /// Since the inverter's own frame was last heard. Some inverters send none.
@@ -59,7 +59,8 @@ pub struct Inverter {
     /// Whether that was within 10 s.
     #[serde(default)]
     pub heard: bool,
-    /// Whether the bank's current keeps to its limits: one verdict on all inverters whose links are up.
+    /// Whether the bank's current keeps to its limits: one verdict on all inverters that are told them. `false` does
+    /// not say which charger or load is at fault, and it may be none of them.
     pub obeys: Option<bool>,
     /// Its part of the bank's current limits, and what that comes to.
     pub share_percent: Option<f64>,
@@ -115,7 +116,8 @@ fn inverter(config: &config::Inverter, state: &InverterState, snapshot: &Snapsho
         frames_dropped: state.dropped,
         heard_age_s: state.heard_at.map(|at| (clock::now() - at).to_f64()),
         heard: inverters::is_heard(state, clock::now()),
-        obeys: inverters::obey(snapshot).filter(|_| state.open && state.trouble.is_none()),
+        obeys: inverters::obey(snapshot)
+            .filter(|_| state.open && state.trouble.is_none() && !state.lacks_limits),
         share_percent: Some(config.voice.share.to_f64()),
         charge_current_limit_a: told.map(|told| told.charge.to_f64()),
         discharge_current_limit_a: told.map(|told| told.discharge.to_f64()),

@@ -1,7 +1,7 @@
 //! Inverters on RS485 and side by side, ports over TCP, and a bus that only listens.
 
-use packgate_bank::Topology::Parallel;
-use packgate_sim::{Pack, Site};
+use packgate_bank::Topology::{Parallel, Series};
+use packgate_sim::{Kit, Make, Pack, SerialLine, Site};
 use packgate_wire::inverter::{Heard, PYLONTECH};
 use packgate_wire::units::{Milliamps, Permille};
 use serde_json::json;
@@ -59,6 +59,7 @@ fn a_charger_over_its_limit_is_an_alarm_everywhere() {
         message.starts_with("charging at 9") && message.contains("a limit of 40 A"),
         "{message}"
     );
+    assert!(message.contains("a charger") && !message.contains("inverter"), "{message}");
     daemon.wait_for("events", |events| {
         items(events).iter().any(|event| event["name"] == "charge_limit_exceeded")
     });
@@ -68,9 +69,39 @@ fn a_charger_over_its_limit_is_an_alarm_everywhere() {
     let status =
         Process::start(&mut packgate(&["status", "--url", daemon.url()])).finish("").stdout;
     assert!(
-        status.contains("heard, does not obey") && status.contains("error: charging at 9"),
+        status.contains("heard, but a charger or a load is over")
+            && status.contains("error: charging at 9"),
         "{status}"
     );
+}
+
+#[test]
+fn an_inverter_that_was_never_heard_is_a_problem_if_it_should_answer() {
+    let (mut bench, _rack) = Bench::with_packs(1);
+    let _mute = [bench.inverter("studer"), bench.inverter("luxpower")];
+    bench.set("inverter", "answers", false);
+    let _absent = bench.inverter("pylontech");
+    let daemon = bench.start();
+    let message = daemon.wait_for_problem("inverter_silent");
+    assert!(message.contains("pylontech has never been heard"), "{message}");
+    let problems = daemon.api("status")["problems"].to_string();
+    assert_eq!(problems.matches("inverter_silent").count(), 1, "{problems}");
+}
+
+#[test]
+fn a_string_that_only_its_counted_cells_show_to_be_beyond_the_frames_is_a_problem() {
+    let mut bench = Bench::new(Series);
+    let kit = Kit::of(Make::Pylontech);
+    let site = Site::new(Series, (0..2).map(|index| kit.pack(index, 0.6)).collect());
+    let mut rack = Rack::new(site);
+    rack.line = SerialLine::of(Make::Pylontech, 115_200);
+    let addresses = rack.site.packs.iter().map(|pack| pack.board.address()).collect();
+    let _rack = bench.bus("rack", addresses, rack);
+    bench.set("bus", "protocol", "pylontech");
+    bench.add("inverter", toml! { protocol = "pylontech" link = "rs485:asker" });
+    let _asker = Port::new(bench.path("asker"), AskingInverter::default());
+    let message = bench.start().wait_for_problem("voltage_beyond_frames");
+    assert!(message.contains("holds at most 65.5 V"), "{message}");
 }
 
 #[test]

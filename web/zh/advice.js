@@ -1,6 +1,8 @@
 /** @file The advice for each problem. */
 
 export const ADVICE = {
+  "Switch the inverter off until you have measured the bank's voltage, and compared it with the inverter's label.": "请先关闭逆变器，测量电池组电压并与逆变器铭牌核对。",
+  "Repair one of its cell sensors, and list it as a cell's again.": "请修好它的一个电芯温度传感器，并重新将其列为电芯传感器。",
   "Wake the bank under Control when the work on it is done.": "作业完成后，在“控制”页唤醒电池组。",
   "Look at the pack's lamps. If they are dark, press its button; if not, reseat its data cable.":
     "查看电池包的指示灯。若不亮，按一下它的按键；若亮，重新插好它的通信线。",

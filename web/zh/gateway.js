@@ -70,8 +70,24 @@ export const GATEWAY = {
   "a full charge is due, to balance the cells and correct the SOC": "应充满一次，以均衡电芯并校正 SOC",
   "charging at {n} against a limit of {n2}": "充电电流 {n}，超过限值 {n2}",
   "discharging at {n} against a limit of {n2}": "放电电流 {n}，超过限值 {n2}",
-  "check the inverter's battery settings, and look for a charger that is not told the limit": "请检查逆变器的电池设置，并查找未收到限值的充电器",
-  "check the inverter's battery settings, and look for a load that is not told the limit": "请检查逆变器的电池设置，并查找未收到限值的负载",
+  "a charger does not keep to it": "有充电器未遵守",
+  "a load does not keep to it": "有负载未遵守",
+  "Check each one's battery settings, and look for one that is not told the limit": "请检查各设备的电池设置，并查找未收到限值的设备",
+  "the inverter on {link} has never been heard": "从未收到 {link} 上逆变器的报文",
+  "the inverter on {link} cannot be told the truth": "无法向 {link} 上的逆变器如实报告",
+  "the bank is charged to {n}, and {protocol} on {kind} holds at most {n2}: check `topology` and `protocol`":
+    "电池组的充电电压为 {n}，而 {kind} 上的 {protocol} 最高只能表示 {n2}：请检查 `topology` 和 `protocol`",
+  "the bank is charged to {n}, and {protocol} inverters take only limits from {n2} to {n3}: check `protocol` of {link}":
+    "电池组的充电电压为 {n}，而 {protocol} 逆变器只接受 {n2} 至 {n3} 的限值：请检查 {link} 的 `protocol`",
+  "by the name {maker}, a Victron GX on {link} takes the bank for {make}'s and puts its own charge limits in place of ours, even of 0 A: leave `maker` out":
+    "{link} 上的 Victron GX 会因名称 {maker} 把电池组当作 {make} 电池，并以自己的充电限值取代我们的限值（即使是 0 A）：请删去 `maker`",
+  "the inverter's command {code} is refused, and it does not ask for the limits": "逆变器的命令 {code} 被拒绝，且它未查询限值",
+  "the inverter never asks for the limits": "逆变器从不查询限值",
+  "check its battery type": "请检查其电池类型",
+  "{link} is bus-off: check the bit rate and the cable, then take it down and up again with `ip link`":
+    "{link} 已进入总线关闭状态：请检查波特率和线缆，再用 `ip link` 关闭并重新启用它",
+  "`sensors` puts no sensor of {pack} at its cells, and a pack with no cell temperature is never charged":
+    "`sensors` 未把 {pack} 的任何传感器放在电芯上，而没有电芯温度的电池包不会被充电",
   "the inverter on {link} is no longer heard": "已收不到 {link} 上逆变器的报文",
   "the inverter on {link} has never asked": "{link} 上的逆变器从未查询",
   "check that it is on, its battery setting and the cable": "请检查它是否开机、电池设置和线缆",

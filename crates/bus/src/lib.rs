@@ -7,6 +7,8 @@ pub mod responder;
 pub mod scan;
 
 mod health;
+mod insistence;
+mod opener;
 mod pace;
 mod poller;
 mod protocol;
@@ -15,6 +17,8 @@ mod speaker;
 mod station;
 
 pub use health::{Counters, Health, Trouble};
+pub use insistence::Insistence;
+pub use opener::Opener;
 pub use poller::{Action, Event, Job, Line, Loss, Poller};
 pub use protocol::{
     Ability, Answer, Daly, Detail, Dialogue, Explanation, Framer, Jbd, Message, Order, Outcome,

@@ -4,12 +4,16 @@ use packgate_wire::inverter::{Battery, rs485};
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::{Deframer, Frame, Framed};
 
-use crate::Voice;
+use crate::{Insistence, Voice};
 
 /// This many bytes that make no request are more than a plug being pushed in.
 const TELLING_BYTES: usize = 64;
+/// An inverter that is refused, and asks for this long without coming to the limits, is stuck.
+const STUCK_AFTER: Millis = Millis::seconds(5);
+/// Longer than any inverter's round of requests.
+const LIMITS_WITHIN: Millis = Millis::minutes(1);
 
-/// Why an inverter that talks gets no answer.
+/// Why an inverter that talks gets no answer, or no limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Hitch {
     #[error(
@@ -24,11 +28,18 @@ pub enum Hitch {
         "the bank's voltage is over the 65.5 V that this protocol can tell, so the inverter is not answered: use CAN"
     )]
     VoltageTooHigh,
+    #[error(
+        "the inverter's command {0:02X} is refused, and it does not ask for the limits: check its battery type"
+    )]
+    Refused(u8),
+    #[error("the inverter never asks for the limits: check its battery type")]
+    LimitsUnasked,
 }
 
 #[derive(Debug)]
 pub struct Responder {
     voice: Voice,
+    insistence: Insistence,
     deframer: Deframer,
     asked_at: Option<Millis>,
     unanswered: u64,
@@ -36,18 +47,26 @@ pub struct Responder {
     stray_bytes: usize,
     other_address: Option<u8>,
     too_high: bool,
+    was_told_limits: bool,
+    /// Its first request since it last asked for the limits, and the last command that was refused since.
+    unlimited_since: Option<Millis>,
+    refused: Option<u8>,
 }
 
 impl Responder {
     pub fn new(voice: Voice) -> Self {
         Self {
             voice,
+            insistence: Insistence::default(),
             deframer: Deframer::default(),
             asked_at: None,
             unanswered: 0,
             stray_bytes: 0,
             other_address: None,
             too_high: false,
+            was_told_limits: false,
+            unlimited_since: None,
+            refused: None,
         }
     }
 
@@ -59,6 +78,7 @@ impl Responder {
         latest: Option<&(Battery, Millis)>,
         now: Millis,
     ) -> Vec<Vec<u8>> {
+        let battery = self.voice.tell(latest, &mut self.insistence, now);
         let mut replies = Vec::new();
         for &byte in bytes {
             self.stray_bytes = self.stray_bytes.saturating_add(1);
@@ -66,7 +86,7 @@ impl Responder {
             let Ok(frame) = Frame::parse(text) else { continue };
             self.stray_bytes = 0;
             if rs485::is_request(&frame) {
-                replies.extend(self.reply(&frame, latest, now));
+                replies.extend(self.reply(&frame, battery.as_ref(), now));
             }
         }
         replies
@@ -75,7 +95,7 @@ impl Responder {
     fn reply(
         &mut self,
         request: &Frame,
-        latest: Option<&(Battery, Millis)>,
+        battery: Option<&Battery>,
         now: Millis,
     ) -> Option<Vec<u8>> {
         if !rs485::ADDRESSES.contains(&request.address) {
@@ -83,12 +103,18 @@ impl Responder {
             return None;
         }
         self.asked_at = Some(now);
-        let battery = self.voice.tell(latest, now);
-        self.too_high = battery.as_ref().is_some_and(|battery| !rs485::can_tell(battery));
+        self.too_high = battery.is_some_and(|battery| !rs485::can_tell(battery));
         let reply = battery
             .filter(|_| !self.too_high)
-            .and_then(|battery| rs485::answer(request, &battery, &self.voice.maker));
-        self.unanswered += u64::from(reply.is_none());
+            .and_then(|battery| rs485::answer(request, battery, &self.voice.maker));
+        self.unanswered += u64::from(reply.as_ref().is_none_or(rs485::is_refusal));
+        if rs485::asks_for_limits(request) {
+            (self.unlimited_since, self.refused) = (None, None);
+            self.was_told_limits = reply.is_some();
+        } else if let Some(reply) = &reply {
+            self.unlimited_since.get_or_insert(now);
+            self.refused = rs485::is_refusal(reply).then_some(request.code).or(self.refused);
+        }
         reply.map(|reply| reply.to_bytes().to_vec())
     }
 
@@ -97,7 +123,16 @@ impl Responder {
         self.asked_at
     }
 
-    /// How many of its requests got no reply, since the last call.
+    /// Whether its last request for the limits was answered, and not long ago.
+    pub fn has_limits(&self) -> bool {
+        self.was_told_limits && !self.has_gone_without_limits(LIMITS_WITHIN)
+    }
+
+    fn has_gone_without_limits(&self, time: Millis) -> bool {
+        self.asked_at.zip(self.unlimited_since).is_some_and(|(last, first)| last - first >= time)
+    }
+
+    /// How many of its requests got a refusal or no reply, since the last call.
     pub fn take_unanswered(&mut self) -> u64 {
         std::mem::take(&mut self.unanswered)
     }
@@ -106,8 +141,11 @@ impl Responder {
         // Some inverters also look for further stacks.
         let elsewhere = self.other_address.filter(|_| self.asked_at.is_none());
         let is_garbage = self.stray_bytes >= TELLING_BYTES && self.deframer.missing() == 0;
+        let is_stuck = !self.has_limits() && self.has_gone_without_limits(STUCK_AFTER);
         (self.too_high.then_some(Hitch::VoltageTooHigh))
             .or(is_garbage.then_some(Hitch::Garbage))
             .or(elsewhere.map(Hitch::OtherAddress))
+            .or(self.refused.filter(|_| is_stuck).map(Hitch::Refused))
+            .or(self.has_gone_without_limits(LIMITS_WITHIN).then_some(Hitch::LimitsUnasked))
     }
 }

@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use packgate_wire::inverter::{Battery, CanFrame, Dialect, Limits};
 use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
+use crate::Insistence;
+
 const PERIOD: Millis = Millis::seconds(1);
 /// Some inverters lose frames that come back to back.
 const BETWEEN_FRAMES: Millis = Millis(3);
@@ -44,9 +46,15 @@ impl Voice {
     }
 
     /// The bank as this inverter is to hear it; `None` if `latest` is too old to be passed on.
-    pub(crate) fn tell(&self, latest: Option<&(Battery, Millis)>, now: Millis) -> Option<Battery> {
-        let (battery, _) = latest.filter(|latest| now - latest.1 <= MAX_AGE)?;
-        Some(Battery { limits: self.limits(battery.limits), ..battery.clone() })
+    pub(crate) fn tell(
+        &self,
+        latest: Option<&(Battery, Millis)>,
+        insistence: &mut Insistence,
+        now: Millis,
+    ) -> Option<Battery> {
+        let mut battery = latest.filter(|latest| now - latest.1 <= MAX_AGE)?.0.clone();
+        insistence.apply(self.dialect, &mut battery, now);
+        Some(Battery { limits: self.limits(battery.limits), ..battery })
     }
 
     /// This inverter's part of the bank's limits.
@@ -58,7 +66,11 @@ impl Voice {
         Limits {
             charge_voltage: shifted(charge_voltage),
             discharge_voltage: shifted(discharge_voltage),
-            current: Both::from_fn(|way| current[way].scale(self.share.0, Permille::FULL.0)),
+            current: Both::from_fn(|way| {
+                current[way]
+                    .scale(self.share.0, Permille::FULL.0)
+                    .min(self.dialect.habits.max_current)
+            }),
         }
     }
 }
@@ -75,9 +87,13 @@ pub enum Speech {
 #[derive(Debug)]
 pub struct Speaker {
     voice: Voice,
+    insistence: Insistence,
+    label_first: bool,
     queue: VecDeque<CanFrame>,
     next_set_at: Millis,
     next_frame_at: Millis,
+    /// Before this the inverter takes no further limits.
+    next_limits_at: Millis,
     /// As the inverter has them: rounded for the wire.
     told: Option<Limits>,
 }
@@ -86,16 +102,25 @@ impl Speaker {
     pub fn new(voice: Voice) -> Self {
         Self {
             voice,
+            insistence: Insistence::default(),
+            label_first: false,
             queue: VecDeque::new(),
+            next_limits_at: Millis::ZERO,
             next_set_at: Millis::ZERO,
             next_frame_at: Millis::ZERO,
             told: None,
         }
     }
 
+    /// For a link on which the first frame after the inverter has gone waits until it is back: each set begins with
+    /// the dialect's label, so that no limit is the one that waits.
+    pub fn with_label_first(self) -> Self {
+        Self { label_first: true, ..self }
+    }
+
     /// `latest` is the bank as control last decided it, and when.
     pub fn speak(&mut self, latest: Option<&(Battery, Millis)>, now: Millis) -> Speech {
-        let Some(battery) = self.voice.tell(latest, now) else {
+        let Some(battery) = self.voice.tell(latest, &mut self.insistence, now) else {
             self.queue.clear();
             return Speech::Quiet { until: now + Millis(100) };
         };
@@ -108,21 +133,28 @@ impl Speaker {
                 limits.current[way] == Milliamps::ZERO && told.current[way] > Milliamps::ZERO
             })
         });
-        if now >= self.next_set_at || stopped {
+        let (dialect, may_tell) = (self.voice.dialect, now >= self.next_limits_at);
+        if may_tell && (now >= self.next_set_at || stopped) {
             let on_the_beat = self.next_set_at + PERIOD;
             self.next_set_at =
                 if stopped || on_the_beat <= now { now + PERIOD } else { on_the_beat };
             (self.queue, self.told) = (frames().collect(), Some(limits));
-        } else if before.is_some() {
+            self.next_limits_at = now + dialect.habits.inhibit;
+            if self.label_first {
+                self.queue.make_contiguous().sort_by_key(|frame| frame.id != dialect.label);
+            }
+        } else if may_tell && before.is_some() {
             // Limits that still wait in the queue are looser, and would undo these.
-            let fresh: Vec<_> = frames().take(self.voice.dialect.limit_frames).collect();
+            let fresh: Vec<_> = frames().take(dialect.limit_frames).collect();
             self.queue.retain(|old| fresh.iter().all(|frame| frame.id != old.id));
             fresh.into_iter().rev().for_each(|frame| self.queue.push_front(frame));
-            self.told = Some(limits);
+            (self.told, self.next_limits_at) = (Some(limits), now + dialect.habits.inhibit);
         } else if now < self.next_frame_at && !self.queue.is_empty() {
             return Speech::Quiet { until: self.next_frame_at };
         }
         self.next_frame_at = now + BETWEEN_FRAMES;
-        self.queue.pop_front().map_or(Speech::Quiet { until: self.next_set_at }, Speech::Frame)
+        let is_held = !may_tell && before.is_some();
+        let until = self.next_limits_at.max(if is_held { now } else { self.next_set_at });
+        self.queue.pop_front().map_or(Speech::Quiet { until }, Speech::Frame)
     }
 }

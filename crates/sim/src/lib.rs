@@ -20,7 +20,7 @@ mod wiring;
 
 pub use cell::Cell;
 pub use flash::Flash;
-pub use inverter::Inverter;
+pub use inverter::{Inverter, OnAlarm};
 pub use kit::Kit;
 pub use line::{Fate, Faults, Micros, Quirks, SerialLine};
 pub use make::{Make, own_limits};

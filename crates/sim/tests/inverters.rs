@@ -3,7 +3,7 @@
 use packgate_bus::responder::{Hitch, Responder};
 use packgate_bus::{Speaker, Speech, Voice};
 use packgate_sim::{Rig, Scenario};
-use packgate_wire::inverter::{Battery, DIALECTS, Heard, Limits, PYLONTECH, STUDER, rs485};
+use packgate_wire::inverter::{Battery, DIALECTS, Heard, Limits, PYLONTECH, SMA, STUDER, rs485};
 use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 use packgate_wire::ydt::Frame;
 use proptest::collection::vec;
@@ -108,6 +108,53 @@ fn an_rs485_inverter_that_is_not_answered_is_told_why() {
     assert_eq!(hitch(&request(1), 52), Some(Hitch::OtherAddress(1)));
     assert_eq!(hitch(&[1, 3, 0, 0x10, 0, 1, 0x85, 0xCF].repeat(8), 52), Some(Hitch::Garbage));
     assert_eq!(hitch(&request(2), 72), Some(Hitch::VoltageTooHigh));
+}
+
+#[test]
+fn an_rs485_inverter_that_does_not_come_to_the_limits_is_not_taken_to_have_them() {
+    let after = |seconds, commands: &[u8]| {
+        let mut responder = Responder::new(Voice::new(&PYLONTECH));
+        for (now, &command) in (0..seconds).map(Millis::seconds).zip(commands.iter().cycle()) {
+            let request = rs485::request(2, command).to_bytes();
+            responder.receive(&request, Some(&(allowing(1, 1), now)), now);
+        }
+        (responder.has_limits(), responder.hitch())
+    };
+    assert_eq!(after(99, &[0x42, 0x92]), (true, None));
+    assert_eq!(after(99, &[0x61, 0x94, 0x63]), (true, None));
+    assert_eq!(after(1, &[0xB0]), (false, None));
+    assert_eq!(after(9, &[0xB0, 0x61]), (false, Some(Hitch::Refused(0xB0))));
+    assert_eq!(after(99, &[0x61]), (false, Some(Hitch::LimitsUnasked)));
+}
+
+/// When each frame is sent in three seconds, while the charge limit falls by 1 A every 50 ms.
+fn frames_of(mut speaker: Speaker) -> Vec<(Millis, u16)> {
+    let speak = |now: Millis| match speaker
+        .speak(Some(&(allowing(100 - now.0 as i32 / 50, 9), now)), now)
+    {
+        Speech::Frame(frame) => Some((now, frame.id)),
+        Speech::Quiet { until } => {
+            assert!(until > now);
+            None
+        }
+    };
+    (0..3000).map(Millis).filter_map(speak).collect()
+}
+
+#[test]
+fn a_sunny_island_gets_falling_limits_as_fast_as_it_takes_them() {
+    let frames = frames_of(Speaker::new(Voice::new(&SMA)));
+    let limits = frames.iter().filter(|frame| frame.1 == 0x351).map(|frame| frame.0.0);
+    assert!(limits.eq((0..3000).step_by(200)));
+}
+
+#[test]
+fn where_a_frame_can_wait_for_the_inverter_each_set_begins_with_the_label() {
+    for dialect in DIALECTS {
+        let frames = frames_of(Speaker::new(Voice::new(dialect)).with_label_first());
+        let labels = frames.iter().filter(|frame| frame.1 == dialect.label);
+        assert!(labels.map(|frame| frame.0.0).eq([0, 1000, 2000]), "{dialect:?}");
+    }
 }
 
 proptest! {

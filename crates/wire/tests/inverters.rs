@@ -2,7 +2,7 @@
 
 use packgate_wire::inverter::{
     Battery, CanFrame, Concern, DIALECTS, Dialect, GROWATT, Heard, LUXPOWER, Limits, Located,
-    PackCounts, SMA, STUDER, rs485,
+    PackCounts, SMA, STUDER, VICTRON, rs485,
 };
 use packgate_wire::units::{
     Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span,
@@ -85,6 +85,81 @@ fn sma_has_the_six_frames_of_a_sunny_island() {
         "35F#000001002C010000",
     ];
     assert_eq!(dump(&SMA, &battery()), wanted);
+}
+
+fn with_limits(volts: i32, [charge_voltage, amps, discharge_voltage]: [i32; 3]) -> Battery {
+    let limits = Limits {
+        charge_voltage: Millivolts::whole(charge_voltage),
+        current: Both::from_fn(|_| Milliamps::whole(amps)),
+        discharge_voltage: Millivolts::whole(discharge_voltage),
+    };
+    Battery { voltage: Millivolts::whole(volts), limits, ..battery() }
+}
+
+#[test]
+fn sma_is_told_the_nearest_limits_that_it_takes() {
+    let told = |dialect, volts, limits| heard(dialect, &with_limits(volts, limits)).limits.unwrap();
+    let limits = |limits| with_limits(0, limits).limits;
+    assert_eq!(told(&SMA, 52, [56, 1500, 53]), limits([56, 1200, 48]));
+    assert_eq!(told(&SMA, 44, [49, 100, 38]), limits([49, 100, 41]));
+    assert_eq!(told(&SMA, 45, [40, 100, 38]).current.charge, Milliamps::ZERO);
+    assert_eq!(told(&VICTRON, 52, [56, 1500, 53]), limits([56, 1500, 53]));
+    for (volts, own) in
+        [(13, [14, 100, 11]), (26, [28, 100, 23]), (39, [42, 100, 35]), (79, [84, 100, 70])]
+    {
+        assert_eq!(told(&SMA, volts, own), limits(own));
+    }
+}
+
+#[test]
+fn victron_is_asked_for_a_charge_in_360() {
+    for (wants_charge, frame) in [(true, "360#FF00000000000000"), (false, "360#0000000000000000")] {
+        let battery = Battery { wants_charge, energy: Some(Both::default()), ..battery() };
+        assert!(dump(&VICTRON, &battery).contains(&frame.into()));
+        assert_eq!(heard(&VICTRON, &battery).wants_charge, Some(wants_charge));
+    }
+}
+
+#[test]
+fn a_dialects_label_has_nothing_that_an_inverter_acts_on() {
+    for dialect in DIALECTS {
+        let mut frames = (dialect.encode)(&battery(), "");
+        frames.retain(|frame| frame.id == dialect.label);
+        let Heard { limits, soc, protections, allowed, .. } = gather(dialect, &frames);
+        assert_eq!((frames.len(), limits, soc, protections, allowed), (1, None, None, None, None));
+    }
+}
+
+#[test]
+fn an_axpert_is_answered_as_if_by_one_module() {
+    let info = |request: &str, battery: &Battery| {
+        let reply = rs485::answer(&Frame::parse(request.as_bytes()).unwrap(), battery, "").unwrap();
+        assert!(!rs485::is_refusal(&reply));
+        hex(&reply.info)
+    };
+    let (telemetry, limits) = ("~20024642E00202FD33\r", "~20024692E00202FD2E\r");
+    let (cells, sensors) = (format!("100CEE0CDA{}", "0CE4".repeat(14)), "050ADD0B230A970ADD0ADD");
+    let rest = "FF85CE40FFFF04FFFF010202BF200493E0";
+    assert_eq!(info(telemetry, &battery()), format!("0002{cells}{sensors}{rest}"));
+    let small = Battery { capacity: MilliampHours::whole(50), ..battery() };
+    assert!(info(telemetry, &small).ends_with("CE40753002C3500102"));
+    assert_eq!(info(limits, &battery()), "02DAC0B540019005DCC0");
+    assert_eq!(info(limits, &with_limits(52, [56, 0, 46])), "02DAC0B3B00000000000");
+}
+
+#[test]
+fn a_modules_other_readings_have_the_documented_layout() {
+    let info = |command, battery: &Battery| hex(&asked(command, battery).info);
+    let codes = format!("000210{}05", "00".repeat(16));
+    assert_eq!(info(0x44, &battery()), format!("{codes}0000000000000000000E400000"));
+    let protections = [Concern::Hot, Concern::LowVoltage].into_iter().collect();
+    let tripped = Battery { protections, ..with_limits(52, [56, 0, 46]) };
+    assert_eq!(info(0x44, &tripped), format!("{codes}0002000000000100A008400000"));
+    assert_eq!(info(0x47, &battery()), "000DAC0B540B540C6D0AAB0190DAC0B540B5400D0309E305DC");
+    assert_eq!([0x93, 0x96].map(|command| asked(command, &battery()).info.len()), [17, 6]);
+    assert!([0x94, 0x95].iter().all(|&command| rs485::is_refusal(&asked(command, &battery()))));
+    let stack = Frame { info: [0xFF].into(), ..rs485::request(2, 0x42) };
+    assert_eq!(rs485::answer(&stack, &battery(), "").unwrap().info[1], 1);
 }
 
 #[test]
@@ -213,6 +288,23 @@ proptest! {
         for told in all.chain([heard_on_rs485(&battery)]).map(|told| told.limits.unwrap()) {
             prop_assert!(told.charge_voltage <= charge_voltage);
             prop_assert!(told.current.charge <= current.charge && told.current.discharge <= current.discharge);
+        }
+    }
+
+    #[test]
+    fn every_limit_of_a_48_volt_bank_is_in_a_sunny_islands_range(volts in 44..=63, limits in [30..=64, 0..=4000, 30..=64]) {
+        let told = heard(&SMA, &with_limits(volts, limits)).limits.unwrap();
+        prop_assert!((41_000..=63_000).contains(&told.charge_voltage.0));
+        prop_assert!((41_000..=48_000).contains(&told.discharge_voltage.0));
+        prop_assert!(told.current.charge.max(told.current.discharge) <= Milliamps::whole(1200));
+        prop_assert!(told.charge_voltage.0 <= limits[0] * 1000 || told.current.charge == Milliamps::ZERO);
+    }
+
+    #[test]
+    fn any_request_about_any_battery_gets_a_whole_frame(command in 0x40..0x90u8, battery in any_battery()) {
+        for command in [command, 0x42, 0x44, 0x47, 0x92] {
+            let reply = asked(command, &battery);
+            prop_assert_eq!(Frame::parse(&reply.to_bytes()), Ok(reply));
         }
     }
 

@@ -4,7 +4,7 @@ use super::Concern::*;
 use super::big_endian::{self, of_words, words};
 use super::common::{self, count, current_limit, of_bytes, positive, signed, unsigned, with_sign};
 use super::flags::{self, TroubleBits};
-use super::{Battery, CanFrame, Dialect, Frames, Heard, Limits};
+use super::{Battery, CanFrame, Dialect, Frames, Habits, Heard, Limits};
 use crate::pack::printable;
 use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Span};
 
@@ -13,6 +13,8 @@ pub static GROWATT: Dialect = Dialect {
     default_maker: "GT",
     heartbeat: 0x301,
     ids: &[LIMITS, TROUBLE, MEASUREMENTS, CAPACITY, REQUESTS, MAKER, TEMPERATURES],
+    label: MAKER,
+    habits: Habits::HYBRID,
     limit_frames: 1,
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),

@@ -2,7 +2,7 @@
 
 use super::common::{self, nearest, of_words, positive, signed, with_sign, words};
 use super::pylontech::{self, REQUESTS, TROUBLE};
-use super::{Battery, CanFrame, Dialect, Frames, Heard, flags};
+use super::{Battery, CanFrame, Dialect, Frames, Habits, Heard, flags};
 use crate::units::{DeciCelsius, MilliampHours, Millivolts, Span};
 
 pub static LUXPOWER: Dialect = Dialect {
@@ -10,6 +10,8 @@ pub static LUXPOWER: Dialect = Dialect {
     default_maker: pylontech::MAKER,
     heartbeat: common::HEARTBEAT,
     ids: pylontech::IDS,
+    label: common::MAKER,
+    habits: Habits::HYBRID,
     limit_frames: 1,
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),

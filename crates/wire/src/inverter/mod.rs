@@ -6,6 +6,7 @@ mod big_endian;
 mod common;
 mod flags;
 pub mod growatt;
+mod habits;
 pub mod luxpower;
 pub mod pylontech;
 pub mod rs485;
@@ -14,6 +15,7 @@ pub mod studer;
 pub mod victron;
 
 pub use growatt::GROWATT;
+pub use habits::{Habits, Signal};
 use heapless::Vec;
 pub use luxpower::LUXPOWER;
 pub use pylontech::PYLONTECH;
@@ -37,6 +39,9 @@ pub struct Dialect {
     pub heartbeat: u16,
     /// Every frame that a battery may send.
     pub ids: &'static [u16],
+    /// The one of them that has no limit, alarm or SOC, and so does no harm if it comes late.
+    pub label: u16,
+    pub habits: Habits,
     /// How many frames the limits take.
     pub limit_frames: usize,
     /// The whole set, with the limits first.
@@ -64,7 +69,10 @@ pub struct CanFrame {
     pub data: Vec<u8, 8>,
 }
 
-pub type Frames = Vec<CanFrame, 16>;
+/// A microcontroller has no room for the second half of Victron's name.
+const IS_CRAMPED: bool = cfg!(target_os = "none");
+
+pub type Frames = Vec<CanFrame, { if IS_CRAMPED { 16 } else { 17 } }>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Limits {

@@ -3,13 +3,15 @@
 use super::Concern::*;
 use super::common::{self, of_bytes, of_words};
 use super::flags::{self, TroubleBits};
-use super::{Battery, CanFrame, Dialect, Frames, Heard};
+use super::{Battery, CanFrame, Dialect, Frames, Habits, Heard};
 
 pub static PYLONTECH: Dialect = Dialect {
     name: "pylontech",
     default_maker: MAKER,
     heartbeat: common::HEARTBEAT,
     ids: IDS,
+    label: common::MAKER,
+    habits: Habits::HYBRID,
     limit_frames: 1,
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),

@@ -4,7 +4,7 @@ use super::Concern::*;
 use super::big_endian::{self, of_words, words};
 use super::common::{self, amp_hours, current_limit, of_bytes, positive, signed, with_sign};
 use super::flags::{self, TroubleBits};
-use super::{Battery, CanFrame, Dialect, Frames, Heard, Limits};
+use super::{Battery, CanFrame, Dialect, Frames, Habits, Heard, Limits};
 use crate::units::{Both, DeciCelsius, Direction, MilliampHours, Millivolts, Span};
 
 pub static STUDER: Dialect = Dialect {
@@ -13,6 +13,13 @@ pub static STUDER: Dialect = Dialect {
     // No frame of the Xcom-CAN's own is known, so it may never be heard.
     heartbeat: common::HEARTBEAT,
     ids: &[CHARGE, DISCHARGE, FLAGS, MEASUREMENTS, CAPACITY],
+    label: CAPACITY,
+    habits: Habits {
+        answers: false,
+        max_voltage: Millivolts(i16::MAX as i32 * VOLTAGE_STEP.0),
+        stops_at_full: false,
+        ..Habits::HYBRID
+    },
     limit_frames: 2,
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),

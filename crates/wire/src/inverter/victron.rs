@@ -5,7 +5,7 @@ use core::fmt::Write;
 use super::common::{
     self, FREEZING, amp_hours, nearest, of_bytes, of_text, of_words, positive, words,
 };
-use super::{Battery, CanFrame, Dialect, Frames, Heard, sma};
+use super::{Battery, CanFrame, Dialect, Frames, Habits, Heard, IS_CRAMPED, sma};
 use crate::units::{Both, DeciCelsius, MilliampHours, Millivolts, Span, WattHours};
 
 pub static VICTRON: Dialect = Dialect {
@@ -19,6 +19,7 @@ pub static VICTRON: Dialect = Dialect {
         common::MAKER,
         sma::TROUBLE,
         sma::MODEL,
+        CHARGE_REQUEST,
         NAME[0].0,
         NAME[1].0,
         PACKS,
@@ -30,11 +31,15 @@ pub static VICTRON: Dialect = Dialect {
         ENERGY,
         INSTALLED,
     ],
+    label: common::MAKER,
+    habits: Habits { stops_at_full: false, ..Habits::HYBRID },
     limit_frames: 1,
     encode,
     decode: |frame, heard| decode(frame, heard).is_some(),
 };
 
+const CHARGE_REQUEST: u16 = 0x360;
+const CHARGE_NOW: u8 = 0xFF;
 const NAME: [(u16, &str); 2] = [(0x370, "packgate"), (0x371, " bank")];
 const PACKS: u16 = 0x372;
 const EXTREMES: u16 = 0x373;
@@ -43,10 +48,21 @@ const PLACES: [u16; 4] = [0x374, 0x375, 0x376, 0x377];
 const ENERGY: u16 = 0x378;
 const INSTALLED: u16 = 0x379;
 
+/// The make for which a GX device takes a battery of this name, if it then puts limits of its own in place of ours.
+pub fn mistaken_for(maker: &str) -> Option<&'static str> {
+    let begins =
+        |start: &str| maker.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start));
+    let makes = [("PYLON", "Pylontech"), ("BYD", "BYD")];
+    makes.into_iter().find(|make| begins(make.0)).map(|make| make.1)
+}
+
 pub fn encode(battery: &Battery, maker: &str) -> Frames {
     let packs = battery.packs;
-    let mut frames = sma::encode(battery, maker);
-    frames.extend(NAME.map(|(id, text)| of_text(id, text, 0)));
+    let mut frames = sma::with_limits(battery, &battery.limits, maker);
+    let request = if battery.wants_charge { CHARGE_NOW } else { 0 };
+    frames.extend([of_words(CHARGE_REQUEST, &[request.into(), 0, 0, 0])]);
+    let name = NAME.into_iter().take(if IS_CRAMPED { 1 } else { NAME.len() });
+    frames.extend(name.map(|(id, text)| of_text(id, text, 0)));
     frames.extend([of_words(
         PACKS,
         &[packs.online, packs.blocking.charge, packs.blocking.discharge, packs.offline],
@@ -79,6 +95,7 @@ fn place((id, pack): (u16, usize)) -> CanFrame {
 
 fn decode(frame: &CanFrame, heard: &mut Heard) -> Option<()> {
     match frame.id {
+        CHARGE_REQUEST => heard.wants_charge = Some(*frame.data.first()? == CHARGE_NOW),
         PACKS => heard.packs_online = Some(words::<1>(frame)?[0] as u16),
         EXTREMES => {
             let [low, high, cold, hot] = words(frame)?;

@@ -1,4 +1,7 @@
-//! A Pylontech battery on RS485, where the inverter asks and the battery answers for the whole system.
+//! A Pylontech battery on RS485, where the inverter asks and the battery answers, for the whole system or as
+//! one module.
+
+mod module;
 
 use super::Concern::*;
 use super::big_endian::words;
@@ -91,18 +94,33 @@ pub fn answer(asked: &Frame, battery: &Battery, maker: &str) -> Option<Frame> {
             info,
             [WARNINGS.word(battery.warnings), PROTECTIONS.word(battery.protections)],
         ),
-        LIMITS => {
-            let Limits { charge_voltage, current, discharge_voltage } = battery.limits.as_sent();
-            put_words(info, [charge_voltage, discharge_voltage].map(|limit| unsigned(limit.0)));
-            put_words(
-                info,
-                [current.charge, current.discharge].map(|limit| positive(limit.0 / 100)),
-            );
-            info.extend([flags::requests(battery)]);
-        }
-        _ => reply.code = UNKNOWN_COMMAND,
+        LIMITS => put_limits(info, battery),
+        _ => match module::answer(asked, battery) {
+            Some(of_module) => *info = of_module,
+            None => reply.code = UNKNOWN_COMMAND,
+        },
     }
     Some(reply)
+}
+
+pub fn is_refusal(reply: &Frame) -> bool {
+    reply.code != DONE
+}
+
+pub fn asks_for_limits(request: &Frame) -> bool {
+    matches!(request.code, LIMITS | module::LIMITS)
+}
+
+/// Both currents are positive: an inverter that took a negative one for unsigned would have no limit.
+fn put_limits(info: &mut Info, battery: &Battery) {
+    let Limits { charge_voltage, current, discharge_voltage } = battery.limits.as_sent();
+    put_words(info, [charge_voltage, discharge_voltage].map(|limit| unsigned(limit.0)));
+    put_words(info, [current.charge, current.discharge].map(|limit| positive(limit.0 / 100)));
+    info.extend([flags::requests(battery)]);
+}
+
+fn kelvin(celsius: DeciCelsius) -> u16 {
+    unsigned(celsius.0.saturating_add(FREEZING))
 }
 
 fn padded(text: &str, length: usize) -> impl Iterator<Item = u8> {
@@ -123,7 +141,6 @@ fn put_measurements(info: &mut Info, battery: &Battery) {
     for cell in [cells.highest, cells.lowest] {
         put_words(info, [unsigned(cell.value.0), cell.number().into()]);
     }
-    let kelvin = |celsius: DeciCelsius| unsigned(celsius.0.saturating_add(FREEZING));
     let temperatures = battery.temperature_extremes();
     // The cells', and the same again for the power stages and the boards, which the bank does not pass on.
     for _ in 0..3 {

@@ -1,0 +1,76 @@
+//! When a serial CAN adapter must be set up again.
+//!
+//! Some restart as their port is opened and miss what comes first, some close after a bus error, and some never say
+//! a word. So the set-up is repeated whenever nothing shows that the adapter is open.
+
+use packgate_wire::slcan::{Decoder, Said};
+use packgate_wire::units::Millis;
+
+/// Longer than an adapter takes to restart, and than an inverter waits between two heartbeats.
+const PATIENCE: Millis = Millis::seconds(3);
+/// With a mute adapter and a mute inverter the set-up is repeated for ever, so the wait grows.
+const MOST_PATIENCE: Millis = Millis::seconds(12);
+/// A closed adapter refuses the set-up's own first lines.
+const SETTLES_IN: Millis = Millis(900);
+/// Refusals that are this far apart are not one trouble.
+const FORGOTTEN_AFTER: Millis = Millis::seconds(5);
+
+#[derive(Debug, Default)]
+pub struct Opener {
+    decoder: Decoder,
+    /// `None` if it is known to need a set-up.
+    opened_at: Option<Millis>,
+    talked_at: Millis,
+    /// Set-ups since it last talked.
+    tries: u64,
+    refused_at: Option<Millis>,
+    refused_again: bool,
+}
+
+impl Opener {
+    /// Whether the set-up must go before the next frame. If so, it is taken to have been sent.
+    pub fn must_open(&mut self, now: Millis) -> bool {
+        let patience = Millis(PATIENCE.0 * self.tries.max(1)).min(MOST_PATIENCE);
+        let is_due = self.opened_at.is_none_or(|at| now - at.max(self.talked_at) >= patience);
+        if is_due {
+            (self.opened_at, self.tries) = (Some(now), self.tries + 1);
+        }
+        is_due
+    }
+
+    /// For when what was written may not have arrived.
+    pub fn doubt(&mut self) {
+        self.opened_at = None;
+    }
+
+    /// True if `bytes` had a frame with the identifier `heartbeat`, of 11 bits or of 29.
+    pub fn receive(&mut self, bytes: &[u8], heartbeat: u16, now: Millis) -> bool {
+        let mut heard = false;
+        for &byte in bytes {
+            match self.decoder.hear(byte) {
+                None => continue,
+                Some(Said::Refusal) => {
+                    self.refuse(now);
+                    continue;
+                }
+                Some(Said::Frame(frame)) => heard |= frame.id == heartbeat,
+                Some(Said::Extended { id }) => heard |= id == u32::from(heartbeat),
+                Some(Said::Other) => {}
+            }
+            (self.talked_at, self.tries) = (now, 0);
+        }
+        heard
+    }
+
+    fn refuse(&mut self, now: Millis) {
+        if self.opened_at.take_if(|at| now - *at >= SETTLES_IN).is_some() {
+            self.refused_again =
+                self.refused_at.replace(now).is_some_and(|at| now - at < FORGOTTEN_AFTER);
+        }
+    }
+
+    /// Whether it goes on refusing frames although it was set up again.
+    pub fn is_refusing(&self, now: Millis) -> bool {
+        self.refused_again && self.refused_at.is_some_and(|at| now - at < FORGOTTEN_AFTER)
+    }
+}
