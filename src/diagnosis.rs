@@ -9,6 +9,7 @@ use sqlx::types::Json;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use crate::config::Config;
 use crate::control::{Inbox, Input, Snapshot, Snapshots};
 use crate::history::{Event, History, Kind};
 use crate::view::{self, Level, Subject};
@@ -59,16 +60,21 @@ impl Examiner {
         let found = Some(self.diagnosis.findings()).filter(|found| **found != self.told)?;
         let before = std::mem::replace(&mut self.told, found.to_vec());
         let is_among = |list: &[Finding], finding| list.iter().any(|other| other.is_same(finding));
-        let raised =
-            found.iter().filter(|it| !is_among(&before, it)).map(|it| event(Kind::Raised, it));
-        let cleared =
-            before.iter().filter(|it| !is_among(found, it)).map(|it| event(Kind::Cleared, it));
+        let raised = found
+            .iter()
+            .filter(|it| !is_among(&before, it))
+            .map(|it| event(Kind::Raised, it, config));
+        let cleared = before
+            .iter()
+            .filter(|it| !is_among(found, it))
+            .map(|it| event(Kind::Cleared, it, config));
         Some(raised.chain(cleared).collect())
     }
 }
 
-fn event(kind: Kind, finding: &Finding) -> Event {
-    let (name, words) = (finding.symptom.kind().into(), finding.words());
+fn event(kind: Kind, finding: &Finding, config: &Config) -> Event {
+    let (name, words) =
+        (finding.symptom.kind().into(), finding.words_with(|id| config.label_of(id)));
     let subject = Subject { name, pack: finding.pack.clone(), link: finding.bus().map(Into::into) };
     let (level, message) = match kind {
         Kind::Raised => (Level::Warning, format!("{} {}", words.message, words.evidence)),

@@ -2,6 +2,7 @@
 
 import { fill, fillBar, find } from "./dom.js";
 import { capacity, duration, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { labelOf } from "./labels.js";
 
 /** @import { Bank, Status } from "./types.js" */
 
@@ -52,7 +53,7 @@ function outlook({ current_a: amps, remaining_ah: remaining, full_ah: full }) {
 function explainDrift(drift) {
   if (drift === null) return "";
   const [behind, topUp] = [quantity(drift.soc_percent, 1, "%"), quantity(drift.top_up_ah, 1, "Ah")];
-  return `Drift: ${drift.pack} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
+  return `Drift: ${labelOf(drift.pack)} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
 }
 
 /** @param {Status} status */

@@ -5,6 +5,7 @@
  */
 
 import { UNKNOWN } from "./format.js";
+import { labelOf } from "./labels.js";
 import { translate } from "./language.js";
 
 /**
@@ -102,7 +103,7 @@ export function fillList(parent, how, items, show) {
 export function fillPackChoices(parent, packs) {
   fillList(parent, { list: "choices", template: "option", key: (id) => id }, ["", ...packs], (option, id) => {
     option.setAttribute("value", id);
-    fill(option, { text: id || "The whole bank" });
+    fill(option, { text: labelOf(id) || "The whole bank" });
   });
 }
 

@@ -2,6 +2,7 @@
 
 import { fill, fillList, find } from "./dom.js";
 import { label, moment, quantity } from "./format.js";
+import { labelOf } from "./labels.js";
 
 const section = find(document, "#incidents");
 
@@ -11,7 +12,7 @@ export function showIncidents(incidents) {
     find(element, "a").setAttribute("href", `api/v1/incidents/${encodeURIComponent(incident.id)}`);
     fill(element, {
       time: moment(new Date(incident.time)),
-      cause: [incident.pack, label(incident.cause)].filter(Boolean).join(": "),
+      cause: [labelOf(incident.pack ?? ""), label(incident.cause)].filter(Boolean).join(": "),
       download: `Download (${quantity(Math.ceil(incident.bytes / 1000), 0, "kB")})`,
     });
   });

@@ -5,6 +5,8 @@
  * and so is any other, which is a name. A text that no phrase fits stays English, whole.
  */
 
+import { aroundLabels } from "./labels.js";
+
 /** @typedef {{pattern: RegExp, slots: string[], translation: string}} Template */
 
 const KEY = "packgate-language";
@@ -94,8 +96,8 @@ function whole(text) {
 export function translate(text) {
   if (!chinese || text.length > 2000) return text;
   const plain = text.replaceAll("\u00a0", " ");
-  const found = whole(plain);
-  return found === null || found === plain ? text : found;
+  const found = aroundLabels(plain, (rest) => whole(rest) ?? rest);
+  return found === plain ? text : found;
 }
 
 /**

@@ -8,6 +8,7 @@ import { expireAfterSleep, isLive, showLive, showLost } from "./connection.js";
 import { fill, find } from "./dom.js";
 import { eventsUrl, offerPacksForEvents, showEvents, showEventsFailure } from "./events.js";
 import { showIncidents, showIncidentsFailure } from "./incidents.js";
+import { notePacks } from "./labels.js";
 import { showLimits } from "./limits.js";
 import { showLinks } from "./links.js";
 import { showMap } from "./map.js";
@@ -43,6 +44,7 @@ function redraw() {
 function showStatus(status) {
   const ids = status.packs.map(({ id }) => id);
   latest = status;
+  notePacks(status.packs);
   noteGatewayTime(status.time);
   showLive();
   redraw();

@@ -3,6 +3,7 @@
 import { cellSpan, scaleAround, showCells, spanOfBank } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { flow, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { labelOf } from "./labels.js";
 import { isResting, tagsOf } from "./packs.js";
 import { showTags } from "./tags.js";
 import { troublesOf } from "./troubles.js";
@@ -44,7 +45,7 @@ export function showMap(status) {
     tile.dataset.tone = troubles.find((trouble) => trouble.pack === pack.id)?.level ?? "plain";
     tile.classList.toggle("resting", isResting(pack));
     fill(tile, {
-      id: pack.id,
+      id: labelOf(pack.id),
       figures: pack.online ? [...figures, stateOfCharge(pack.soc_percent)].join(" · ") : UNKNOWN,
       span: span && isDense ? `${quantity(span.lowest, 3)}–${quantity(span.highest, 3)}` : "",
     });

@@ -2,6 +2,7 @@
 
 import { fill, fillList } from "./dom.js";
 import { label, moment, sentence, setting } from "./format.js";
+import { labelOf } from "./labels.js";
 
 /** @import { Operation, PackResult } from "./types.js" */
 /** @import { Tone } from "./tags.js" */
@@ -26,7 +27,7 @@ const PACK_TONES = {
  */
 function showResult(element, { pack, state, message, changes }) {
   element.dataset.tone = PACK_TONES[state];
-  fill(element, { result: sentence(message || pack), standing: label(state) });
+  fill(element, { result: sentence(message || labelOf(pack)), standing: label(state) });
   fillList(element, { list: "changes", template: "change" }, changes, (row, { name, before, after }) => {
     fill(row, { name: name === "on" ? "power" : name, before: setting(before), after: setting(after) });
   });

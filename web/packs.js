@@ -3,6 +3,7 @@
 import { cellSpan, showCells, spanOfBank, spreadOf } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { capacity, duration, flow, label, quantity, stateOfCharge, UNKNOWN } from "./format.js";
+import { labelOf } from "./labels.js";
 import { limitsGovernedBy } from "./limits.js";
 import { applyPermission } from "./permission.js";
 import { showTags } from "./tags.js";
@@ -97,7 +98,7 @@ function showSensors(card, pack) {
 function showReadings(card, pack) {
   const span = cellSpan([pack]);
   fill(card, {
-    id: pack.id,
+    id: labelOf(pack.id),
     soc: stateOfCharge(pack.soc_percent),
     voltage: quantity(pack.voltage_v, 2, "V"),
     current: flow(pack.current_a, 1, "A"),

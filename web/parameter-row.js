@@ -2,6 +2,7 @@
 
 import { fill, fillList, find } from "./dom.js";
 import { setting } from "./format.js";
+import { labelOf } from "./labels.js";
 import { meaningOf, translate } from "./language.js";
 
 /** @import { Parameter } from "./types.js" */
@@ -24,7 +25,7 @@ function holdings({ values, unit, differs }) {
     const text = setting(value, unit);
     packsByValue.set(text, [...(packsByValue.get(text) ?? []), pack]);
   }
-  return [...packsByValue].map(([value, packs]) => ({ value, packs: differs ? packs.join(", ") : "" }));
+  return [...packsByValue].map(([value, packs]) => ({ value, packs: differs ? packs.map(labelOf).join(", ") : "" }));
 }
 
 /**

@@ -2,6 +2,7 @@
 
 import { fill, fillList, find, onAction } from "./dom.js";
 import { counted } from "./format.js";
+import { labelOf } from "./labels.js";
 import { meaningOf } from "./language.js";
 import { parseValue, showParameter } from "./parameter-row.js";
 import { previewThenPush } from "./push.js";
@@ -69,7 +70,7 @@ export function showPackChoices(packs) {
     const box = /** @type {HTMLInputElement} */ (find(element, "input"));
     box.defaultChecked = !pack.out_for_service;
     box.value = pack.id;
-    fill(element, { pack: pack.id });
+    fill(element, { pack: labelOf(pack.id) });
   });
 }
 

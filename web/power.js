@@ -3,6 +3,7 @@
 import { causeOf, packUrl, request } from "./api.js";
 import { isShutDown } from "./bank.js";
 import { fill, find, onAction } from "./dom.js";
+import { labelOf } from "./labels.js";
 import { packOf } from "./packs.js";
 import { Task } from "./task.js";
 
@@ -43,7 +44,7 @@ async function switchOrForce(task, kind, pack, body) {
 
 /** @param {string | null} pack */
 async function shutDown(pack) {
-  const task = new Task(`Shut down ${pack ?? "the bank"}`);
+  const task = new Task(`Shut down ${pack === null ? "the bank" : labelOf(pack)}`);
   /** @type {Consequences} */
   let consequences;
   try {
@@ -60,7 +61,7 @@ async function shutDown(pack) {
 
 /** @param {string | null} pack */
 async function wake(pack) {
-  const task = new Task(`Wake ${pack ?? "the bank"}`);
+  const task = new Task(`Wake ${pack === null ? "the bank" : labelOf(pack)}`);
   const warnings = ["The terminals become live. Make sure that nobody is working on the wiring."];
   if (await task.confirm({ action: "Wake", warnings })) await switchOrForce(task, "wake", pack, {});
 }
@@ -70,7 +71,7 @@ async function wake(pack) {
  * @param {boolean} out
  */
 async function markService(pack, out) {
-  const task = new Task(out ? `Mark ${pack} out for service` : `Put ${pack} back in service`);
+  const task = new Task(out ? `Mark ${labelOf(pack)} out for service` : `Put ${labelOf(pack)} back in service`);
   const warning = out
     ? "This switches nothing. The bank's limits leave the pack out, and its silence raises no alarm."
     : "This switches nothing. The bank counts on the pack again, so connect it first.";

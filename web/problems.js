@@ -3,6 +3,7 @@
 import { isShutDown } from "./bank.js";
 import { fill, find } from "./dom.js";
 import { counted } from "./format.js";
+import { labelOf } from "./labels.js";
 import { isResting } from "./packs.js";
 import { showTroubles, troublesOf } from "./troubles.js";
 
@@ -20,7 +21,7 @@ function groupAlike(problems) {
   /** @type {Map<string, Trouble[]>} */
   const groups = new Map();
   for (const problem of problems) {
-    const key = JSON.stringify([problem.name, problem.message.replace(problem.pack ?? "", "")]);
+    const key = JSON.stringify([problem.name, problem.message.replace(labelOf(problem.pack ?? ""), "")]);
     groups.set(key, [...(groups.get(key) ?? []), problem]);
   }
   return [...groups.values()];

@@ -4,6 +4,7 @@ import { causeOf, packUrl, request } from "./api.js";
 import { fill, fillList, find, onAction } from "./dom.js";
 import { runOperation } from "./follow.js";
 import { counted, flow, label, quantity, stateOfCharge } from "./format.js";
+import { labelOf } from "./labels.js";
 import { outcome, showProgress } from "./operation.js";
 import { packOf } from "./packs.js";
 import { Task } from "./task.js";
@@ -73,7 +74,7 @@ async function download(button) {
 
 /** @param {string} pack */
 async function setClock(pack) {
-  const task = new Task(`Set the clock of ${pack}`);
+  const task = new Task(`Set the clock of ${labelOf(pack)}`);
   const warnings = ["It is set to the gateway's time, in UTC. Earlier records keep their times."];
   if (await task.confirm({ action: "Set the clock", warnings })) await task.run("api/v1/clock", { packs: [pack] });
 }

@@ -4,6 +4,7 @@ import { causeOf, request } from "./api.js";
 import { cellSpan, spreadOf } from "./cells.js";
 import { fill, fillList, find, onAction } from "./dom.js";
 import { capacity, counted, label, quantity, sentence, setting, stateOfCharge, UNKNOWN } from "./format.js";
+import { labelOf, notePacks } from "./labels.js";
 import { locale } from "./language.js";
 import { LIMITS } from "./limits.js";
 import { noteFindings, troublesOf } from "./troubles.js";
@@ -55,7 +56,7 @@ function tables({ bank, packs, links }, parameters) {
       title: "Packs",
       headings: ["Pack", "Model", "Firmware", "Capacity", "Health", "Cycles", "SOC", "Voltage", "Cell spread"],
       rows: packs.map((pack) => [
-        pack.id,
+        labelOf(pack.id),
         pack.model ?? UNKNOWN,
         pack.firmware_version ?? UNKNOWN,
         quantity(pack.full_ah, 0, "Ah"),
@@ -130,6 +131,7 @@ export async function renewReport() {
   fill(section, { taken: "Asking the gateway…" });
   try {
     const [status, parameters, findings] = await Promise.all(["status", "parameters", "diagnosis"].map((route) => request(`api/v1/${route}`)));
+    notePacks(status.packs);
     noteFindings(findings);
     show(status, parameters);
   } catch (error) {

@@ -3,6 +3,7 @@
 import { adviceFor } from "./advice.js";
 import { fill, fillList, find } from "./dom.js";
 import { day, duration, minute, sentence } from "./format.js";
+import { labelOf } from "./labels.js";
 import { addressOf } from "./views.js";
 
 /** @import { Finding, Problem, Status } from "./types.js" */
@@ -57,7 +58,7 @@ export function sinceOf({ since, age_s }) {
  */
 function showGroup(element, [first, ...others]) {
   const { level, message, evidence, advice, pack } = first;
-  const packs = others.length > MOST_PACKS_NAMED ? `${others.length} more packs` : others.map((it) => it.pack).join(", ");
+  const packs = others.length > MOST_PACKS_NAMED ? `${others.length} more packs` : others.map((it) => labelOf(it.pack ?? "")).join(", ");
   element.dataset.tone = level;
   element.classList.toggle("plain", !advice);
   fill(element, {

@@ -58,6 +58,7 @@
 /**
  * @typedef {object} Pack
  * @property {string} id
+ * @property {string | null} name
  * @property {string} protocol
  * @property {string[]} cannot
  * @property {Record<string, number> | null} trip_counters

@@ -177,3 +177,22 @@ for (const name of ["<script>", "=1+1"]) {
     assert.deepEqual(complaints, []);
   });
 }
+
+test("a pack's name is beside its id in every view, as text, and its sentences are translated", async (t) => {
+  const [top, low] = ["Top: left; <b>$&</b>", "Hot. Do not touch, ever"];
+  const { url } = await gatewayWithBus(t, "rack", `pack = [{ id = "rack-1", name = "${top}" }, { id = "rack-9", name = "${low}" }]`);
+  const { page, complaints } = await open(t, browser, url);
+  await untilShown(page, ".problem", `rack-9 (${low}) is lost`);
+  await untilShown(page, ".reason", `rack-9 (${low})`);
+  assert.deepEqual(await texts(page, '.tile [data-text="id"]'), [`rack-1 (${top})`, "rack-2", `rack-9 (${low})`]);
+  const views = { "pack?pack=rack-1": ".pack h2", history: "#history option", events: "#events .event", control: ".check", report: "#report td" };
+  for (const [view, selector] of Object.entries(views)) {
+    await page.goto(`${url}#${view}`);
+    await page.locator(selector, { hasText: `rack-1 (${top})` }).first().waitFor({ state: "attached" });
+  }
+  assert.deepEqual(complaints, []);
+
+  const chinese = await open(t, browser, url, "zh-CN");
+  await untilShown(chinese.page, ".problem", `rack-9 (${low}) 失联`);
+  await untilShown(chinese.page, ".reason", `rack-9 (${low}) 无应答`);
+});

@@ -14,6 +14,7 @@ use super::error::PROBLEM;
 use super::stored::unavailable;
 use super::{ApiError, App, export};
 use crate::blackbox::{self, Incident};
+use crate::config::Config;
 
 const GZIP: &str = "application/gzip";
 
@@ -36,9 +37,9 @@ pub struct Finding {
     pub figures: Value,
 }
 
-impl From<&packgate_diagnosis::Finding> for Finding {
-    fn from(finding: &packgate_diagnosis::Finding) -> Self {
-        let words = finding.words();
+impl Finding {
+    fn of(finding: &packgate_diagnosis::Finding, config: &Config) -> Self {
+        let words = finding.words_with(|id| config.label_of(id));
         Self {
             kind: finding.symptom.kind().into(),
             pack: finding.pack.clone(),
@@ -62,7 +63,8 @@ pub fn routes() -> OpenApiRouter<App> {
 /// What days of readings show to be wrong, the oldest first.
 #[utoipa::path(get, path = "/api/v1/diagnosis", responses((status = OK, description = "The findings", body = [Finding])))]
 async fn diagnosis(State(app): State<App>) -> Result<Json<Vec<Finding>>, ApiError> {
-    Ok(Json(app.snapshot()?.findings.iter().map(Finding::from).collect()))
+    let snapshot = app.snapshot()?;
+    Ok(Json(snapshot.findings.iter().map(|it| Finding::of(it, &snapshot.config)).collect()))
 }
 
 /// The trips and losses of which the black box has a recording, newest first.

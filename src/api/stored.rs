@@ -287,9 +287,13 @@ pub async fn history(
     let from_ms = from_ms.unwrap_or(to_ms.unwrap_or(now_ms) - DEFAULT_RANGE.as_millis() as i64);
 
     let _turn = app.turn_to_query().await?;
+    let config = app.snapshot().ok().map(|snapshot| snapshot.config.clone());
+    let name = config
+        .zip(query.pack.as_deref())
+        .and_then(|(config, id)| config.packs[config.pack_index(id)?].name.clone());
     let query = app.query(app.series(query.pack).await?, from_ms, to_ms.unwrap_or(i64::MAX), step);
     let pool = app.history.readable().await.map_err(unavailable)?;
-    export::readings(&app.downloads, pool, query, format).await
+    export::readings(&app.downloads, pool, query, format, name).await
 }
 
 /// The energy that went in and out on each day that has readings, oldest first.

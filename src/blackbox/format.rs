@@ -3,6 +3,7 @@
 //! Later releases must go on reading it, so a new field needs a default, and a new alarm a new bit. Only the bank's
 //! own state is exempt: a replay can do without it.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, BufWriter, Read, Write};
 
 use anyhow::{Context, bail, ensure};
@@ -15,6 +16,7 @@ use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 
+use crate::config;
 use crate::control::{Call, Entry, Snapshot};
 
 const FORMAT: &str = "packgate-incident";
@@ -45,6 +47,9 @@ pub struct Header {
     /// Lines name these by their places, from 0.
     pub packs: Vec<(String, Ratings)>,
     pub buses: Vec<String>,
+    /// Of the packs that have one, by their ids.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub names: BTreeMap<String, String>,
 }
 
 impl Header {
@@ -61,7 +66,16 @@ impl Header {
             settings: config.bank.clone(),
             packs: config.packs.iter().map(|seat| (seat.id.clone(), seat.ratings())).collect(),
             buses: config.buses.iter().map(|bus| bus.name.clone()).collect(),
+            names: config
+                .packs
+                .iter()
+                .filter_map(|seat| Some((seat.id.clone(), seat.name.clone()?)))
+                .collect(),
         }
+    }
+
+    pub fn label(&self, id: &str) -> String {
+        config::label(id, self.names.get(id).map(String::as_str))
     }
 }
 

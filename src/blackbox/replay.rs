@@ -37,7 +37,9 @@ pub struct Change {
 pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay> {
     let (mut replay, mut bank) = (Replay::default(), None::<Bank<Vec<Pack>>>);
     let seconds = |at: Millis| ((at - header.at).0 as f64 - (header.at - at).0 as f64) / 1000.0;
-    let name = |pack: usize| header.packs.get(pack).map_or("an unknown pack", |pack| &pack.0);
+    let name = |pack: usize| {
+        header.packs.get(pack).map_or("an unknown pack".into(), |pack| header.label(&pack.0))
+    };
     for line in lines {
         match (line, &mut bank) {
             (Line::State { at, bank: state, calls }, _) => {
@@ -73,11 +75,11 @@ pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay>
     Ok(replay)
 }
 
-fn change<'a>(
+fn change(
     decision: &Decision,
     last: Option<&Change>,
     time_s: f64,
-    name: impl Fn(usize) -> &'a str + Copy,
+    name: impl Fn(usize) -> String + Copy,
 ) -> Option<Change> {
     let (limits, Decision { charge_voltage, current, discharge_voltage, .. }) =
         (Limits::from(decision), decision);

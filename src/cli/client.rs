@@ -1,5 +1,6 @@
 //! The connection to a running daemon, which all client commands share.
 
+use std::cell::OnceCell;
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -15,6 +16,7 @@ use ureq::{Agent, Body, RequestBuilder};
 
 use super::UsageError;
 use crate::access::tls;
+use crate::config;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than the daemon keeps any connection.
@@ -43,6 +45,14 @@ pub struct Client {
     agent: Agent,
     authorization: Option<HeaderValue>,
     pub prints_json: bool,
+    /// Asked for when the first is shown.
+    names: OnceCell<Vec<Named>>,
+}
+
+#[derive(serde::Deserialize)]
+struct Named {
+    id: String,
+    name: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -97,7 +107,13 @@ impl Connection {
             .tls_config(tls::for_requests(self.trusted()?))
             .build()
             .new_agent();
-        Ok(Client { base, agent, authorization: authorization()?, prints_json: self.json })
+        Ok(Client {
+            base,
+            agent,
+            authorization: authorization()?,
+            prints_json: self.json,
+            names: OnceCell::new(),
+        })
     }
 
     fn trusted(&self) -> Result<Option<Vec<CertificateDer<'static>>>, UsageError> {
@@ -129,6 +145,15 @@ pub fn escaped(id: &str) -> String {
 }
 
 impl Client {
+    /// What to call a pack. The id alone will do if the daemon does not tell its name.
+    pub fn label(&self, id: &str) -> String {
+        let packs = self.names.get_or_init(|| self.get("packs").unwrap_or_default());
+        config::label(
+            id,
+            packs.iter().find(|pack| pack.id == id).and_then(|pack| pack.name.as_deref()),
+        )
+    }
+
     /// `route` is what follows `/api/v1/`.
     pub fn get<T: DeserializeOwned>(&self, route: &str) -> Result<T, Failure> {
         self.read(&self.answer(self.signed(self.agent.get(self.url(route))).call())?)

@@ -59,7 +59,9 @@ impl Firmware {
             );
         }
         if !yes {
-            let which = if packs.is_empty() { format!("every {target}") } else { packs.join(", ") };
+            let labels = Vec::from_iter(packs.iter().map(|id| client.label(id)));
+            let which =
+                if packs.is_empty() { format!("every {target}") } else { labels.join(", ") };
             confirm(&format!("Upgrade {which} to version {version}?"))?;
         }
         // Only an outage that was announced is accepted.

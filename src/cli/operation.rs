@@ -137,11 +137,12 @@ impl Operation {
     }
 
     /// Each pack's result, then the whole's.
-    pub fn as_text(&self) -> String {
+    pub fn as_text(&self, client: &Client) -> String {
         let mut lines = Vec::new();
         for PackResult { pack, state, message, changes } in &self.packs {
+            let pack = client.label(pack);
             lines.push(
-                format!("{pack}  {state:<9}  {}", without_id(message, pack)).trim_end().into(),
+                format!("{pack}  {state:<9}  {}", without_label(message, &pack)).trim_end().into(),
             );
             lines.extend(
                 changes
@@ -157,7 +158,7 @@ impl Operation {
     }
 
     pub fn show(&self, client: &Client) -> anyhow::Result<()> {
-        if client.prints_json { show_json(&self.answer) } else { show(self.as_text()) }
+        if client.prints_json { show_json(&self.answer) } else { show(self.as_text(client)) }
     }
 
     /// Shows it, and fails if it failed.
@@ -170,7 +171,7 @@ impl Operation {
     }
 }
 
-fn without_id<'a>(message: &'a str, pack: &str) -> &'a str {
+fn without_label<'a>(message: &'a str, pack: &str) -> &'a str {
     message.strip_prefix(pack).and_then(|rest| rest.strip_prefix(' ')).unwrap_or(message)
 }
 

@@ -46,7 +46,7 @@ impl Shutdown {
             if client.get::<Value>("session")?["role"] != "operator" {
                 tell("warning: PACKGATE_TOKEN has no operator's token, so this will be refused");
             }
-            confirm(&match pack {
+            confirm(&match pack.map(|id| client.label(id)) {
                 None => "Shut the whole bank down?".into(),
                 Some(pack) if power.outage => {
                     format!("Shut {pack} down, and with it the whole bank?")

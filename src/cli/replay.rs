@@ -71,7 +71,10 @@ fn as_text(Recording { header, .. }: &Recording, replay: &blackbox::Replay) -> S
     let mut lines = vec![
         format!(
             "{} of {} at {}, recorded by packgate {}\n",
-            header.cause, header.pack, header.time, header.packgate
+            header.cause,
+            header.label(&header.pack),
+            header.time,
+            header.packgate
         ),
         table(&rows),
         String::new(),

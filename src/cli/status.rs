@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 
 use packgate_bus::Ability;
+use unicode_width::UnicodeWidthStr;
 use ureq::http::StatusCode;
 
 use super::client::{Connection, Failure};
 use super::terminal::{show, show_json};
 use crate::api::Finding;
+use crate::config;
 use crate::view::{self, Inverter, Level, Pack};
 
 #[derive(clap::Args)]
@@ -61,7 +63,7 @@ fn as_text(status: &view::Status, findings: &[Finding]) -> String {
             limit.reason.text
         )
     }));
-    let width = status.packs.iter().map(|pack| pack.id.chars().count()).max().unwrap_or(0).max(4);
+    let width = status.packs.iter().map(|pack| label(pack).width()).max().unwrap_or(0).max(4);
     lines.push(format!(
         "\n{:<width$}{:>10}{:>10}{:>9}  {:<17}{:>9}  state",
         "pack", "voltage", "current", "SOC", "cells", "warmest"
@@ -83,6 +85,10 @@ fn as_text(status: &view::Status, findings: &[Finding]) -> String {
     lines
         .extend((status.problems.is_empty() && findings.is_empty()).then(|| "No problems.".into()));
     lines.join("\n")
+}
+
+fn label(pack: &Pack) -> String {
+    config::label(&pack.id, pack.name.as_deref())
 }
 
 fn lacks_line(pack: &Pack) -> Option<String> {
@@ -129,8 +135,9 @@ fn pack_line(pack: &Pack, width: usize) -> String {
     let state =
         states.chain(reading.alarms.iter().map(String::as_str)).collect::<Vec<_>>().join(", ");
     format!(
-        "{:<width$}{:>10}{:>10}{:>9}  {cells:<17}{:>9}  {}",
-        pack.id,
+        "{}{}{:>10}{:>10}{:>9}  {cells:<17}{:>9}  {}",
+        label(pack),
+        " ".repeat(width - label(pack).width()),
         shown(reading.voltage_v, 2, "V"),
         shown(reading.current_a, 1, "A"),
         shown(reading.soc_percent, 1, "%"),

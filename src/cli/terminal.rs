@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{BufRead, IsTerminal, Read, Write};
 
 use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
 
 use super::{UsageError, print};
 
@@ -56,13 +57,14 @@ pub fn confirm(question: &str) -> Result<(), UsageError> {
 /// Columns that line up.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {
-        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+        rows.iter().filter_map(|row| Some(row.get(column)?.width())).max().unwrap_or(0)
     };
     let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
     let line = |row: &Vec<String>| {
-        let padded = row.iter().zip(&widths).map(|(cell, &width)| {
-            format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()))
-        });
+        let padded = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell}{}", " ".repeat(width + 2 - cell.width())));
         padded.collect::<String>().trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")

@@ -251,6 +251,11 @@ impl Config {
         self.packs[pack].label()
     }
 
+    /// The same by its id, which may be of a pack that is no longer configured.
+    pub fn label_of(&self, id: &str) -> String {
+        self.pack_index(id).map_or_else(|| id.to_owned(), |pack| self.pack_label(pack))
+    }
+
     /// The index of the first pack of this bus.
     pub fn first_pack(&self, bus: usize) -> usize {
         self.packs.iter().take_while(|seat| seat.bus < bus).count()

@@ -98,20 +98,27 @@ pub struct Journal {
 impl Journal {
     pub fn observe(&mut self, snapshot: &Snapshot) -> Vec<Event> {
         let mut events = Vec::new();
-        for (Seat { id, .. }, pack) in snapshot.config.packs.iter().zip(snapshot.bank.packs()) {
+        for (seat @ Seat { id, .. }, pack) in
+            snapshot.config.packs.iter().zip(snapshot.bank.packs())
+        {
             if pack.presence() == Presence::Online && !self.found.contains(id) {
                 self.found.insert(id.clone());
                 events.push(Event::note(
                     Subject::named("pack_found").in_pack(Some(id)),
-                    format!("{id} is online"),
+                    format!("{} is online", seat.label()),
                 ));
             }
         }
-        let is_online = |id: &str| {
+        let no_longer_lost = |id: &str| {
             let pack = snapshot.config.pack_index(id).map(|pack| &snapshot.bank.packs()[pack]);
-            pack.is_some_and(|pack| pack.presence() == Presence::Online)
+            let label = snapshot.config.label_of(id);
+            match pack.is_some_and(|pack| pack.presence() == Presence::Online) {
+                true => format!("{label} is back"),
+                // It is out of the configuration, out for service, or switched off.
+                false => format!("{label} is no longer expected to answer"),
+            }
         };
-        self.follow_problems(view::problems(snapshot), is_online, snapshot.at, &mut events);
+        self.follow_problems(view::problems(snapshot), no_longer_lost, snapshot.at, &mut events);
         if let Some(decision) = snapshot.bank.decision() {
             self.follow_limits(&view::Bank::from(snapshot).reading, snapshot.at, &mut events);
             let phase = decision.phase.name();
@@ -137,7 +144,7 @@ impl Journal {
     fn follow_problems(
         &mut self,
         problems: Vec<Problem>,
-        is_online: impl Fn(&str) -> bool,
+        no_longer_lost: impl Fn(&str) -> String,
         now: Millis,
         events: &mut Vec<Event>,
     ) {
@@ -161,11 +168,7 @@ impl Journal {
         };
         for (subject, open) in self.open.extract_if(.., has_ended) {
             let message = match &subject.pack {
-                Some(pack) if subject.name == Problem::PACK_LOST => match is_online(pack) {
-                    true => format!("{pack} is back"),
-                    // It is out of the configuration, out for service, or switched off.
-                    false => format!("{pack} is no longer expected to answer"),
-                },
+                Some(pack) if subject.name == Problem::PACK_LOST => no_longer_lost(pack),
                 _ => format!("no longer: {}", open.problem.message),
             };
             self.cleared_at.insert(subject.clone(), now);
@@ -217,7 +220,12 @@ mod tests {
     fn events(seconds: u64, present: impl Fn(u64) -> Vec<Problem>) -> Vec<(Kind, String)> {
         let (mut journal, mut events) = (Journal::default(), Vec::new());
         (0..seconds).for_each(|second| {
-            journal.follow_problems(present(second), |_| true, Millis::seconds(second), &mut events)
+            journal.follow_problems(
+                present(second),
+                str::to_owned,
+                Millis::seconds(second),
+                &mut events,
+            )
         });
         events.into_iter().map(|event| (event.kind, event.subject.name)).collect()
     }

@@ -6,6 +6,8 @@ use crate::view::{Pack, PackReading};
 impl Page {
     pub(super) fn pack(&mut self, pack: &Pack) -> Done {
         let places = pack.sensor_places.as_deref().unwrap_or_default();
+        let names = [("pack", &*pack.id), ("name", pack.name.as_deref().unwrap_or(&pack.id))];
+        self.gauge("pack_info", "Always 1: the pack's name, or else its id.", &names, Some(1.0))?;
         self.pack_reading(&pack.id, places, pack.online.then_some(&pack.reading))?;
         self.extreme_cells(&pack.id, pack.lowest_cell_v, pack.highest_cell_v)?;
         for (name, help, value) in [

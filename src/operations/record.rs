@@ -137,10 +137,16 @@ impl Operation {
         self.packs.iter_mut().find(|result| result.pack == id)
     }
 
-    /// `rest` follows the pack's id in its message.
-    pub fn report(&mut self, id: &str, state: PackState, rest: impl std::fmt::Display) {
+    /// `rest` follows the pack's `label` in its message.
+    pub fn report(
+        &mut self,
+        id: &str,
+        label: &str,
+        state: PackState,
+        rest: impl std::fmt::Display,
+    ) {
         if let Some(result) = self.pack(id) {
-            (result.state, result.message) = (state, format!("{id} {rest}"));
+            (result.state, result.message) = (state, format!("{label} {rest}"));
         }
     }
 }

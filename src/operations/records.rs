@@ -74,7 +74,7 @@ async fn download(run: &Run, pack: usize) -> Result<String, String> {
         Err(loss) => (PackState::Unchanged, format!("{loss}; {new} new records were kept")),
     };
     run.report(pack, state, &message);
-    let message = format!("{} {message}", run.pack_id(pack));
+    let message = format!("{} {message}", run.pack_label(pack));
     if ended.is_ok() { Ok(message) } else { Err(message) }
 }
 
@@ -108,7 +108,7 @@ async fn set_clocks(run: &Run) -> Result<String, String> {
         run.progress(done, run.packs.len());
         if let Err(loss) = set_clock(run, pack).await {
             run.report(pack, PackState::Unknown, &loss);
-            failures.push(format!("{} {loss}", run.pack_id(pack)));
+            failures.push(format!("{} {loss}", run.pack_label(pack)));
         }
     }
     run.progress(run.packs.len(), run.packs.len());
@@ -130,7 +130,7 @@ async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
         [now.month(), now.day(), now.hour(), now.minute(), now.second()].map(i8::cast_unsigned);
     let time = DateTime { year: now.year().cast_unsigned(), month, day, hour, minute, second };
     run.set_changes(pack, vec![Change::new("clock", before.to_string(), time.to_string())]);
-    run.step(format!("setting the clock of {}", run.pack_id(pack))).await;
+    run.step(format!("setting the clock of {}", run.pack_label(pack))).await;
     // Only the reading counts: an acknowledgement may be lost.
     let written = wires.insist(pack, Order::SetClock(time)).await;
     let after = read().await?;

@@ -92,7 +92,7 @@ impl Operations {
             let outranks = matches!(holder.kind, OperationKind::Shutdown | OperationKind::Wake)
                 && matches!(other.kind, OperationKind::DownloadRecords | OperationKind::Upgrade);
             if !(outranks && may_wait) {
-                let (pack, title) = (self.config.pack_id(pack), other.kind.title());
+                let (pack, title) = (self.config.pack_label(pack), other.kind.title());
                 return Err(Refusal::Conflict(format!(
                     "{pack} is busy with the {title} {}: try again when that has ended",
                     other.id
@@ -148,14 +148,11 @@ impl Run {
         F: Future<Output = Result<String, String>> + Send + 'static,
     {
         let kind = self.kind;
-        let untouched = |&pack| {
-            let pack = self.pack_id(pack).to_owned();
-            PackResult {
-                message: format!("{pack} has not been touched"),
-                pack,
-                state: PackState::Unchanged,
-                changes: Vec::new(),
-            }
+        let untouched = |&pack| PackResult {
+            message: format!("{} has not been touched", self.pack_label(pack)),
+            pack: self.pack_id(pack).into(),
+            state: PackState::Unchanged,
+            changes: Vec::new(),
         };
         let mut operation = Operation {
             id: self.id.clone(),
@@ -237,9 +234,11 @@ impl Run {
         }
     }
 
-    /// `rest` follows the pack's id in its message.
+    /// `rest` follows the pack's label in its message.
     pub fn report(&self, pack: usize, state: PackState, rest: impl Display) {
-        self.change(|operation| operation.report(self.pack_id(pack), state, rest));
+        self.change(|operation| {
+            operation.report(self.pack_id(pack), &self.pack_label(pack), state, rest)
+        });
     }
 
     pub fn set_changes(&self, pack: usize, changes: Vec<Change>) {
@@ -265,6 +264,10 @@ impl Run {
 
     pub fn pack_id(&self, pack: usize) -> &str {
         self.operations.config.pack_id(pack)
+    }
+
+    pub fn pack_label(&self, pack: usize) -> String {
+        self.operations.config.pack_label(pack)
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {

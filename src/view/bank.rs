@@ -138,7 +138,7 @@ impl Reason {
                 .map(|source| source.name().into()),
             text: reason.map_or_else(
                 || unknown.into(),
-                |reason| reason.explain(|pack| config.pack_id(pack)).to_string(),
+                |reason| reason.explain(|pack| config.pack_label(pack)).to_string(),
             ),
         }
     }

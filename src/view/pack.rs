@@ -16,6 +16,9 @@ use crate::control::Snapshot;
 pub struct Pack {
     /// The bus's name and the dialed address, such as `rack-3`.
     pub id: String,
+    /// What the site calls it, from its `[[pack]]` section.
+    #[serde(default)]
+    pub name: Option<String>,
     pub bus: String,
     pub address: u8,
     #[serde(default)]
@@ -121,6 +124,7 @@ impl Pack {
         let lacks = Ability::ALL.into_iter().filter(|&ability| !protocol.can(ability));
         Self {
             id: seat.id.clone(),
+            name: seat.name.clone(),
             bus: snapshot.config.buses[seat.bus].name.clone(),
             address: seat.address,
             protocol: protocol.name().into(),

@@ -115,12 +115,13 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     };
     for misfit in snapshot.bank.misfits().filter(is_news) {
         let subject = Subject::named(misfit.name()).in_pack(Some(config.pack_id(misfit.pack())));
-        add(Level::Warning, subject, misfit.explain(|pack| config.pack_id(pack)).to_string());
+        add(Level::Warning, subject, misfit.explain(|pack| config.pack_label(pack)).to_string());
     }
     for ((seat, pack), details) in
         config.packs.iter().zip(snapshot.bank.packs()).zip(&snapshot.details)
     {
         let (id, subject) = (&seat.id, |name| Subject::named(name).in_pack(Some(&seat.id)));
+        let label = seat.label();
         let is_on = pack
             .readings()
             .status()
@@ -131,11 +132,13 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                 Presence::Online => add(
                     Level::Warning,
                     subject("serviced_pack_connected"),
-                    format!("{id} is marked as out for service, but carries current"),
+                    format!("{label} is marked as out for service, but carries current"),
                 ),
-                _ => {
-                    add(Level::Info, subject("out_for_service"), format!("{id} is out for service"))
-                }
+                _ => add(
+                    Level::Info,
+                    subject("out_for_service"),
+                    format!("{label} is out for service"),
+                ),
             }
         } else if power.off.contains_key(id) && !power.is_quiet() && !power.is_turning(id) {
             match is_on {
@@ -143,23 +146,25 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                     Level::Warning,
                     subject("pack_came_back_on"),
                     format!(
-                        "{id} was switched off, and has come back on: a charge current or the data line can do that"
+                        "{label} was switched off, and has come back on: a charge current or the data line can do that"
                     ),
                 ),
-                false => {
-                    add(Level::Info, subject("pack_switched_off"), format!("{id} is switched off"))
-                }
+                false => add(
+                    Level::Info,
+                    subject("pack_switched_off"),
+                    format!("{label} is switched off"),
+                ),
             }
         }
         if pack.presence() == Presence::Lost && !power.excuses(id) {
             add(
                 Level::Error,
                 subject(Problem::PACK_LOST),
-                format!("{id} is lost: it {}", details.loss.as_ref().unwrap_or(&Loss::Silent)),
+                format!("{label} is lost: it {}", details.loss.as_ref().unwrap_or(&Loss::Silent)),
             );
         }
         for fault in pack.readings().faults() {
-            add(Level::Error, subject(fault.name()), format!("{id}: {fault}"));
+            add(Level::Error, subject(fault.name()), format!("{label}: {fault}"));
         }
         for alarm in pack.readings().status().into_iter().flat_map(|status| status.alarms.iter()) {
             let (level, verb) = match alarm.severity() {
@@ -171,7 +176,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             add(
                 level,
                 subject(alarm.name()),
-                format!("{id} {verb} {}", alarm.name().replace('_', " ")),
+                format!("{label} {verb} {}", alarm.name().replace('_', " ")),
             );
         }
     }
@@ -182,7 +187,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
         let level = if notice == Notice::FullChargeDue { Level::Info } else { Level::Warning };
         let subject =
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));
-        add(level, subject, notice.explain(|pack| config.pack_id(pack)).to_string());
+        add(level, subject, notice.explain(|pack| config.pack_label(pack)).to_string());
     }
     for (service, trouble) in &snapshot.troubles {
         let level = if service.is_remote() { Level::Warning } else { Level::Error };

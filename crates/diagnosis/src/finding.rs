@@ -91,7 +91,12 @@ impl Finding {
     }
 
     pub fn words(&self) -> Words {
-        let pack = self.pack.as_deref().unwrap_or_default();
+        self.words_with(str::to_owned)
+    }
+
+    /// With `label` for what to call the pack of an id.
+    pub fn words_with(&self, label: impl Fn(&str) -> String) -> Words {
+        let pack = self.pack.as_deref().map(label).unwrap_or_default();
         let cell = format!("Cell {} of {pack}", self.cell.unwrap_or_default());
         let (message, evidence, next_step) = match &self.symptom {
             Symptom::WeakCell { capacity_percent } => (

@@ -72,11 +72,13 @@ impl Downloads {
     }
 }
 
+/// `name` is the pack's, if it has one.
 pub async fn readings(
     downloads: &Downloads,
     pool: SqlitePool,
     query: Query,
     format: Format,
+    name: Option<String>,
 ) -> Result<Response, ApiError> {
     let mut cursor = Cursor::open(&pool, query.clone()).await?;
     if format == Format::Json {
@@ -86,7 +88,8 @@ pub async fn readings(
     let place = downloads.place()?;
     // The header comes first, and needs the most cells and sensors that any row has.
     let (series, whole) = (query.series.clone(), Query { step: Step::Exactly(DAY << 16), ..query });
-    let table = Table::of(&series, &Cursor::open(&pool, whole).await?.all(&pool).await?);
+    let table =
+        Table::of(&series, &Cursor::open(&pool, whole).await?.all(&pool).await?).named(name);
     let body = streamed(place, move |out| {
         let mut sheet: Box<dyn Sheet> = match format {
             Format::Xlsx => Box::new(Workbook::new(out, table.header())),

@@ -28,8 +28,12 @@ pub trait Sheet {
     fn finish(self: Box<Self>) -> anyhow::Result<()>;
 }
 
-/// The columns of each of a row's fields.
-pub struct Table(Vec<Vec<String>>);
+pub struct Table {
+    /// Of each of a row's fields.
+    columns: Vec<Vec<String>>,
+    /// The pack's. It comes last, so that naming a pack moves no column.
+    name: Option<String>,
+}
 
 impl Table {
     /// With room for the longest lists in `rows`.
@@ -50,17 +54,27 @@ impl Table {
             Field::Document(_) => REASONS.map(|reason| reason.1.to_owned()).into(),
             _ => vec![format!("{name}{ending}")],
         };
-        Self(empty.fields().into_iter().enumerate().map(columns).collect())
+        Self { columns: empty.fields().into_iter().enumerate().map(columns).collect(), name: None }
+    }
+
+    pub fn named(self, name: Option<String>) -> Self {
+        Self { name, ..self }
     }
 
     pub fn header(&self) -> Vec<Cell> {
-        ["time".into()].into_iter().chain(self.0.concat()).map(Cell::Text).collect()
+        let name = self.name.as_ref().map(|_| "pack_name".into());
+        ["time".into()]
+            .into_iter()
+            .chain(self.columns.concat())
+            .chain(name)
+            .map(Cell::Text)
+            .collect()
     }
 
     pub fn cells(&self, row: &Row) -> Vec<Cell> {
         let number = |value: Option<f64>| value.map_or(Cell::Empty, Cell::Number);
         let mut cells = vec![Cell::Time(row.time_ms)];
-        for ((_, _, field), columns) in row.fields().into_iter().zip(&self.0) {
+        for ((_, _, field), columns) in row.fields().into_iter().zip(&self.columns) {
             let end = cells.len() + columns.len();
             match field {
                 Field::Number(value) => cells.push(number(value)),
@@ -77,6 +91,7 @@ impl Table {
             }
             cells.resize(end, Cell::Empty);
         }
+        cells.extend(self.name.clone().map(Cell::Text));
         cells
     }
 }

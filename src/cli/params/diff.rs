@@ -58,8 +58,9 @@ impl Diff {
         if client.prints_json {
             show_json(&json!({"differences": found, "unread": unread}))?;
         } else if !read.is_empty() {
-            show(as_text(&found))?;
+            show(as_text(&found, |id| client.label(id)))?;
         }
+        let unread = Vec::from_iter(unread.iter().map(|id| client.label(id)));
         ensure!(unread.is_empty(), "not compared: {}", unread.join(", "));
         Ok(())
     }
@@ -84,10 +85,12 @@ fn differences(
     compared.collect()
 }
 
-fn as_text(differences: &[Difference]) -> String {
+fn as_text(differences: &[Difference], label: impl Fn(&str) -> String) -> String {
     let Some(first) = differences.first() else { return "No differences.".into() };
     let mut heading = vec!["parameter".to_owned()];
-    heading.extend(first.file.iter().map(|_| "file".into()).chain(first.packs.keys().cloned()));
+    heading.extend(
+        first.file.iter().map(|_| "file".into()).chain(first.packs.keys().map(|id| label(id))),
+    );
     let mut rows = vec![heading];
     for Difference { name, file, packs } in differences {
         let shown = |value: &Value| if value.is_null() { "-".into() } else { value.to_string() };

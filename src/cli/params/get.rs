@@ -56,7 +56,7 @@ impl Get {
         };
         std::fs::write(&output, text)
             .with_context(|| format!("cannot write {}", output.display()))?;
-        tell(format!("The parameters of {id} are in {}.", output.display()));
+        tell(format!("The parameters of {} are in {}.", client.label(&id), output.display()));
         Ok(())
     }
 
@@ -66,7 +66,7 @@ impl Get {
         }
         let packs: Vec<Pack> = client.get("packs")?;
         let first = packs.into_iter().next().context("the daemon has no packs")?;
-        tell(format!("Reading the first pack, {}; --pack names another.", first.id));
+        tell(format!("Reading the first pack, {}; --pack names another.", client.label(&first.id)));
         Ok(first)
     }
 }

@@ -94,7 +94,7 @@ impl Write {
             if self.dry_run || !trial.is_done() || !trial.has_changes() {
                 return trial.report(&client);
             }
-            tell(trial.as_text());
+            tell(trial.as_text(&client));
             confirm("Write these changes?")?;
         }
         body["dry_run"] = false.into();

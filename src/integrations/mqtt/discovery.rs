@@ -85,7 +85,7 @@ pub fn messages(mqtt: &Mqtt, config: &Config) -> BTreeMap<String, Value> {
 
     for seat in &config.packs {
         let (owner, topic) = (slug(&seat.id), topics.pack(&seat.id));
-        let name = format!("{site} {}", seat.id);
+        let name = format!("{site} {}", seat.label());
         let device =
             json!({"identifiers": [format!("{node}_{owner}")], "name": name, "via_device": node});
         let mut shared = json!({"device": device, "state_topic": topic, "availability": [gateway]});

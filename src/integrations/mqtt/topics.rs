@@ -33,7 +33,9 @@ impl Topics<'_> {
     /// The objects of the API, with what a template in Home Assistant could only guess at.
     pub fn states(self, snapshot: &Snapshot) -> Vec<(String, Value)> {
         let Status { bank, packs, problems, .. } = Status::from(snapshot);
-        let findings: Vec<_> = snapshot.findings.iter().map(|it| it.words().message).collect();
+        let label = |id: &str| snapshot.config.label_of(id);
+        let findings: Vec<_> =
+            snapshot.findings.iter().map(|it| it.words_with(label).message).collect();
         let is_wrong = problems.iter().any(|problem| problem.level > Level::Info);
         let wrong = json!({
             "any": is_wrong || !findings.is_empty(),

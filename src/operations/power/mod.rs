@@ -100,7 +100,7 @@ impl Operations {
     fn may_switch(&self, packs: &[usize], advice: &str) -> Result<(), Refusal> {
         let lack = |&pack: &usize| {
             let lack = self.wires.protocol(pack).require(Ability::Switch).err()?;
-            Some(format!("{}: {lack}", self.config.pack_id(pack)))
+            Some(format!("{}: {lack}", self.config.pack_label(pack)))
         };
         let lacks: Vec<_> = packs.iter().filter_map(lack).collect();
         match lacks.is_empty() {
@@ -150,7 +150,7 @@ impl Operations {
             !power.is_quiet() && !self.is_off(&power, pack) && self.is_needed(&power, pack)
         });
         if let Some(pack) = outage.filter(|_| !asked.accept_outage) {
-            let pack = self.config.pack_id(pack);
+            let pack = self.config.pack_label(pack);
             return Err(Refusal::Conflict(format!(
                 "the bank cannot serve without {pack}, so this is an outage: say so with `accept_outage`"
             )));
@@ -201,7 +201,7 @@ impl Operations {
         pack: usize,
         out: bool,
     ) -> Result<Operation, Refusal> {
-        let id = self.config.pack_id(pack).to_owned();
+        let (id, label) = (self.config.pack_id(pack).to_owned(), self.config.pack_label(pack));
         let status = self.snapshot().bank.packs()[pack].readings().status();
         let serves = self.power().stage == Stage::Running
             && status.is_some_and(|status| status.enabled.discharge);
@@ -211,7 +211,7 @@ impl Operations {
                 || serves && self.depends_on(pack))
         {
             return Err(Refusal::Conflict(format!(
-                "the bank cannot run without {id}: shut it down instead"
+                "the bank cannot run without {label}: shut it down instead"
             )));
         }
         let run = self.claim(OperationKind::Service, vec![pack]).await?;
@@ -230,7 +230,7 @@ impl Operations {
             let state = if out { "is out for service" } else { "is in service" };
             run.set_changes(pack, vec![Change::new("out_for_service", before, out)]);
             run.report(pack, PackState::Changed, state);
-            Ok(format!("{id} {state}{}", until_a_restart(stored)))
+            Ok(format!("{label} {state}{}", until_a_restart(stored)))
         };
         run.launch(actor, work).await
     }

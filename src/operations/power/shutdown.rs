@@ -41,6 +41,7 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 .iter()
                 .map(|&pack| run.pack_id(pack))
                 .filter(|id| !before.off.contains_key(*id))
+                .map(|id| run.operations.config.label_of(id))
                 .collect();
             return match unread.is_empty() {
                 true => Ok("the bank is already shut down".into()),
@@ -70,7 +71,8 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 .filter(|_| !force)
             {
                 return Err(format!(
-                    "{id} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first"
+                    "{} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first",
+                    run.operations.config.label_of(id)
                 ));
             }
             stop(run, &unheard, force, &before).await?;
@@ -103,7 +105,12 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
     let away: String = before
         .out_for_service
         .iter()
-        .map(|id| format!(". {id} is out for service, and was neither switched nor read"))
+        .map(|id| {
+            format!(
+                ". {} is out for service, and was neither switched nor read",
+                run.operations.config.label_of(id)
+            )
+        })
         .collect();
     match stuck.is_empty() {
         true => Ok(format!(
@@ -120,8 +127,11 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
 /// A pack of a string, or the last that serves: the bank stops, and the other packs stay on.
 pub async fn needed_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     let before = run.operations.power();
-    run.step(format!("the bank cannot serve without {}, so this is an outage", run.pack_id(pack)))
-        .await;
+    run.step(format!(
+        "the bank cannot serve without {}, so this is an outage",
+        run.pack_label(pack)
+    ))
+    .await;
     stop(run, &[pack], force, &before).await?;
     let stored = store(run, &[pack], Stage::Outage).await;
     turn_one_off(run, pack, &before).await.map(|off| {
@@ -140,7 +150,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
             .is_none_or(|status| !status.enabled.discharge)
     {
         run.report(pack, PackState::Off, "was off already");
-        return Ok(format!("{id} was off already"));
+        return Ok(format!("{} was off already", run.pack_label(pack)));
     }
     if !force {
         check_others_carry_load(&snapshot, pack)
@@ -187,7 +197,7 @@ pub fn check_others_carry_load(snapshot: &Snapshot, pack: usize) -> Result<(), S
 
 async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
     let result = match switch::turn(run, &[pack], false).await.is_empty() {
-        true => Ok(format!("{} has been read as off", run.pack_id(pack))),
+        true => Ok(format!("{} has been read as off", run.pack_label(pack))),
         false => Err(turn_back(run, &[pack], before, switch::reasons(run, &[pack])).await),
     };
     run.operations.set_power(|power| power.leaving = None).await;

@@ -61,7 +61,7 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
     run.wait_until(POLLED_WITHIN, |snapshot| snapshot.power.stage != Stage::Stopping).await;
 
     match (stuck.is_empty(), string_is_open) {
-        (true, false) => Ok(format!("{} been read as on, and the limits follow", if on.len() == 1 { format!("{} has", run.pack_id(on[0])) } else { "every pack has".into() })),
+        (true, false) => Ok(format!("{} been read as on, and the limits follow", if on.len() == 1 { format!("{} has", run.pack_label(on[0])) } else { "every pack has".into() })),
         (true, true) => Ok("it has been read as on, but the string stays stopped while another of its packs is off".into()),
         (false, _) => Err(format!("{}. The limits follow the packs that are on", switch::reasons(run, &stuck))),
     }
@@ -87,9 +87,9 @@ fn too_far_apart(run: &Run, snapshot: &Snapshot, power: &Power) -> Option<String
     });
     Some(format!(
         "{} is at {:.2} and {} at {:.2}",
-        run.pack_id(low.1),
+        run.pack_label(low.1),
         low.0,
-        run.pack_id(high.1),
+        run.pack_label(high.1),
         high.0
     ))
 }

@@ -105,7 +105,8 @@ impl Operations {
         {
             return Err(Refusal::Conflict(format!(
                 "{} has yet to be put back after the push {}",
-                entry.pack, entry.operation
+                self.config.label_of(&entry.pack),
+                entry.operation
             )));
         }
         plan::make(&run, &wishes, false).await?;
@@ -176,8 +177,8 @@ async fn write_all(
 ) -> Result<(), String> {
     let (wires, store) = (&run.operations.wires, &run.operations.store);
     for (done, plan) in plans.iter().enumerate() {
-        let (pack, id) = (plan.pack, run.pack_id(plan.pack));
-        let failed = |cause: &dyn std::fmt::Display| format!("{id} {cause}");
+        let (pack, label) = (plan.pack, run.pack_label(plan.pack));
+        let failed = |cause: &dyn std::fmt::Display| format!("{label} {cause}");
         run.progress(done, plans.len());
         let tripped_before = protections(run, pack).await.map_err(|loss| failed(&loss))?;
         let gauge = wires.gauge(pack).await.map_err(|loss| failed(&loss))?;
@@ -185,7 +186,7 @@ async fn write_all(
             Some((parameter.name().into(), plan.old.get(parameter)?))
         };
         let entry = JournalEntry {
-            pack: id.into(),
+            pack: run.pack_id(pack).into(),
             operation: run.id.clone(),
             before: plan.changes.iter().filter_map(old).collect(),
             full_mah: gauge.full.0,
@@ -198,7 +199,7 @@ async fn write_all(
         let cleared = counted_trips(run, pack)
             .map(|trips| format!(", which clears its trip counters ({trips})"));
         run.change(|operation| {
-            operation.step(format!("writing {id}{}", cleared.unwrap_or_default()))
+            operation.step(format!("writing {label}{}", cleared.unwrap_or_default()))
         });
         run.save(Settled::None).await?;
 

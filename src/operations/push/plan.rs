@@ -90,15 +90,15 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
     let mut plans = Vec::new();
     for (done, wish) in wishes.iter().enumerate() {
         run.progress(done, wishes.len());
-        let (id, snapshot) = (run.pack_id(wish.pack), run.snapshot());
+        let (label, snapshot) = (run.pack_label(wish.pack), run.snapshot());
         if snapshot.bank.packs()[wish.pack].presence() == Presence::Lost {
             return Err(Refusal::Conflict(format!(
-                "{id} is not online: leave it out, or mark it as out for service"
+                "{label} is not online: leave it out, or mark it as out for service"
             )));
         }
         if let Err(lack) = run.operations.wires.protocol(wish.pack).require(Ability::ReadParameters)
         {
-            return Err(Refusal::Conflict(format!("{id}: {lack}. Leave it out")));
+            return Err(Refusal::Conflict(format!("{label}: {lack}. Leave it out")));
         }
         let (old, frame) =
             match snapshot.details[wish.pack].parameters.as_deref().filter(|_| !afresh) {
@@ -108,7 +108,7 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
                     .wires
                     .parameters(wish.pack)
                     .await
-                    .map_err(|loss| Refusal::Conflict(format!("{id} {loss}")))?,
+                    .map_err(|loss| Refusal::Conflict(format!("{label} {loss}")))?,
             };
         let changes = wish
             .values
@@ -120,11 +120,11 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
     }
     run.progress(wishes.len(), wishes.len());
     // Packs that are alike have the same reasons, which are given once.
-    let (snapshot, mut reasons) = (run.snapshot(), BTreeMap::<String, Vec<&str>>::new());
+    let (snapshot, mut reasons) = (run.snapshot(), BTreeMap::<String, Vec<String>>::new());
     for (wish, plan) in wishes.iter().zip(&plans) {
         objections(&snapshot, wish, plan)
             .into_iter()
-            .for_each(|reason| reasons.entry(reason).or_default().push(run.pack_id(plan.pack)));
+            .for_each(|reason| reasons.entry(reason).or_default().push(run.pack_label(plan.pack)));
     }
     reasons.values_mut().for_each(Vec::dedup);
     let reasons: Vec<_> = reasons

@@ -92,7 +92,11 @@ impl Operations {
                     }
                     false => {}
                 }
-                owed.push(format!("{} (push {})", entry.pack, entry.operation));
+                owed.push(format!(
+                    "{} (push {})",
+                    self.config.label_of(&entry.pack),
+                    entry.operation
+                ));
             }
             let trouble = format!(
                 "a push did not finish, and these may hold its values until they can be put back: {}",

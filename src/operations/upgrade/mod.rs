@@ -55,14 +55,14 @@ impl Operations {
     }
 
     fn objection_to_restart(&self, pack: usize, accept_outage: bool) -> Option<String> {
-        let (power, id) = (self.power(), self.config.pack_id(pack));
-        if power.stage != Stage::Running || power.off.contains_key(id) {
+        let (power, label) = (self.power(), self.config.pack_label(pack));
+        if power.stage != Stage::Running || power.off.contains_key(self.config.pack_id(pack)) {
             return Some(format!(
-                "{id} or its bank is shut down, and a restart would switch it on: wake it first"
+                "{label} or its bank is shut down, and a restart would switch it on: wake it first"
             ));
         }
         (!accept_outage && self.depends_on(pack)).then(|| {
-            format!("the bank cannot serve while {id} restarts, so this is an outage: say so with `accept_outage`")
+            format!("the bank cannot serve while {label} restarts, so this is an outage: say so with `accept_outage`")
         })
     }
 }
@@ -91,7 +91,7 @@ impl Upgrade {
                 run.report(pack, state, &cause);
                 return Err(format!(
                     "{} {cause}. Upgraded before it: {upgraded}; the rest are as they were",
-                    run.pack_id(pack)
+                    run.pack_label(pack)
                 ));
             }
             run.report(
@@ -139,7 +139,7 @@ impl Upgrade {
                 Err(loss) => (&mut unheard, loss.to_string()),
             };
             run.report(pack, PackState::Unchanged, &cause);
-            list.push(format!("{} {cause}", run.pack_id(pack)));
+            list.push(format!("{} {cause}", run.pack_label(pack)));
         }
         if self.is_named || fit.is_empty() {
             unheard.extend(unfit);
@@ -159,8 +159,8 @@ impl Upgrade {
         before: Installed,
         progress: &mut transfer::Progress,
     ) -> Result<(), (PackState, String)> {
-        let ((core, annex), id) =
-            (self.image.split_at(self.header.core.length as usize), run.pack_id(pack));
+        let ((core, annex), label) =
+            (self.image.split_at(self.header.core.length as usize), run.pack_label(pack));
         if !self.is_running(before) {
             let unchanged = |cause| {
                 (
@@ -168,7 +168,7 @@ impl Upgrade {
                     format!("still runs version {}: it {cause}", before.running.version),
                 )
             };
-            run.step(format!("sending the image to {id}, which goes on working")).await;
+            run.step(format!("sending the image to {label}, which goes on working")).await;
             transfer::send(run, pack, Request::Begin(self.header), core, progress)
                 .await
                 .map_err(|loss| unchanged(loss.to_string()))?;
@@ -182,7 +182,7 @@ impl Upgrade {
             restart::give_back(run).await;
             tried?;
         }
-        run.step(format!("sending {id} the part that it needs as a master")).await;
+        run.step(format!("sending {label} the part that it needs as a master")).await;
         transfer::send(run, pack, Request::BeginAnnex, annex, progress).await.map_err(|loss| {
             (PackState::Changed, format!("runs the new version, but cannot be a master until the upgrade is repeated: it {loss}"))
         })

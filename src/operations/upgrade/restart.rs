@@ -24,13 +24,15 @@ const PRECHARGED_WITHIN: Duration = Duration::from_secs(10);
 /// Lowers the limits to what the bank allows without this pack, which may be nothing.
 pub async fn make_room(run: &Run, pack: usize) -> Result<(), String> {
     let (operations, id) = (&run.operations, run.pack_id(pack));
+    let label = run.pack_label(pack);
     let is_outage = operations.depends_on(pack);
     if is_outage {
-        run.step(format!("the bank cannot serve while {id} restarts, so this is an outage")).await;
+        run.step(format!("the bank cannot serve while {label} restarts, so this is an outage"))
+            .await;
         stop(run, &[pack], false, &operations.power()).await?;
     } else {
         check_others_carry_load(&run.snapshot(), pack)?;
-        run.step(format!("lowering the limits to what the bank allows without {id}")).await;
+        run.step(format!("lowering the limits to what the bank allows without {label}")).await;
     }
     operations.set_power(|power| power.restarting = Some(id.into())).await;
     if !is_outage {
@@ -52,7 +54,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
         PackState::Unknown,
         "is restarting; if it stays on the old version, repeat the upgrade",
     );
-    run.step(format!("restarting {}", run.pack_id(pack))).await;
+    run.step(format!("restarting {}", run.pack_label(pack))).await;
     // It may have gone before its reply was through, so only what it says afterwards counts.
     let (ordered, since) = (ask(run, pack, Request::Install).await, Instant::now());
     let result = loop {
