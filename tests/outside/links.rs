@@ -1,5 +1,7 @@
 //! Inverters on RS485 and side by side, ports over TCP, and a bus that only listens.
 
+use std::time::Duration;
+
 use packgate_bank::Topology::{Parallel, Series};
 use packgate_sim::{Kit, Make, Pack, SerialLine, Site};
 use packgate_wire::inverter::{Heard, PYLONTECH};
@@ -8,8 +10,8 @@ use serde_json::json;
 use toml::toml;
 
 use crate::harness::{
-    AskingInverter, Bench, Ethernet, Inverter, Mastered, Port, Process, Rack, items, packgate, run,
-    wait_for,
+    AskingInverter, Bench, Device, Ethernet, Inverter, Mastered, Port, Process, Rack, items,
+    packgate, run, wait_for,
 };
 
 fn rack(packs: usize) -> Rack {
@@ -102,6 +104,32 @@ fn a_string_that_only_its_counted_cells_show_to_be_beyond_the_frames_is_a_proble
     let _asker = Port::new(bench.path("asker"), AskingInverter::default());
     let message = bench.start().wait_for_problem("voltage_beyond_frames");
     assert!(message.contains("holds at most 65.5 V"), "{message}");
+}
+
+/// Restarts as its port is opened.
+#[derive(Default)]
+struct RestartingAdapter {
+    first_byte_at: Option<Duration>,
+    taken: Vec<u8>,
+}
+
+impl Device for RestartingAdapter {
+    fn exchange(&mut self, received: &[u8], now: Duration) -> Vec<u8> {
+        if !received.is_empty() && (now - *self.first_byte_at.get_or_insert(now)).as_secs() >= 2 {
+            self.taken.extend(received);
+        }
+        Vec::new()
+    }
+}
+
+#[test]
+fn an_adapter_that_missed_its_set_up_gets_it_again() {
+    let (mut bench, _rack) = Bench::with_packs(1);
+    bench.add("inverter", toml! { protocol = "pylontech" link = "slcan:adapter" });
+    let adapter = Port::new(bench.path("adapter"), RestartingAdapter::default());
+    let _daemon = bench.start();
+    let taken = || String::from_utf8_lossy(&adapter.lock().taken).into_owned();
+    wait_for(taken, |taken| taken.contains("C\rS6\rO\rt3"));
 }
 
 #[test]

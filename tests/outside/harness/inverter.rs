@@ -1,4 +1,4 @@
-//! An SLCAN adapter that keeps every frame, with the time at which it came.
+//! An SLCAN adapter that acknowledges and keeps every frame, with the time at which it came.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -34,10 +34,11 @@ impl Device for Inverter {
         self.bytes.extend(received);
         let mut said = Vec::new();
         for frame in received.iter().filter_map(|&byte| self.decoder.push(byte)) {
+            said.extend(b"z\r");
             if let Some(rack) = &self.rack {
                 let site = &mut lock(rack).site;
                 site.inverter.hear(&frame, site.now());
-                said = slcan::encode(&site.inverter.heartbeat()).to_vec();
+                said.extend(slcan::encode(&site.inverter.heartbeat()));
             }
             self.frames.push((arrival, frame));
         }
