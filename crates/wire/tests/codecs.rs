@@ -151,7 +151,7 @@ proptest! {
         for dialect in DIALECTS.iter().filter(|dialect| dialect.name != "growatt") {
             let sent = heard(dialect, &Battery { limits, ..Battery::default() }).limits.unwrap();
             prop_assert!(!limits.is_tighter_than(&sent));
-            prop_assert!(sent.current.charge.0 > (charge - 100).min(3_276_699));
+            prop_assert!(sent.current.charge.0 > (charge - 100).min(dialect.habits.max_current.0 - 1));
         }
     }
 
