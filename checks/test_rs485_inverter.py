@@ -61,7 +61,9 @@ def test_an_inverter_that_asks_one_module_is_told_the_bank(line, start, run):
     wait_for("the load", lambda: (gateway.api("bank")["current_a"] or 0) < -37)
 
     module = Pylontech.get_values_single_fmt.parse(ask(ours, 2, 0x42, b"02")[1:])
-    assert_measured(module.Voltage, module.Current, module.AverageBMSTemperature, round(module.StateOfCharge * 100), 100)
+    assert_measured(
+        module.Voltage, module.Current, module.AverageBMSTemperature, round(module.StateOfCharge * 100), 100
+    )
     assert (module.NumberOfCells, module.TotalCapacity) == (4, pytest.approx(400))
     limits = Pylontech.management_info_fmt.parse(ask(ours, 2, 0x92, b"02")[1:])
     assert (limits.ChargeVoltageLimit, limits.ChargeCurrentLimit, limits.DischargeCurrentLimit) == (14, 61.5, 87)

@@ -121,3 +121,26 @@ fn describe((field, name, shows): &Entity) -> (&'static str, Value) {
     message["value_template"] = format!("{{{{ value_json.{field} }}}}").into();
     (component, message)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::integrations::Integration;
+
+    #[test]
+    fn a_packs_name_is_in_its_devices_name_and_nowhere_else() {
+        let described = |pack: &str| {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            let site = "bank = { topology = 'parallel', chemistry = 'lfp' }
+                bus = [{ name = 'a', port = 'p', protocol = 'emu', addresses = [1] }]
+                mqtt = { url = 'mqtt://broker' }";
+            std::fs::write(&file, format!("{site}\n{pack}")).unwrap();
+            let config = Config::load(file.path()).unwrap();
+            let [Integration::Mqtt(mqtt)] = &config.integrations[..] else { panic!("no MQTT") };
+            json!(messages(mqtt, &config)).to_string()
+        };
+        let named = described("pack = [{ id = 'a-1', name = 'Top/#+' }]");
+        assert!(named.contains("packgate a-1 (Top/#+)"));
+        assert_eq!(named.replace("packgate a-1 (Top/#+)", "packgate a-1"), described(""));
+    }
+}
