@@ -12,6 +12,7 @@ mod opener;
 mod pace;
 mod poller;
 mod protocol;
+mod repertoire;
 mod schedule;
 mod speaker;
 mod station;
@@ -22,6 +23,6 @@ pub use opener::Opener;
 pub use poller::{Action, Event, Job, Line, Loss, Poller};
 pub use protocol::{
     Ability, Answer, Daly, Detail, Dialogue, Explanation, Framer, Jbd, Message, Order, Outcome,
-    PROTOCOLS, Pace, Piece, Protocol, Pylontech, Query, Step, modbus, protocol_named,
+    PROTOCOLS, Pace, Piece, Protocol, Pylontech, Query, Step, Waking, modbus, protocol_named,
 };
 pub use speaker::{Speaker, Speech, Voice};

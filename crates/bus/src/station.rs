@@ -3,17 +3,17 @@
 use packgate_wire::pack::{Alarm, Report};
 use packgate_wire::units::{Millis, Millivolts, Span};
 
-use crate::Query;
+use crate::protocol::{Briefing, Trial};
+use crate::repertoire::{RETRIAL_WAITS, Repertoire, Skip};
+use crate::{Loss, Query};
 
-/// Requests in a row with no good reply, after which a pack is lost.
+/// Requests in a row with no good reply, after which a pack is searched for with its other requests.
 pub const MAX_MISSES: u32 = 3;
-/// Waits before each further probe of a lost pack. Probes alternate between two queries, so even a
-/// pack that knows only one of them is found within twice the last.
+/// Waits before each further probe of a lost pack. Each probe tries the next of its requests.
 const PROBE_WAITS: [Millis; 4] =
-    [Millis(500), Millis::seconds(1), Millis::seconds(3), Millis(6500)];
-/// Waits before a query that has never been answered is tried again.
-const RETRIAL_WAITS: [Millis; 4] =
-    [Millis::seconds(1), Millis::seconds(10), Millis::minutes(1), Millis::minutes(10)];
+    [Millis(500), Millis::seconds(1), Millis::seconds(3), Millis(5500)];
+/// Answers in a row without a voltage, after which a pack whose other replies are damaged is lost.
+const MAX_BLIND_ANSWERS: u32 = 12;
 /// A pack's phone app can change its parameters behind our back.
 const PARAMETERS_EVERY: Millis = Millis::days(1);
 /// A trip is a hint that they have changed, but the other packs need the line first.
@@ -37,7 +37,18 @@ pub struct Station {
     /// Whether its loss has been reported.
     pub given_up: bool,
     pub misses: u32,
+    /// The first of those misses that was no silence.
+    pub cause: Option<Loss>,
+    /// The first damaged or unreadable reply since it last gave a voltage.
+    pub confusion: Option<Loss>,
+    /// Answers since it last gave a voltage; absent if it never has.
+    blind_answers: Option<u32>,
     pub probe_at: Millis,
+    /// Probes since every request has been tried in vain.
+    late_probes: Option<usize>,
+    pub repertoire: Repertoire,
+    /// Whether its last turn was a summary.
+    summarises: bool,
     records: [Record; Query::ALL.len()],
     parameters_due: Millis,
     listed_spread: Option<Millivolts>,
@@ -65,23 +76,88 @@ impl Station {
         self.record(query).answered_at
     }
 
-    pub fn duration(&self, query: Query) -> Millis {
-        self.record(query).duration
+    pub fn duration(&self, query: Query) -> Option<Millis> {
+        self.answered_at(query).map(|_| self.record(query).duration)
     }
 
-    pub fn probe_query(&self) -> Query {
-        if self.misses.is_multiple_of(2) { Query::Telemetry } else { Query::Summary }
+    pub fn is_summarised(&self) -> bool {
+        self.summarises
     }
 
-    pub fn needs(&self, query: Query, now: Millis) -> bool {
-        let outdated = query == Query::Parameters && now >= self.parameters_due;
-        self.alive && self.may_ask(query, now) && (self.answered_at(query).is_none() || outdated)
+    /// How long its turn holds the line.
+    pub fn turn(&self) -> Millis {
+        let taken = |query| self.record(query).duration;
+        match self.summarises {
+            true => taken(Query::Summary),
+            false => taken(Query::Telemetry) + taken(Query::Status),
+        }
+    }
+
+    pub fn has_measured(&self) -> bool {
+        self.blind_answers.is_some()
+    }
+
+    pub fn has_old_parameters(&self, now: Millis) -> bool {
+        self.answered_at(Query::Parameters).is_some() && now >= self.parameters_due
+    }
+
+    /// Whether every request has been tried in vain since it was last heard, or its port opened.
+    pub fn is_searched_out(&self) -> bool {
+        self.late_probes.is_some()
+    }
+
+    pub fn briefing(&self, skip: Skip, now: Millis) -> Briefing {
+        let failing = self.repertoire.failing(skip, now);
+        Briefing { is_polled: false, may_sleep: self.misses > 0, failing }
+    }
+
+    /// Why `report` is not to be taken for a pack's, if it is not. Two packs on one address agree on their
+    /// alarms and garble their voltages, and a pack of another protocol can seem to do the same.
+    pub fn disowns(&self, report: &Report) -> Option<Loss> {
+        let is_blind = !self.alive || self.blind_answers >= Some(MAX_BLIND_ANSWERS);
+        self.confusion.clone().filter(|_| is_blind && !has_a_voltage(report))
+    }
+
+    /// True if another try at a chore would get further.
+    pub fn note_trials(
+        &mut self,
+        query: Query,
+        trials: &[Trial],
+        silent: bool,
+        now: Millis,
+    ) -> bool {
+        if !self.alive {
+            self.repertoire.note_probe(trials);
+        } else if query.is_chore() {
+            return self.repertoire.note_settings(trials, now);
+        } else {
+            // A whole bank that ignores summaries must not spend its start on them.
+            self.repertoire.note_readings(trials, (silent && query == Query::Summary).into(), now);
+        }
+        false
+    }
+
+    pub fn note_miss(&mut self, loss: Loss) {
+        self.misses = self.misses.saturating_add(1);
+        self.cause = self.cause.take().or(Some(loss).filter(|loss| *loss != Loss::Silent));
+    }
+
+    pub fn search_anew(&mut self) {
+        self.repertoire.search_anew();
+        self.confusion = None;
     }
 
     pub fn answered(&mut self, query: Query, report: &Report, duration: Millis, now: Millis) {
         self.records[query as usize] =
             Record { answered_at: Some(now), duration, ..Record::default() };
         (self.alive, self.given_up, self.misses) = (true, false, 0);
+        (self.cause, self.late_probes) = (None, None);
+        self.summarises |= query == Query::Summary;
+        if has_a_voltage(report) {
+            (self.blind_answers, self.confusion) = (Some(0), None);
+        } else if let Some(count) = &mut self.blind_answers {
+            *count = count.saturating_add(1);
+        }
         match report {
             Report::Parameters(_) => self.parameters_due = now + PARAMETERS_EVERY,
             Report::Identity(_) => {}
@@ -111,26 +187,37 @@ impl Station {
     }
 
     /// Leaves `query` alone for a while: longer each time, and at least the `least`th wait.
-    pub fn rest(&mut self, query: Query, least: usize, now: Millis) {
+    fn rest(&mut self, query: Query, least: usize, now: Millis) {
         let record = &mut self.records[query as usize];
         let step = record.failures.max(least).min(RETRIAL_WAITS.len() - 1);
         (record.not_before, record.failures) = (now + RETRIAL_WAITS[step], step + 1);
     }
 
-    /// A refusal does not name its command, so the first may be a late answer to another.
-    pub fn refused(&mut self, query: Query, now: Millis) {
-        match self.record(query).failures {
-            0 => self.rest(query, 0, now),
-            _ => self.rule_out(query, now),
+    pub fn put_off_chore(&mut self, query: Query, gets_further: bool, now: Millis) {
+        if gets_further {
+            self.records[query as usize].failures = 0;
         }
+        self.rest(query, 0, now);
     }
 
-    pub fn rule_out(&mut self, query: Query, now: Millis) {
-        self.rest(query, RETRIAL_WAITS.len(), now);
+    /// A refusal does not name its command, so the first may be a late answer to another.
+    pub fn refused(&mut self, query: Query, now: Millis) {
+        let least = if self.record(query).failures == 0 { 0 } else { RETRIAL_WAITS.len() };
+        self.rest(query, least, now);
+    }
+
+    /// `query` has no request to send: all are resting, if any `exists`.
+    pub fn shelve(&mut self, query: Query, exists: bool, now: Millis) {
+        self.summarises &= query != Query::Summary;
+        match self.repertoire.next_retrial(now).filter(|_| exists) {
+            Some(at) => self.records[query as usize].not_before = at,
+            None => self.rest(query, RETRIAL_WAITS.len(), now),
+        }
     }
 
     /// Gives every query a new chance.
     pub fn forgive(&mut self) {
+        self.repertoire.forgive();
         self.records
             .iter_mut()
             .for_each(|record| (record.not_before, record.failures) = (Millis::ZERO, 0));
@@ -138,16 +225,23 @@ impl Station {
 
     /// Whatever answers here next may be another pack, so all is forgotten.
     pub fn give_up(&mut self, now: Millis) {
-        *self =
-            Self { given_up: true, misses: self.misses.max(MAX_MISSES), ..Self::new(self.address) };
+        let misses = self.misses.max(MAX_MISSES);
+        *self = Self { given_up: true, misses, late_probes: Some(0), ..Self::new(self.address) };
         self.put_off_probe(now);
     }
 
-    pub fn put_off_probe(&mut self, now: Millis) {
-        let probes = self.misses.checked_sub(MAX_MISSES);
-        self.probe_at = now
-            + probes.map_or(Millis::ZERO, |probes| {
-                PROBE_WAITS[(probes as usize).min(PROBE_WAITS.len() - 1)]
-            });
+    /// Its port has gone, which says nothing of the pack.
+    pub fn await_port(&mut self) {
+        (self.misses, self.late_probes) = (0, None);
     }
+
+    pub fn put_off_probe(&mut self, now: Millis) {
+        let wait = self.late_probes.map_or(Millis::ZERO, |probes| PROBE_WAITS[probes]);
+        self.probe_at = now + wait;
+        self.late_probes = self.late_probes.map(|probes| (probes + 1).min(PROBE_WAITS.len() - 1));
+    }
+}
+
+fn has_a_voltage(report: &Report) -> bool {
+    matches!(report, Report::Reading(it) if it.flow.is_some() || it.cells.is_some() || it.cell_span.is_some())
 }

@@ -3,6 +3,8 @@
 //!
 //! Physical values are floats in SI units, and amp-hours.
 
+pub mod reaction;
+
 mod cell;
 mod flash;
 mod inverter;
@@ -23,7 +25,7 @@ pub use flash::Flash;
 pub use inverter::{Inverter, OnAlarm};
 pub use kit::Kit;
 pub use line::{Fate, Faults, Micros, Quirks, SerialLine};
-pub use make::{Make, own_limits};
+pub use make::{Make, Snub, own_limits};
 pub use pack::Pack;
 pub use rig::Rig;
 pub use scenario::{Play, Scenario, Spur, Stage};

@@ -8,7 +8,8 @@ use packgate_wire::emu::{self, Command, ReturnCode};
 use packgate_wire::units::Both;
 use packgate_wire::ydt::Frame;
 
-use crate::{Make, Pack};
+use crate::reaction::Asked;
+use crate::{Make, Pack, Snub};
 
 /// A byte takes about a millisecond, so the line keeps finer time than the rest.
 pub type Micros = u64;
@@ -29,6 +30,12 @@ pub struct Quirks {
     pub refuses: Vec<Command>,
     /// The emu commands that it meets with silence.
     pub ignores: Vec<Command>,
+    /// For any make: what it does with each of these, as [`Make::command`] names them.
+    pub snubs: Vec<(u16, Snub)>,
+    /// A Daly board starts each list with its last frame, left over from the time before.
+    pub stale_frame: bool,
+    /// A JK board sleeps until it is activated, and a Daly board until a current flows.
+    pub asleep: bool,
     /// The switches that a command over the line holds open.
     pub held: Both<bool>,
 }
@@ -41,6 +48,9 @@ impl Default for Quirks {
             silent: false,
             refuses: Vec::new(),
             ignores: Vec::new(),
+            snubs: Vec::new(),
+            stale_frame: false,
+            asleep: false,
             held: Both::default(),
         }
     }
@@ -60,6 +70,8 @@ pub struct Faults {
     pub second_master: bool,
     /// The adapter hands bytes over only this often.
     pub chunk: Micros,
+    /// It hands a reply over in pieces of this many bytes.
+    pub piece: usize,
     /// The chance that a reply is lost, that it has a wrong digit, and that it is cut short.
     pub loss: f64,
     pub damage: f64,
@@ -83,6 +95,8 @@ pub struct SerialLine {
     /// Sees every emu request, and decides its fate.
     pub meddler: Option<Meddler>,
     pub faults: Faults,
+    /// If present, it gets every request that a pack has replied to.
+    pub log: Option<Vec<Asked>>,
     make: Make,
     byte_time: f64,
     random: Rng,
@@ -105,6 +119,7 @@ impl SerialLine {
         Self {
             make,
             meddler: None,
+            log: None,
             faults: Faults::default(),
             byte_time: 10e6 / f64::from(baud),
             random: Rng::with_seed(485),
@@ -205,12 +220,13 @@ impl SerialLine {
                 Some(request) => answer_emu(&mut packs[index], request, fate),
                 None => self.make.answer(packs, index, request),
             };
-            Some((turnaround, reply?))
+            let reply = self.make.snub(&packs[index].quirks.snubs, request, reply?)?;
+            Some((index, turnaround, reply))
         });
         let mut replies = replies.collect::<Vec<_>>().into_iter();
-        let Some((turnaround, mut bytes)) = replies.next() else { return };
+        let Some((pack, turnaround, mut bytes)) = replies.next() else { return };
         // Two packs on one address pull the line both ways.
-        for (_, other) in replies {
+        for (.., other) in replies {
             bytes.iter_mut().zip(other).for_each(|(byte, other)| *byte &= other);
         }
         if fate == Fate::Unacknowledged || self.random.f64() < self.faults.loss {
@@ -230,7 +246,16 @@ impl SerialLine {
             bytes.insert(0, idle);
         }
         self.reply_ends_at = now + turnaround + self.wire_time(bytes.len());
-        self.deliver(self.paced(&bytes, now + turnaround));
+        let mut paced = self.paced(&bytes, now + turnaround);
+        for piece in paced.chunks_mut(self.faults.piece.max(1)) {
+            let (whole_at, _) = piece[piece.len() - 1];
+            piece.iter_mut().for_each(|byte| byte.0 = whole_at);
+        }
+        self.deliver(paced);
+        if let Some(log) = &mut self.log {
+            let asked = |command| Asked { pack, command, at: now, told_at: self.reply_ends_at };
+            log.extend(self.make.command(request).map(asked));
+        }
     }
 
     /// What the line carries that is no answer to the host.
@@ -250,6 +275,13 @@ impl SerialLine {
     fn deliver(&mut self, bytes: Vec<(Micros, u8)>) {
         self.to_host.extend(bytes);
         self.to_host.make_contiguous().sort_by_key(|next| next.0);
+    }
+}
+
+impl Pack {
+    /// For a line that is not this one.
+    pub fn emu_reply(&mut self, request: &Frame) -> Option<Vec<u8>> {
+        answer_emu(self, request, Fate::Answered)
     }
 }
 

@@ -38,6 +38,8 @@ const MAY_CHARGE: u8 = 1 << 7;
 const MAY_DISCHARGE: u8 = 1 << 6;
 const CHARGE_ON: u8 = 1 << 1;
 const DISCHARGE_ON: u8 = 1 << 2;
+const CHARGING: u8 = 1 << 7;
+const DISCHARGING: u8 = 1 << 6;
 
 /// In the first three status bytes, lowest first.
 const EVENTS: &[Flag] = &[
@@ -130,6 +132,11 @@ pub fn telemetry_part(Telemetry { cells, sensors, flow, gauge, wear }: &Telemetr
 
 /// One module's part of a reply to [`STATUS`].
 pub fn parse_status(part: &[u8]) -> Result<Status, LayoutError> {
+    parse_state(part).map(|state| state.0)
+}
+
+/// The same, with which way the module says that current flows.
+pub fn parse_state(part: &[u8]) -> Result<(Status, Option<Direction>), LayoutError> {
     let mut fields = Cursor(part);
     let (cells, sensors) = (fields.counted_bytes()?, fields.counted_bytes()?);
     // PACE's imitation has two more bytes here, which put a current's code where the switches belong.
@@ -149,7 +156,8 @@ pub fn parse_status(part: &[u8]) -> Result<Status, LayoutError> {
     alarms.set(VoltageSensorFault, has_failed_cell || alarms.contains(VoltageSensorFault));
     let enabled =
         Both { charge: switches & CHARGE_ON != 0, discharge: switches & DISCHARGE_ON != 0 };
-    Ok(Status { enabled, limiter: None, alarms })
+    let direction = Direction::flagged(state & CHARGING != 0, state & DISCHARGING != 0);
+    Ok((Status { enabled, limiter: None, alarms }, direction))
 }
 
 pub fn status_part(status: &Status, telemetry: &Telemetry) -> Info {
@@ -159,7 +167,8 @@ pub fn status_part(status: &Status, telemetry: &Telemetry) -> Info {
     let [events, _, state, ..] = flags::encode(EVENTS, status.alarms).to_le_bytes();
     let switches = u8::from(status.enabled.charge) * CHARGE_ON
         + u8::from(status.enabled.discharge) * DISCHARGE_ON;
-    info.extend([0, 0, 0, events, switches, state, 0, 0]);
+    let flowing = [DISCHARGING, 0, CHARGING][(telemetry.flow.current.0.signum() + 1) as usize];
+    info.extend([0, 0, 0, events, switches, state | flowing, 0, 0]);
     info
 }
 

@@ -242,6 +242,15 @@ pub enum Direction {
 impl Direction {
     pub const BOTH: [Self; 2] = [Self::Charge, Self::Discharge];
 
+    /// From a flag for each; `None` if both or neither are set.
+    pub const fn flagged(charging: bool, discharging: bool) -> Option<Self> {
+        match (charging, discharging) {
+            (true, false) => Some(Self::Charge),
+            (false, true) => Some(Self::Discharge),
+            _ => None,
+        }
+    }
+
     /// `current` as seen in this direction: positive if it flows this way.
     #[inline]
     pub fn along(self, current: Milliamps) -> Milliamps {

@@ -3,7 +3,7 @@
 use packgate_bus::{Detail, Explanation};
 use packgate_wire::inverter::Heard;
 use packgate_wire::pack::{Alarm, Alarms, Parameter, Reading, Report, Severity, cell_numbers};
-use packgate_wire::units::{MilliampHours, Milliamps, Millivolts};
+use packgate_wire::units::{Both, MilliampHours, Milliamps, Millivolts};
 use serde_json::{Map, Value, json};
 
 /// The fields of `object` that are known.
@@ -71,7 +71,7 @@ fn of_reading(reading: &Reading) -> Value {
         cell_flags,
         limits,
         trips,
-        direction: _,
+        direction,
     } = reading;
     let (wear, limits) = (wear.unwrap_or_default(), limits.unwrap_or_default());
     let raised = |notes| status.map(|status| names(status.alarms, notes));
@@ -79,6 +79,7 @@ fn of_reading(reading: &Reading) -> Value {
         "voltage_v": flow.map(|flow| flow.voltage.to_f64()),
         "terminal_voltage_v": flow.and_then(|flow| flow.terminal_voltage).map(|voltage| voltage.to_f64()),
         "current_a": flow.map(|flow| flow.current.to_f64()),
+        "direction": direction.map(|way| Both { charge: "charging", discharge: "discharging" }[way]),
         "soc_percent": gauge.map(|gauge| gauge.soc.to_f64()),
         "soh_percent": wear.soh.map(|soh| soh.to_f64()),
         "remaining_ah": gauge.map(|gauge| gauge.remaining.to_f64()),

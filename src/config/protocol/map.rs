@@ -3,7 +3,7 @@
 use packgate_bus::modbus::{AMBIGUOUS_BITS, Block, Map, Setting, Switch, Value, reads_bits};
 use packgate_wire::modbus::{MAX_BITS, MAX_REGISTERS};
 use packgate_wire::pack::{Alarm, MAX_CELLS, MAX_SENSORS, Parameter, Place};
-use packgate_wire::units::{Direction, MilliampHours};
+use packgate_wire::units::{DeciCelsius, Direction, MilliampHours};
 
 use super::super::section::{Field, Section, parse_table};
 use super::super::{Mistake, text};
@@ -90,9 +90,18 @@ impl Reader {
 
     /// An entry with a `count`, or a list of them.
     fn list(&self, list: Field<'_>, most: usize) -> Result<Vec<packgate_bus::modbus::Field>> {
+        self.list_with(list, most, &["count"])
+    }
+
+    fn list_with(
+        &self,
+        list: Field<'_>,
+        most: usize,
+        keys: &[&'static str],
+    ) -> Result<Vec<packgate_bus::modbus::Field>> {
         let mut fields = Vec::new();
         for item in list.items() {
-            fields.extend(self.entry(item, &["count"])?.repeated(
+            fields.extend(self.entry(item, keys)?.repeated(
                 item,
                 MAX_CELLS.max(most),
                 &self.map,
@@ -144,8 +153,21 @@ impl Reader {
         }
         for (key, place) in SENSORS {
             let room = MAX_SENSORS - self.map.sensors.len();
-            let fields = section.optional(key, |list| self.list(list, room))?;
-            self.map.sensors.extend(fields.into_iter().flatten().map(|field| (place, field)));
+            section.optional(key, |list| self.sensors(place, list, room))?;
+        }
+        Ok(())
+    }
+
+    fn sensors(&mut self, place: Place, list: Field<'_>, room: usize) -> Result<()> {
+        const KEYS: &[&str] = &["count", "absent"];
+        let fields = self.list_with(list, room, KEYS)?;
+        self.map.sensors.extend(fields.into_iter().map(|field| (place, field)));
+        for item in list.items() {
+            let entry = self.entry(item, KEYS)?;
+            let number = |field: Field<'_>| field.number(-MAX_FACTOR..=MAX_FACTOR);
+            let Some(absent) = entry.section.optional("absent", number)? else { continue };
+            let fields = entry.repeated(item, room, &self.map)?.into_iter();
+            self.map.absent_sensors.extend(fields.map(|it| (it, DeciCelsius::from_f64(absent))));
         }
         Ok(())
     }

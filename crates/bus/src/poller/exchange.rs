@@ -2,8 +2,9 @@
 
 use packgate_wire::units::Millis;
 
+use super::polls::Polled;
 use super::{GAP, Loss, Poller};
-use crate::protocol::{Answer, Dialogue, Message, Order, Outcome, Step};
+use crate::protocol::{Answer, Dialogue, Fruit, Message, Order, Outcome, Step};
 use crate::schedule::Task;
 
 /// However the line babbles, the wait for a reply ends this many bytes' time after its patience.
@@ -27,11 +28,13 @@ pub struct Exchange {
     patience: Millis,
     began_at: Millis,
     /// When the last request had left; absent once it has been answered.
-    asked_at: Option<Millis>,
+    pub asked_at: Option<Millis>,
     pub deadline: Millis,
     pub last_deadline: Millis,
     /// What went wrong, short of silence.
     pub mishap: Option<Loss>,
+    /// The last that went wrong with a request which then got no reply.
+    setback: Option<Loss>,
 }
 
 impl Poller {
@@ -55,6 +58,7 @@ impl Poller {
             deadline: now,
             last_deadline: now,
             mishap: None,
+            setback: None,
         };
         self.go_on(exchange, now);
         self.send_next(now)
@@ -85,6 +89,7 @@ impl Poller {
             Ok(None) => return self.symptoms.foreign_requests.add(now),
             Err(cause) => return self.note_damage(cause, now),
         };
+        self.symptoms.fruitless.add(now);
         let is_anonymous = !self.protocol.is_addressed();
         let from =
             self.stations.iter().position(|station| is_anonymous || station.address == address);
@@ -155,6 +160,9 @@ impl Poller {
             }
             _ => {}
         }
+        if exchange.asked_at.is_some() && exchange.mishap.is_some() {
+            exchange.setback.clone_from(&exchange.mishap);
+        }
         exchange.dialogue.note_silence();
         self.go_on(exchange, now);
     }
@@ -173,17 +181,26 @@ impl Poller {
     }
 
     fn conclude(&mut self, exchange: Exchange, answer: Answer, now: Millis) {
-        let loss = exchange.mishap.unwrap_or(Loss::Silent);
+        let mishap = exchange.setback;
         match (exchange.purpose, answer) {
-            (Purpose::Job { id }, Answer::Silent) => self.finish_job(id, Err(loss), now),
-            (Purpose::Job { id }, answer) => self.conclude_job(id, exchange.station, answer, now),
-            (Purpose::Repeat(task), answer) => self.conclude_repeat(task, answer),
-            (Purpose::Poll(task), Answer::Silent) => {
-                self.miss(task, loss, now);
-                self.follows_reply &= self.retry.is_some();
+            (Purpose::Job { id }, Answer::Silent) => {
+                self.finish_job(id, Err(exchange.mishap.unwrap_or(Loss::Silent)), now)
             }
+            (Purpose::Job { id }, answer) => {
+                // Whoever gave the order must not take a part of a damaged answer for the whole.
+                let has_holes =
+                    exchange.dialogue.trials().iter().any(|it| it.fruit == Fruit::Silence);
+                match mishap.filter(|_| has_holes) {
+                    Some(loss) => self.finish_job(id, Err(loss), now),
+                    None => self.conclude_job(id, exchange.station, answer, now),
+                }
+            }
+            (Purpose::Repeat(task), answer) => self.conclude_repeat(task, answer),
             (Purpose::Poll(task), answer) => {
-                self.conclude_poll(task, answer, self.ready_at.max(now) - exchange.began_at, now);
+                let ended_at = self.ready_at.max(now);
+                self.schedule.note_ended(ended_at);
+                let (trials, duration) = (exchange.dialogue.trials(), ended_at - exchange.began_at);
+                self.conclude_poll(Polled { task, trials, mishap, duration }, answer, now);
             }
         }
     }

@@ -6,6 +6,7 @@ use packgate_wire::units::Millis;
 
 use super::{Event, GAP, Loss, Poller, Purpose};
 use crate::protocol::{Answer, Dialogue, Order, Outcome};
+use crate::repertoire::Skip;
 use crate::schedule::Schedule;
 use crate::station::Station;
 
@@ -75,9 +76,10 @@ impl Poller {
         now: Millis,
     ) -> Option<Vec<u8>> {
         let address = pack.map(|pack| self.stations[pack].address);
+        let briefing = pack.map(|pack| self.stations[pack].briefing(Skip::Lacking, now));
         let dialogue = match self.read_only && order.changes_the_pack() {
             true => Err("the gateway is set to read only".into()),
-            false => Dialogue::new(self.protocol, address, order),
+            false => Dialogue::briefed(self.protocol, address, order, briefing.unwrap_or_default()),
         };
         let dialogue = dialogue
             .map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now))

@@ -18,10 +18,12 @@ use crate::health::{Counters, Health, Symptoms};
 use crate::pace::Pace;
 use crate::protocol::{Framer, Outcome, Piece, Protocol, Query};
 use crate::schedule::{Schedule, Task};
-use crate::station::{MAX_MISSES, Station};
+use crate::station::Station;
 
 /// The longest gap within a frame. USB adapters hand one over in pieces, 16 ms apart.
 const GAP: Millis = Millis(60);
+/// How long such an adapter may have held the bytes that it hands over.
+const HELD: Millis = Millis(20);
 const IDLE: Millis = Millis(50);
 
 /// A line and the packs on it.
@@ -113,6 +115,8 @@ pub struct Poller {
     follows_reply: bool,
     ready_at: Millis,
     doze_until: Millis,
+    /// How many bytes of the frame under way have come.
+    framed: usize,
     events: VecDeque<Event>,
     /// Losses wait for another pack's reply, so that a pulled cable is one loss and not a dwindling bank.
     unconfirmed_losses: Vec<Event>,
@@ -139,6 +143,7 @@ impl Poller {
             follows_reply: false,
             ready_at: Millis::ZERO,
             doze_until: Millis::ZERO,
+            framed: 0,
             events: VecDeque::new(),
             unconfirmed_losses: Vec::new(),
             last_reply_at: Millis::ZERO,
@@ -171,7 +176,9 @@ impl Poller {
     pub fn receive(&mut self, bytes: &[u8], now: Millis) -> bool {
         let noise_before = self.counters.noise_bytes;
         for &byte in bytes {
-            match self.framer.push(byte) {
+            let piece = self.framer.push(byte);
+            self.framed = if matches!(piece, Piece::Pending) { self.framed + 1 } else { 0 };
+            match piece {
                 Piece::Pending => {}
                 Piece::Noise => {
                     self.counters.noise_bytes += 1;
@@ -183,8 +190,7 @@ impl Poller {
             }
         }
         let missing = self.framer.missing();
-        // The last bytes are listened for, so that the frame's end is noticed at once.
-        self.doze_until = now + self.pace.wire_time(missing.saturating_sub(1));
+        self.doze_until = self.earliest_end(missing, now);
         // After damage the rest of the frame is still on its way, and a request now would collide with it.
         let busy = |exchange: &&mut Exchange| {
             !bytes.is_empty() && (missing > 0 || exchange.mishap.is_some())
@@ -214,13 +220,12 @@ impl Poller {
         self.framer.abandon();
         for pack in 0..self.stations.len() {
             self.give_up(pack, Loss::PortClosed, now);
-            self.stations[pack].misses = 0;
+            self.stations[pack].await_port();
         }
     }
 
     pub fn health(&self, now: Millis) -> Health {
-        let all_lost =
-            self.stations.iter().all(|station| station.given_up && station.misses >= MAX_MISSES);
+        let all_lost = self.stations.iter().all(Station::is_searched_out);
         // Until some pack answers or all are lost, it is too soon to say what the noise means.
         let can_tell = all_lost || self.stations.iter().any(|station| station.alive);
         let trouble =
@@ -231,6 +236,16 @@ impl Poller {
             pause: self.pace.pause(),
             trouble,
         }
+    }
+
+    /// The frame under way cannot end sooner. From then on it is listened for, so that its end is noticed
+    /// at once, in whatever pieces it comes.
+    fn earliest_end(&self, missing: usize, now: Millis) -> Millis {
+        let asked_at =
+            self.open.as_ref().and_then(|exchange| exchange.asked_at).unwrap_or_default();
+        let by_request = asked_at + self.pace.wire_time(self.framed + missing);
+        let by_bytes = now + self.pace.wire_time(missing.saturating_sub(1));
+        by_request.min(by_bytes).max(by_bytes - HELD)
     }
 
     fn begin(&mut self, now: Millis) -> Option<Vec<u8>> {
@@ -247,6 +262,7 @@ impl Poller {
     fn note_damage(&mut self, cause: String, now: Millis) {
         self.counters.damaged += 1;
         self.symptoms.damaged.add(now);
+        self.symptoms.fruitless.add(now);
         if let Some(exchange) = &mut self.open {
             exchange.mishap = Some(Loss::Garbled(cause.clone()));
         }

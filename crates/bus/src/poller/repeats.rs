@@ -6,7 +6,8 @@ use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 
 use super::{Event, Poller, Purpose};
-use crate::protocol::{Answer, Dialogue, Order, Outcome, Query};
+use crate::protocol::{Answer, Outcome, Query};
+use crate::repertoire::Skip;
 use crate::schedule::Task;
 
 #[derive(Debug)]
@@ -50,8 +51,7 @@ impl Poller {
 
     pub(super) fn begin_repeat(&mut self, now: Millis) -> Option<Vec<u8>> {
         let task = self.repeats.queue.pop_front()?;
-        let address = Some(self.stations[task.station].address);
-        let dialogue = Dialogue::new(self.protocol, address, Order::Read(task.query)).ok()?;
+        let dialogue = self.read_from(task, Skip::Lacking, now)?;
         let patience = self.pace.patience(true);
         self.open(Purpose::Repeat(task), Some(task.station), dialogue, patience, now)
     }

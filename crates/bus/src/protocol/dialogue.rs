@@ -6,7 +6,7 @@
 use packgate_wire::binary::LayoutError;
 use packgate_wire::pack::Reading;
 
-use super::{Answer, Order, Outcome, Protocol};
+use super::{Answer, Briefing, Order, Outcome, Protocol, Trial};
 
 #[derive(Debug)]
 enum Said {
@@ -57,9 +57,17 @@ pub fn optional<T>(step: Heard<T>) -> Heard<Option<T>> {
 pub struct Talk<'a> {
     said: std::slice::Iter<'a, Said>,
     asides: Vec<Reading>,
+    pub(super) briefing: &'a Briefing,
+    pub(super) trials: Vec<Trial>,
+    pub(super) first_failure: Option<Stop>,
 }
 
 impl<'a> Talk<'a> {
+    fn new(said: &'a [Said], briefing: &'a Briefing) -> Self {
+        let (asides, trials) = Default::default();
+        Self { said: said.iter(), asides, briefing, trials, first_failure: None }
+    }
+
     /// Sends `request`, and gives its reply to `read`.
     pub fn ask<T>(&mut self, request: &[u8], read: impl FnOnce(&'a [u8]) -> Heard<T>) -> Heard<T> {
         self.said.next().ok_or_else(|| Stop::Send(request.to_vec()))?;
@@ -109,6 +117,8 @@ pub struct Dialogue {
     said: Vec<Said>,
     next: Heard<Outcome>,
     asides: Vec<Reading>,
+    briefing: Briefing,
+    trials: Vec<Trial>,
 }
 
 impl Dialogue {
@@ -118,8 +128,28 @@ impl Dialogue {
         address: Option<u8>,
         order: Order,
     ) -> Result<Self, String> {
-        let next = Err(Stop::Send(protocol.request(address, &order)?));
-        Ok(Self { protocol, address, order, said: Vec::new(), next, asides: Vec::new() })
+        Self::briefed(protocol, address, order, Briefing::default())
+    }
+
+    /// It is an error too if the `briefing` leaves nothing to send.
+    pub(crate) fn briefed(
+        protocol: &'static dyn Protocol,
+        address: Option<u8>,
+        order: Order,
+        briefing: Briefing,
+    ) -> Result<Self, String> {
+        protocol.request(address, &order)?;
+        let next = protocol.converse(address, &order, &mut Talk::new(&[], &briefing));
+        if !matches!(next, Err(Stop::Send(_))) {
+            return Err("it answers none of the requests for this".into());
+        }
+        let (said, asides, trials) = Default::default();
+        Ok(Self { protocol, address, order, said, next, asides, briefing, trials })
+    }
+
+    /// How each request that counts by itself has gone so far.
+    pub(crate) fn trials(&self) -> &[Trial] {
+        &self.trials
     }
 
     pub fn order(&self) -> &Order {
@@ -157,13 +187,13 @@ impl Dialogue {
             return false;
         }
         self.said.push(said);
-        let mut talk = Talk { said: self.said.iter(), asides: Vec::new() };
+        let mut talk = Talk::new(&self.said, &self.briefing);
         let next = self.protocol.converse(self.address, &self.order, &mut talk);
         if matches!(next, Err(Stop::Misplaced)) {
             self.said.pop();
             return false;
         }
-        (self.asides, self.next) = (talk.asides, next);
+        (self.asides, self.trials, self.next) = (talk.asides, talk.trials, next);
         true
     }
 }
@@ -176,7 +206,7 @@ pub(super) fn opening<P: Protocol + ?Sized>(
     reply: Option<&[u8]>,
 ) -> Heard<Outcome> {
     let said = reply.map_or(Vec::new(), |reply| vec![Said::Request, Said::Reply(reply.to_vec())]);
-    protocol.converse(address, order, &mut Talk { said: said.iter(), asides: Vec::new() })
+    protocol.converse(address, order, &mut Talk::new(&said, &Briefing::default()))
 }
 
 impl From<Heard<Outcome>> for Answer {

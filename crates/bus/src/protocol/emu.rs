@@ -2,15 +2,16 @@
 
 use std::ops::RangeInclusive;
 
-use packgate_wire::emu::{self, Block, Command, DecodeError, ReturnCode};
-use packgate_wire::pack::{Parameter, Report};
+use packgate_wire::emu::{self, Block, CellStatus, Command, DecodeError, ReturnCode, Summary};
+use packgate_wire::pack::{Parameter, Reading, Report};
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::{Deframer, Frame, FrameError};
 use packgate_wire::{pylontech, upgrade};
 
 use super::ydt::Logged;
 use super::{
-    Ability, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, one_pack,
+    Ability, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
+    one_pack,
 };
 
 #[derive(Debug)]
@@ -83,7 +84,12 @@ impl Protocol for Emu {
             _ => one_pack(address)?,
         };
         let request = request(address, order).map_err(Stop::Impossible)?;
-        talk.ask(&request.to_bytes(), |bytes| outcome(bytes, order))
+        let request = request.to_bytes();
+        let ask = |talk: &mut Talk<'_>| talk.ask(&request, |bytes| outcome(bytes, order));
+        match order {
+            Order::Read(query) if !query.is_chore() => talk.sole(&request, ask),
+            _ => ask(talk),
+        }
     }
 
     fn explain(&self, frame: &[u8], request: Option<&[u8]>) -> Result<Explanation, String> {
@@ -119,11 +125,11 @@ impl Protocol for Emu {
                 .find(|&command| emu::decode(command, &frame).is_ok())
         };
         let fits =
-            |&command: &Command| !matches!(emu::decode(command, &frame), Err(DecodeError::Layout));
+            |&command: &Command| !matches!(decode(command, &frame), Err(DecodeError::Layout));
         let bare = frame.info.is_empty().then_some(Command::Unknown(0));
         let command =
             asked.filter(fits).or_else(by_layout).or(asked).or(bare).unwrap_or(Command::Telemetry);
-        match emu::decode(command, &frame) {
+        match decode(command, &frame) {
             Ok(report) => explained(command, false, report, None),
             Err(refusal @ DecodeError::Refused(_)) => {
                 explained(command, false, None, Some(refusal.to_string()))
@@ -159,6 +165,27 @@ fn request(address: u8, order: &Order) -> Result<Frame, String> {
     })
 }
 
+/// As [`emu::decode`], with the direction, and mending what can be mended.
+fn decode(command: Command, frame: &Frame) -> Result<Option<Report>, DecodeError> {
+    let strict = |info: &[u8]| match emu::decode(
+        command,
+        &Frame { info: info.try_into().ok()?, ..*frame },
+    ) {
+        Ok(Some(Report::Reading(reading))) => Some(reading),
+        _ => None,
+    };
+    let directed = |info: &[u8], direction| Some(Reading { direction, ..strict(info)? });
+    let reading = match command {
+        Command::Summary => directed(&frame.info, Summary::direction(&frame.info)),
+        Command::Telemetry => mend::telemetry(&frame.info, strict),
+        Command::Status => {
+            mend::status(&frame.info, |info| directed(info, CellStatus::direction(info)))
+        }
+        _ => None,
+    };
+    reading.map_or_else(|| emu::decode(command, frame), |reading| Ok(Some(reading.into())))
+}
+
 fn outcome(bytes: &[u8], order: &Order) -> Heard<Outcome> {
     let frame = Frame::parse(bytes).map_err(|_| Stop::Misplaced)?;
     // A Pylontech module answers the same request, with what would pass for readings in other units.
@@ -167,21 +194,20 @@ fn outcome(bytes: &[u8], order: &Order) -> Heard<Outcome> {
     {
         return Err(Stop::Misplaced);
     }
-    let decoded =
-        emu::decode(command_for(order), &frame).and_then(|report| match (report, order) {
-            (Some(report), _) => {
-                Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
-            }
-            (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
-            (None, Order::Upgrade(_)) => {
-                upgrade::Reply::parse(&frame.info).map(Outcome::Upgrade).ok_or(DecodeError::Layout)
-            }
-            (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
-            (None, Order::Record { .. }) => {
-                emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))
-            }
-            (None, _) => Err(DecodeError::Layout),
-        });
+    let decoded = decode(command_for(order), &frame).and_then(|report| match (report, order) {
+        (Some(report), _) => {
+            Ok(Outcome::Report { report: Box::new(report), frame: bytes.to_vec() })
+        }
+        (None, Order::ReadClock) => emu::parse_clock(&frame.info).map(Outcome::Clock),
+        (None, Order::Upgrade(_)) => {
+            upgrade::Reply::parse(&frame.info).map(Outcome::Upgrade).ok_or(DecodeError::Layout)
+        }
+        (None, _) if frame.info.is_empty() => Ok(Outcome::Heard),
+        (None, Order::Record { .. }) => {
+            emu::parse_record(&frame.info).map(|record| Outcome::Record(Box::new(record)))
+        }
+        (None, _) => Err(DecodeError::Layout),
+    });
     decoded.map_err(|error| match error {
         DecodeError::Layout => Stop::Misplaced,
         DecodeError::Refused(ReturnCode::UnknownCommand | ReturnCode::NotPermitted) => {

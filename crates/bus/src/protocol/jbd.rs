@@ -3,14 +3,14 @@
 use packgate_wire::binary::LayoutError;
 use packgate_wire::jbd::{self, *};
 use packgate_wire::pack::{Identity, Parameter, Parameters, Reading, printable};
-use packgate_wire::units::{Both, Millis};
+use packgate_wire::units::{Both, Millis, Millivolts};
 use packgate_wire::upgrade;
 
 use super::dialogue::{optional, settled};
 use super::explanation::amid_noise;
 use super::{
     Ability, Detail, Explanation, Framer, Heard, ONLY_PACK, Order, Outcome, Protocol, Query, Stop,
-    Talk, one_pack,
+    Talk, Waking, cells, one_pack,
 };
 
 /// Their register's steps depend on the board's measuring chip, so a write could mean anything.
@@ -44,6 +44,10 @@ impl Protocol for Jbd {
         Millis(10)
     }
 
+    fn waking(&self) -> Option<Waking> {
+        Some(Waking::ByWire)
+    }
+
     fn can(&self, ability: Ability) -> bool {
         !matches!(ability, Ability::SetCapacity | Ability::Records)
     }
@@ -70,13 +74,12 @@ impl Protocol for Jbd {
     fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
         one_pack(address)?;
         Ok(match order {
-            Order::Read(Query::Status) => {
-                Outcome::of(read(talk, STATE, State::parse)?.to_reading())
-            }
+            Order::Read(Query::Status) => Outcome::of(talk.sole(&request(STATE), read_state)?.0),
             Order::Read(Query::Summary | Query::Telemetry) => Outcome::of(read_all(talk)?),
             Order::Read(Query::Identity) => {
-                let version = read(talk, STATE, State::parse)?.version;
                 let model = read(talk, MODEL, |data| Ok(printable(data)))?;
+                let version =
+                    optional(read(talk, STATE, State::parse))?.unwrap_or_default().version;
                 Outcome::of(Identity { model, version, ..Identity::default() })
             }
             // Saving would clear the trip counters.
@@ -176,13 +179,17 @@ fn reply<T>(bytes: &[u8], asked: u8, parse: impl Fn(&[u8]) -> Result<T, LayoutEr
     }
 }
 
+fn request(register: u8) -> Vec<u8> {
+    Frame::Read { register }.to_bytes().to_vec()
+}
+
 /// Every request gets a second try, since a sleeping board ignores the first.
 fn read<T>(
     talk: &mut Talk<'_>,
     register: u8,
     parse: impl Fn(&[u8]) -> Result<T, LayoutError>,
 ) -> Heard<T> {
-    talk.insist(&Frame::Read { register }.to_bytes(), |bytes| reply(bytes, register, &parse))
+    talk.insist(&request(register), |bytes| reply(bytes, register, &parse))
 }
 
 fn write(talk: &mut Talk<'_>, register: u8, word: u16) -> Heard<()> {
@@ -210,19 +217,50 @@ fn held_in(register: u8, word: u16) -> Parameters {
     parameters
 }
 
+/// An old board's reply does not name its register, and has only its layout to be known by.
+fn is_named(bytes: &[u8]) -> bool {
+    matches!(Frame::parse(bytes), Ok(Frame::Reply { register: Some(_), .. }))
+}
+
+/// With the count of cells, if the state is sound.
+fn read_state(talk: &mut Talk<'_>) -> Heard<(Reading, Option<usize>)> {
+    talk.insist(&request(STATE), |bytes| {
+        reply(bytes, STATE, |data| match State::parse(data) {
+            Ok(state) => Ok((state.to_reading(), Some(state.cell_count.into()))),
+            Err(_) if is_named(bytes) => Ok((State::salvage(data)?, None)),
+            Err(error) => Err(error),
+        })
+    })
+}
+
+fn read_cells(talk: &mut Talk<'_>, count: Option<usize>) -> Heard<Vec<Millivolts>> {
+    talk.insist(&request(CELLS), |bytes| {
+        reply(bytes, CELLS, |data| {
+            let fits = count.map_or(data.len().is_multiple_of(2), |count| data.len() == 2 * count);
+            let cell = |&word| Millivolts(u16::from_be_bytes(word).into());
+            let cells: Vec<_> = data.as_chunks().0.iter().map(cell).collect();
+            (!cells.is_empty() && (fits || is_named(bytes)))
+                .then_some(cells)
+                .ok_or(LayoutError::Unknown)
+        })
+    })
+}
+
 fn read_all(talk: &mut Talk<'_>) -> Heard<Reading> {
-    let state = read(talk, STATE, State::parse)?;
-    let cells = read(talk, CELLS, |data| {
-        let cells = parse_cells(data)?;
-        (cells.len() == state.cell_count.into()).then_some(cells).ok_or(LayoutError::Unknown)
-    })?;
-    Ok(Reading { cells: Some(cells), ..state.to_reading() })
+    let (mut reading, count) = talk.part(&request(STATE), read_state)?.told().unwrap_or_default();
+    if let Some(places) = talk.part(&request(CELLS), |talk| read_cells(talk, count))?.told() {
+        // A count that is too small must not hide the cells past it.
+        let is_true = |&count: &usize| places.iter().skip(count).all(cells::is_padding);
+        reading
+            .set_cells(places.iter().copied().take(count.filter(is_true).unwrap_or(places.len())));
+    }
+    talk.gathered(reading)
 }
 
 /// The settings take seconds, and control must not go blind for that long.
 fn keep_watch(talk: &mut Talk<'_>, exchanges: usize) -> Heard<()> {
     if exchanges.is_multiple_of(WATCH_EVERY)
-        && let Some(reading) = optional(read_all(talk))?
+        && let Some(reading) = talk.in_passing(read_all)?
     {
         talk.mention(reading);
     }
@@ -232,11 +270,10 @@ fn keep_watch(talk: &mut Talk<'_>, exchanges: usize) -> Heard<()> {
 fn read_settings(talk: &mut Talk<'_>) -> Heard<Parameters> {
     let (mut parameters, mut shunt) = (Parameters::default(), 0);
     for (done, register) in (1..).zip(settings::registers()) {
-        match read(talk, register, word) {
-            Ok(word) if register == settings::SHUNT => shunt = word,
-            Ok(word) => settings::decode(register, word, shunt, &mut parameters),
-            Err(Stop::Unsupported) => {}
-            Err(stop) => return Err(stop),
+        match talk.setting(&request(register), |talk| read(talk, register, word))? {
+            Some(word) if register == settings::SHUNT => shunt = word,
+            Some(word) => settings::decode(register, word, shunt, &mut parameters),
+            None => {}
         }
         keep_watch(talk, done)?;
     }
@@ -287,10 +324,11 @@ fn describe(
         (0x10..=0x3F, Some(word)) => explained.telling(held_in(register, word)),
         _ if explained.is_request || data.is_empty() => explained,
         (STATE, _) => {
-            let state = State::parse(data)?;
-            (explained.telling(state.to_reading()))
-                .with("cell_count", Detail::Count(state.cell_count.into()))
-                .with("firmware_version", Detail::Text(state.version.to_string()))
+            let explained = explained.telling(State::salvage(data)?);
+            State::parse(data).into_iter().fold(explained, |explained, state| {
+                (explained.with("cell_count", Detail::Count(state.cell_count.into())))
+                    .with("firmware_version", Detail::Text(state.version.to_string()))
+            })
         }
         (CELLS, _) => {
             explained.telling(Reading { cells: Some(parse_cells(data)?), ..Reading::default() })

@@ -8,7 +8,7 @@ use super::dialogue::optional;
 use super::explanation::amid_noise;
 use super::{
     Ability, Detail, Explanation, Framer, Heard, ONLY_PACK, Order, Outcome, Protocol, Query, Stop,
-    Talk, one_pack,
+    Talk, Waking, one_pack,
 };
 
 #[derive(Debug)]
@@ -28,6 +28,10 @@ impl Protocol for Jk {
         Millis(200)
     }
 
+    fn waking(&self) -> Option<Waking> {
+        Some(Waking::ByWire)
+    }
+
     fn can(&self, ability: Ability) -> bool {
         matches!(ability, Ability::ReadParameters | Ability::Switch)
     }
@@ -44,7 +48,15 @@ impl Protocol for Jk {
     fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
         one_pack(address)?;
         match *order {
-            Order::Read(query) => read(talk, query),
+            Order::Read(query) if query.is_chore() => read(talk, query),
+            Order::Read(query) => talk.sole(&Frame::read_all().to_bytes(), |talk| {
+                if talk.briefing.may_sleep {
+                    optional(
+                        talk.ask(&Frame::activation().to_bytes(), reply(Frame::is_activation)),
+                    )?;
+                }
+                read(talk, query)
+            }),
             Order::Power { on } => {
                 for direction in [Direction::Discharge, Direction::Charge] {
                     switch(talk, direction, on)?;
@@ -101,6 +113,7 @@ fn command_name(frame: &Frame) -> &'static str {
         Some(Direction::Charge) => "charge_switch",
         Some(Direction::Discharge) => "discharge_switch",
         None if frame.is_about_all() => "read_all",
+        None if frame.is_activation() => "activation",
         None if frame.is_pairing() => "pairing",
         None => "unknown",
     }

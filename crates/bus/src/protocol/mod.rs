@@ -1,6 +1,7 @@
 //! The seam between the poller and the makers' protocols.
 
 mod ability;
+mod cells;
 mod daly;
 mod dialogue;
 mod emu;
@@ -8,10 +9,13 @@ mod explanation;
 mod framer;
 mod jbd;
 mod jk;
+mod mend;
 pub mod modbus;
 mod order;
 mod pace;
+mod parts;
 mod pylontech;
+mod sleep;
 mod ydt;
 
 use std::ops::RangeInclusive;
@@ -29,7 +33,10 @@ use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::Millis;
+use parts::Part;
+pub use parts::{Briefing, Failing, Fruit, Trial};
 pub use pylontech::Pylontech;
+pub use sleep::Waking;
 
 /// Every pack protocol, as it is when its bus sets nothing else. A new one is a module and an entry here.
 pub const PROTOCOLS: &[&dyn Protocol] = &[
@@ -104,6 +111,11 @@ pub trait Protocol: Sync + std::fmt::Debug {
     /// Between a reply and the next request, unless the bus sets another.
     fn least_pause(&self) -> Millis {
         Millis(20)
+    }
+
+    /// `Some` if its boards are known to fall asleep when they are idle.
+    fn waking(&self) -> Option<Waking> {
+        None
     }
 
     fn can(&self, ability: Ability) -> bool;

@@ -11,7 +11,7 @@ use packgate_wire::ydt::Deframer;
 use super::dialogue::optional;
 use super::ydt::{self, Logged};
 use super::{
-    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk,
+    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
     one_pack,
 };
 
@@ -55,22 +55,23 @@ impl Protocol for Pace {
         let request = |command| dialect.request(address, command);
         Ok(match *order {
             Order::Read(Query::Telemetry) => {
-                let read = |info: &[u8]| parse_telemetry(dialect, ydt::part(info));
-                Outcome::of(Reading::from(ydt::ask(talk, &request(TELEMETRY), read)?))
+                Outcome::of(ydt::sole(talk, &request(TELEMETRY), |info| telemetry(dialect, info))?)
             }
             Order::Read(Query::Status) => {
-                let read = |info: &[u8]| parse_status(dialect, ydt::part(info));
-                Outcome::of(Reading::from(ydt::ask(talk, &request(STATUS), read)?))
+                let parse = |info: &[u8]| status(dialect, ydt::part(info)).ok();
+                let read = |info: &[u8]| mend::status(info, parse).ok_or(LayoutError::Unknown);
+                Outcome::of(ydt::sole(talk, &request(STATUS), read)?)
             }
             Order::Read(Query::Parameters) => {
-                let mut groups = Vec::new();
+                let mut values = Vec::new();
                 for command in settings::commands() {
-                    match ydt::ask(talk, &request(command), |info| settings::parse(command, info)) {
-                        Err(Stop::Unsupported) if !groups.is_empty() => {}
-                        group => groups.extend(group?.iter()),
-                    }
+                    let (request, read) =
+                        (request(command), |info: &[u8]| settings::parse(command, info));
+                    let group =
+                        talk.setting(&request.to_bytes(), |talk| ydt::ask(talk, &request, read))?;
+                    values.extend(group.iter().flat_map(Parameters::iter));
                 }
-                Outcome::of(Parameters::from_iter(groups))
+                Outcome::of(talk.gathered(Parameters::from_iter(values))?)
             }
             Order::Read(Query::Identity) => {
                 Outcome::of(ydt::ask(talk, &request(dialect.identity()), parse_identity)?)
@@ -103,12 +104,12 @@ impl Protocol for Pace {
         frame.explain(request, command_name, &[TELEMETRY, STATUS], |explained, asked| {
             Ok(match (asked.command, info) {
                 (TELEMETRY, _) => {
-                    let first = parse_telemetry(dialect, ydt::part(info))?;
-                    let packs = [first].into_iter().chain(further_packs(dialect, ydt::part(info)));
-                    explained.of_packs(packs.map(Reading::from).collect())
+                    let further = further_packs(dialect, ydt::part(info)).map(ydt::counted);
+                    explained
+                        .of_packs([telemetry(dialect, info)?].into_iter().chain(further).collect())
                 }
                 (STATUS, _) => {
-                    explained.of_packs(frame.packs(asked, |part| parse_status(dialect, part))?)
+                    explained.of_packs(frame.packs(asked, |part| status(dialect, part))?)
                 }
                 (CAPACITIES, _) => {
                     let (gauge, rated) = parse_capacities(info)?;
@@ -133,6 +134,15 @@ impl Protocol for Pace {
             })
         })
     }
+}
+
+fn telemetry(dialect: Dialect, info: &[u8]) -> Result<Reading, LayoutError> {
+    let parse = |info: &[u8]| parse_telemetry(dialect, ydt::part(info)).ok().map(ydt::counted);
+    mend::telemetry(info, parse).ok_or(LayoutError::Unknown)
+}
+
+fn status(dialect: Dialect, part: &[u8]) -> Result<Reading, LayoutError> {
+    Ok(Reading { direction: parse_direction(dialect, part), ..parse_status(dialect, part)?.into() })
 }
 
 /// The model and the version are one text.

@@ -4,15 +4,14 @@ use std::ops::RangeInclusive;
 
 use packgate_wire::binary::LayoutError;
 use packgate_wire::emu::Telemetry;
-use packgate_wire::pack::{Reading, printable};
+use packgate_wire::pack::{OwnLimits, Reading, printable};
 use packgate_wire::pylontech::{self as codec, *};
 use packgate_wire::units::MilliampHours;
-use packgate_wire::ydt::Deframer;
+use packgate_wire::ydt::{Deframer, Frame};
 
-use super::dialogue::optional;
 use super::ydt::{self, Logged};
 use super::{
-    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk,
+    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
     one_pack,
 };
 
@@ -32,16 +31,41 @@ pub enum Pylontech {
 impl Pylontech {
     pub const DIALECTS: [(&str, Self); 2] = [("pylontech", Self::Genuine), ("pace", Self::ByPace)];
 
-    fn modules(self, info: &[u8]) -> Result<Vec<Reading>, LayoutError> {
-        let read = |mut module: Telemetry| {
-            let gauge = &mut module.gauge;
-            if self == Self::ByPace && gauge.full <= SHORT_CAPACITY {
-                (gauge.remaining, gauge.full) = (gauge.remaining * 10, gauge.full * 10);
-            }
-            module.into()
-        };
-        parse_telemetry(info).map(|module| module.map(read)).collect()
+    fn module(self, mut module: Telemetry) -> Reading {
+        let gauge = &mut module.gauge;
+        if self == Self::ByPace && gauge.full <= SHORT_CAPACITY {
+            (gauge.remaining, gauge.full) = (gauge.remaining * 10, gauge.full * 10);
+        }
+        ydt::counted(module)
     }
+
+    fn first_module(self, info: &[u8]) -> Result<Reading, LayoutError> {
+        let parse = |info: &[u8]| Some(self.module(parse_telemetry(info).next()?.ok()?));
+        mend::telemetry(info, parse).ok_or(LayoutError::Unknown)
+    }
+
+    fn modules(self, info: &[u8]) -> Result<Vec<Reading>, LayoutError> {
+        let all = parse_telemetry(info).map(|module| module.map(|module| self.module(module)));
+        all.collect::<Result<_, _>>().or_else(|_| Ok(vec![self.first_module(info)?]))
+    }
+}
+
+fn state(part: &[u8]) -> Result<Reading, LayoutError> {
+    parse_state(part).map(|(status, direction)| Reading { direction, ..status.into() })
+}
+
+fn status(info: &[u8]) -> Result<Reading, LayoutError> {
+    mend::status(info, |info| state(ydt::part(info)).ok()).ok_or(LayoutError::Unknown)
+}
+
+/// It may say 0 A, which is worth a second try. Its reply passes for no other.
+fn limits(talk: &mut Talk<'_>, request: &Frame) -> Heard<Option<OwnLimits>> {
+    let ask = |talk: &mut Talk<'_>| ydt::ask(talk, request, Management::parse);
+    let part = talk.part(&request.to_bytes(), |talk| match ask(talk) {
+        Err(Stop::Silent) => ask(talk),
+        heard => heard,
+    });
+    Ok(part?.told().map(|management| management.limits()))
 }
 
 impl Protocol for Pylontech {
@@ -82,18 +106,18 @@ impl Protocol for Pylontech {
         let address = one_pack(address)?;
         let request = |command| codec::request(address, command);
         Ok(match order {
-            Order::Read(Query::Telemetry) => {
-                let first = |info: &[u8]| {
-                    self.modules(info)?.into_iter().next().ok_or(LayoutError::Unknown)
-                };
-                Outcome::of(ydt::ask(talk, &request(TELEMETRY), first)?)
-            }
-            Order::Read(Query::Status) => {
-                let status =
-                    ydt::ask(talk, &request(STATUS), |info| parse_status(ydt::part(info)))?;
-                let limits = optional(ydt::ask(talk, &request(LIMITS), Management::parse))?;
-                let limits = limits.map(|management| management.limits());
-                Outcome::of(Reading { limits, ..status.into() })
+            &Order::Read(query @ (Query::Telemetry | Query::Status)) => {
+                let is_telemetry = query == Query::Telemetry;
+                let first = request(if is_telemetry { TELEMETRY } else { STATUS });
+                let read =
+                    |info: &[u8]| if is_telemetry { self.first_module(info) } else { status(info) };
+                let reading = talk.part(&first.to_bytes(), |talk| ydt::ask(talk, &first, read))?;
+                let mut reading = reading.told().unwrap_or_default();
+                // Control must not see a module before it knows what that allows.
+                if is_telemetry == talk.briefing.is_polled {
+                    reading.limits = limits(talk, &request(LIMITS))?;
+                }
+                Outcome::of(talk.gathered(reading)?)
             }
             Order::Read(Query::Parameters) => {
                 Outcome::of(ydt::ask(talk, &request(PARAMETERS), parse_parameters)?)
@@ -112,7 +136,7 @@ impl Protocol for Pylontech {
         frame.explain(request, command_name, &guesses, |explained, asked| {
             Ok(match asked.command {
                 TELEMETRY => explained.of_packs(self.modules(info)?),
-                STATUS => explained.of_packs(frame.packs(asked, parse_status)?),
+                STATUS => explained.of_packs(frame.packs(asked, state)?),
                 LIMITS => {
                     let management = Management::parse(info)?;
                     let limits = Some(management.limits());

@@ -1,7 +1,7 @@
 //! What the protocols that use the frame of YD/T 1363.3 have in common.
 
 use packgate_wire::binary::LayoutError;
-use packgate_wire::emu::{DecodeError, ReturnCode};
+use packgate_wire::emu::{DecodeError, ReturnCode, Telemetry};
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Reading;
 use packgate_wire::ydt::Frame;
@@ -45,6 +45,21 @@ pub fn ask<T>(
             _ => Err(Stop::Failed(refusal(reply.code))),
         }
     })
+}
+
+/// The same, for a reading that is one request.
+pub fn sole<T>(
+    talk: &mut Talk<'_>,
+    request: &Frame,
+    read: impl FnOnce(&[u8]) -> Result<T, LayoutError>,
+) -> Heard<T> {
+    talk.sole(&request.to_bytes(), |talk| ask(talk, request, read))
+}
+
+/// Without a capacity, a state of charge that is worked out from it is no 0 %, but unknown.
+pub fn counted(telemetry: Telemetry) -> Reading {
+    let gauge = Some(telemetry.gauge).filter(|gauge| gauge.full.0 > 0 || gauge.soc.0 > 0);
+    Reading { gauge, ..telemetry.into() }
 }
 
 /// What follows a payload's flag and address.

@@ -7,6 +7,8 @@ use packgate_wire::{jbd, jk};
 use super::state;
 use crate::Pack;
 
+const WAKING_AMPS: f64 = 1.0;
+
 pub fn jbd(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
     let request = jbd::Frame::parse(request).ok()?;
     Some(pack.stock.answer_jbd(&mut pack.board, &request)?.to_bytes().to_vec())
@@ -14,6 +16,13 @@ pub fn jbd(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
 
 pub fn jk(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
     let request = jk::Frame::parse(request).ok().filter(|frame| frame.is_request)?;
+    if request.is_activation() {
+        pack.quirks.asleep = false;
+        return Some(request.acknowledgement().to_bytes().to_vec());
+    }
+    if pack.quirks.asleep {
+        return None;
+    }
     if let (Some(direction), &[_, on]) = (request.switched(), &request.data[..]) {
         pack.hold(direction, on == 0);
         return Some(request.acknowledgement().to_bytes().to_vec());
@@ -26,7 +35,8 @@ pub fn jk(pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
 
 pub fn daly(polarity: Polarity, pack: &mut Pack, request: &[u8]) -> Option<Vec<u8>> {
     let request = daly::Frame::parse(request).ok()?;
-    if !request.is_request || request.board != pack.board.address() {
+    pack.quirks.asleep &= pack.current.abs() < WAKING_AMPS;
+    if !request.is_request || request.board != pack.board.address() || pack.quirks.asleep {
         return None;
     }
     let reply = |data| daly::Frame { is_request: false, data, ..request }.to_bytes();
@@ -44,5 +54,6 @@ pub fn daly(polarity: Polarity, pack: &mut Pack, request: &[u8]) -> Option<Vec<u
         board.parameters(),
         polarity,
     );
-    (!frames.is_empty()).then(|| frames.into_iter().flat_map(reply).collect())
+    let left_over = frames.last().copied().filter(|_| pack.quirks.stale_frame && frames.len() > 1);
+    (!frames.is_empty()).then(|| left_over.into_iter().chain(frames).flat_map(reply).collect())
 }

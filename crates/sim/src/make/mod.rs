@@ -2,6 +2,7 @@
 
 mod binary;
 mod modbus;
+mod snub;
 mod ydt;
 
 use packgate_bus::modbus::{Map, Modbus};
@@ -12,6 +13,7 @@ use packgate_wire::emu::CellStatus;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{CellFlags, OwnLimits, Status};
 use packgate_wire::units::{Both, Millivolts, Permille, Rate};
+pub use snub::Snub;
 
 use crate::Pack;
 

@@ -107,6 +107,8 @@ fn value_of(value: Value, Pack { board, .. }: &Pack) -> Option<f64> {
         Value::CellCount => now.cells.len() as f64,
         Value::ChargeEnabled => closed.charge.into(),
         Value::DischargeEnabled => closed.discharge.into(),
+        Value::Charging => (now.flow.current.0 > 0).into(),
+        Value::Discharging => (now.flow.current.0 < 0).into(),
         Value::ChargeVoltageLimit => limits.voltage.charge?.to_f64(),
         Value::DischargeVoltageLimit => limits.voltage.discharge?.to_f64(),
         Value::ChargeCurrentLimit => limits.current.charge?.to_f64(),

@@ -6,8 +6,8 @@ mod replies;
 pub use frame::{Data, Deframer, FRAME, Frame, deframer};
 pub use replies::{
     CELLS_PER_FRAME, Counts, Polarity, SENSORS_PER_FRAME, Switches, Totals, cells_in, parse_alarms,
-    parse_balancing, parse_cell_span, parse_rated, parse_settings, parse_temperature_span, reply,
-    temperatures_in,
+    parse_balancing, parse_cell_span, parse_direction, parse_rated, parse_settings,
+    parse_temperature_span, reply, temperatures_in,
 };
 
 use crate::units::Direction;

@@ -15,7 +15,7 @@ pub const SENSORS_PER_FRAME: usize = 7;
 
 const MV: Step = Step::of(1);
 const VOLTS: Step = Step::of(100);
-/// Positive out of the pack, by the maker's document.
+/// The maker's document gives the offset, and not the sign.
 const AMPS: Step = Step::of(100).from(30_000);
 const DEGREES: Step = Step::of(10).from(40);
 
@@ -111,6 +111,11 @@ impl Switches {
             remaining: long(remaining),
         }
     }
+}
+
+/// The state in the reply to [`SWITCHES`]. It does not depend on the polarity.
+pub fn parse_direction(&[state, ..]: &Data) -> Option<Direction> {
+    Direction::flagged(state == 1, state == 2)
 }
 
 /// The reply to [`COUNTS`].

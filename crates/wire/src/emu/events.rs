@@ -2,7 +2,7 @@
 
 use crate::pack::Alarm::{self, *};
 use crate::pack::{Alarms, Status};
-use crate::units::{Both, Milliamps};
+use crate::units::{Both, Direction, Milliamps};
 
 /// What a pack takes through its limiter.
 pub const LIMITER_CURRENT: Milliamps = Milliamps::whole(10);
@@ -61,6 +61,10 @@ pub fn decode(flags: Flags) -> Status {
             .map(|bit| bit.2)
             .collect::<Alarms>(),
     }
+}
+
+pub fn direction(state: u8) -> Option<Direction> {
+    Direction::flagged(state & CHARGING != 0, state & DISCHARGING != 0)
 }
 
 /// The bytes that say these `alarms`, for keeping.

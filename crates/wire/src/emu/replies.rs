@@ -9,7 +9,7 @@ use crate::pack::{
     Sensors, Status, Version, Wear, printable,
 };
 use crate::units::{
-    Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
+    Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille, Span, WattHours,
 };
 use crate::ydt::Info;
 
@@ -159,6 +159,14 @@ impl CellStatus {
         Ok(Self { status, cell_flags: CellFlags { balancing, open_wire } })
     }
 
+    /// What the state in this reply says of the current.
+    pub fn direction(info: &[u8]) -> Option<Direction> {
+        let mut fields = Cursor(info.get(2..)?);
+        fields.counted_bytes().and_then(|_| fields.counted_bytes()).ok()?;
+        let [.., state] = fields.array::<13>().ok()?;
+        events::direction(state)
+    }
+
     /// `telemetry` gives the counts and the state.
     pub fn to_info(&self, address: u8, telemetry: &Telemetry) -> Info {
         let flags = events::encode(&self.status, telemetry.flow.current);
@@ -202,6 +210,13 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// What the state in this reply says of the current.
+    pub fn direction(info: &[u8]) -> Option<Direction> {
+        let [.., state] = Cursor(info).array::<32>().ok()?;
+        events::direction(state)
+    }
+
+    /// The reply names its command, so whatever follows its values is passed over.
     pub fn parse(info: &[u8]) -> Result<Self, DecodeError> {
         let mut fields = Cursor(info);
         fields.bytes(2)?;
@@ -212,7 +227,6 @@ impl Summary {
         let [highest, lowest, hottest, coldest, current, voltage, remaining, full, soc, terminal] =
             words;
         let [e1, e2, e3, e4, e5, e6, switches, e7, e8, state]: Flags = fields.array()?;
-        finish(fields)?;
         let temperature = |word| DeciCelsius(Kelvin.decode(word));
         Ok(Self {
             cells: Span { lowest: Millivolts(lowest.into()), highest: Millivolts(highest.into()) },

@@ -32,6 +32,8 @@ const PROTECTIONS: &[Flag] = &[
 ];
 /// In the switches' byte: currents and capacities are in steps ten times as large.
 const LARGE_UNITS: u8 = 0x80;
+/// Where a state has it.
+const SENSOR_COUNT: usize = 22;
 
 /// Register 03.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -54,6 +56,22 @@ pub struct State {
 }
 
 impl State {
+    /// For a reply that is known to be a state, whatever its count of sensors says.
+    pub fn salvage(data: &[u8]) -> Result<Reading, LayoutError> {
+        let (head, rest) = data.split_first_chunk::<SENSOR_COUNT>().ok_or(LayoutError::Unknown)?;
+        let (stated, rest) = rest.split_first().map_or((0, rest), |(&count, rest)| (count, rest));
+        let (words, stated) = (rest.as_chunks().0, usize::from(stated));
+        let words = words.iter().take(stated).map(|&word| u16::from_be_bytes(word));
+        // Past the true sensors come a newer board's further values, which start with zeros.
+        let is_sensor = |word: &u16| stated <= rest.len() / 2 || *word > 0xFF;
+        let temperatures = words.take_while(is_sensor).map(|word| Step::KELVIN.decode(word));
+        let without_sensors: Data = head.iter().copied().chain([0]).collect();
+        let mut reading =
+            Self::parse(data).or_else(|_| Self::parse(&without_sensors))?.to_reading();
+        reading.set_cell_sensors(temperatures.map(DeciCelsius));
+        Ok(reading)
+    }
+
     pub fn parse(data: &[u8]) -> Result<Self, LayoutError> {
         let mut data = Cursor(data);
         let [voltage, current, remaining, nominal, cycles, _made, low, high, protections] =
@@ -121,7 +139,10 @@ impl State {
         let full = self.learned.unwrap_or(self.nominal);
         Reading {
             flow: Some(Flow::new(self.voltage, self.current)),
-            gauge: Some(Gauge { soc: self.soc, remaining: self.remaining, full }),
+            gauge: Some(match full {
+                MilliampHours::ZERO => Gauge::bare(self.soc),
+                _ => Gauge { soc: self.soc, remaining: self.remaining, full },
+            }),
             wear: Some(Wear {
                 rated: Some(self.nominal),
                 cycles: Some(self.cycles),

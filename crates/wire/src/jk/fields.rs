@@ -1,7 +1,7 @@
 //! The fields of a reply: a tag, then as many bytes as that tag has.
 
 use super::Data;
-use crate::binary::{LayoutError, gather};
+use crate::binary::LayoutError;
 use crate::emu::Telemetry;
 use crate::flags::{self, Flag};
 use crate::pack::Parameter::*;
@@ -29,6 +29,9 @@ const SOFTWARE: u8 = 0xB7;
 /// From version 1, the current's top bit is its sign. Before, it counts down from 100 A.
 const PROTOCOL: u8 = 0xC0;
 const CHARGING: u16 = 0x8000;
+/// From this code up, temperatures count down from 0 °C.
+const FROST: u16 = 100;
+const TELLING_TAGS: usize = 3;
 
 const WARNINGS: &[Flag] = &[
     (0, Alarm::LowCapacity),
@@ -93,20 +96,50 @@ fn size(tag: u8) -> Option<usize> {
     })
 }
 
-/// A reply's data. A tag of unknown size hides the fields after it.
+/// The cells that `rest` starts with, which are numbered from 1, and what follows them. Their numbers
+/// are believed before the length that is stated for them.
+fn split_cells(rest: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (&stated, rest) = rest.split_first()?;
+    let numbered = rest.as_chunks::<3>().0.iter().zip(1..=u8::MAX).take_while(|it| it.0[0] == it.1);
+    let ends_at_a_tag = |&end: &usize| rest.get(end).is_none_or(|&tag| size(tag).is_some());
+    let by_numbers = Some(3 * numbered.count()).filter(ends_at_a_tag);
+    rest.split_at_checked(by_numbers.unwrap_or(stated.into()))
+}
+
+/// Whether `rest` starts with fields that can follow the tag `last`. Tags rise, so several in a row, or
+/// a few that end with the data, are no chance.
+fn resumes(mut rest: &[u8], mut last: u8) -> bool {
+    for found in 0..TELLING_TAGS {
+        let Some((&tag, after)) = rest.split_first() else { return found > 0 };
+        let Some(after) = size(tag).and_then(|size| after.get(size..)).filter(|_| tag > last)
+        else {
+            return false;
+        };
+        (rest, last) = (after, tag);
+    }
+    true
+}
+
+/// A reply's data.
 #[derive(Clone, Copy, Debug)]
 pub struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     fn get(self, wanted: u8) -> Option<&'a [u8]> {
-        let mut rest = self.0;
+        let (mut rest, mut last) = (self.0, 0);
         loop {
             let tag = *rest.split_off_first()?;
-            let size =
-                if tag == CELLS { usize::from(*rest.split_off_first()?) } else { size(tag)? };
-            let value = rest.split_off(..size)?;
-            if tag == wanted {
-                return Some(value);
+            let field = match size(tag) {
+                _ if tag == CELLS => split_cells(rest),
+                size => size.and_then(|size| rest.split_at_checked(size)),
+            };
+            match field {
+                Some((value, _)) if tag == wanted => return Some(value),
+                Some((_, after)) => (rest, last) = (after, tag),
+                // Its size is unknown, so the next field is searched for.
+                None => {
+                    rest = (0..rest.len()).map(|at| &rest[at..]).find(|it| resumes(it, last))?
+                }
             }
         }
     }
@@ -133,23 +166,27 @@ impl<'a> Fields<'a> {
 
     /// The board tells its state of charge and its set capacity; the remaining capacity follows.
     pub fn reading(self) -> Result<Reading, LayoutError> {
-        let (Some(cells @ [_, _, _, ..]), Some(voltage), Some(current)) =
-            (self.get(CELLS), self.word(VOLTAGE), self.current())
-        else {
+        let flow = self.word(VOLTAGE).zip(self.current());
+        let cells = self.get(CELLS).unwrap_or_default();
+        if flow.is_none() && cells.is_empty() {
             return Err(LayoutError::Unknown);
-        };
+        }
         let cell = |&[_, high, low]: &[u8; 3]| Millivolts(u16::from_be_bytes([high, low]).into());
         let sensor = |(tag, place)| {
-            let degrees = i32::from(self.word(tag)?);
-            let degrees = if degrees > 100 { 100 - degrees } else { degrees };
+            let degrees = match self.word(tag)? {
+                code @ FROST.. => -i32::from(code - FROST),
+                code => code.into(),
+            };
             Some(Sensor { place, temperature: DeciCelsius::whole(degrees) })
         };
-        let gauge = self.word(SOC).zip(self.capacity()).map(|(soc, full)| Gauge {
+        let full = self.capacity().unwrap_or_default();
+        let gauge = self.word(SOC).map(|soc| Gauge {
             soc: Permille::whole(soc.into()),
             remaining: full.percent(soc.into()),
             full,
         });
-        let status = self.word(SWITCHES).zip(self.word(ALARMS)).map(|(switches, warnings)| {
+        let status = self.word(SWITCHES).map(|switches| {
+            let warnings = self.word(ALARMS).unwrap_or(0);
             let mut alarms = flags::decode(WARNINGS, warnings.into());
             let enabled = Both { charge: switches & 1 != 0, discharge: switches & 2 != 0 };
             // A board may say that its switch is turned off while that is still closed.
@@ -157,19 +194,20 @@ impl<'a> Fields<'a> {
             alarms.set(Alarm::SwitchedOff, is_off);
             Status { enabled, limiter: None, alarms }
         });
-        Ok(Reading {
-            flow: Some(Flow::new(Millivolts(TENS.decode(voltage)), current)),
+        let mut reading = Reading {
+            flow: flow.map(|(volts, current)| Flow::new(Millivolts(TENS.decode(volts)), current)),
             gauge,
             wear: Some(Wear {
                 rated: self.capacity(),
                 cycles: self.word(CYCLES),
                 ..Wear::default()
             }),
-            cells: Some(gather(cells.as_chunks().0.iter().map(cell))?),
             sensors: Some(SENSORS.into_iter().filter_map(sensor).collect()),
             status,
             ..Reading::default()
-        })
+        };
+        reading.set_cells(cells.as_chunks().0.iter().map(cell));
+        Ok(reading)
     }
 
     pub fn parameters(self) -> Parameters {
@@ -197,7 +235,11 @@ pub fn all_data(
     let mut temperature = |place| {
         let index = unused.iter().position(|sensor| sensor.place == place)?;
         let degrees = DEGREES.encode(unused.remove(index).temperature.0).cast_signed();
-        Some(if degrees < 0 { 100 + degrees.unsigned_abs() } else { degrees.min(100) as u16 })
+        Some(if degrees < 0 {
+            FROST + degrees.unsigned_abs()
+        } else {
+            (degrees as u16).min(FROST - 1)
+        })
     };
     let mut word = |tag| match tag {
         0x80..=0x82 => temperature(SENSORS[usize::from(tag - 0x80)].1),

@@ -12,6 +12,7 @@ pub const MAX_FRAME: usize = 400;
 const HEADER: usize = 11;
 const TRAILER: usize = 9;
 const END: u8 = 0x68;
+const ACTIVATE: u8 = 0x01;
 const WRITE: u8 = 0x02;
 const READ: u8 = 0x03;
 const PAIR: u8 = 0x05;
@@ -55,6 +56,15 @@ impl Frame {
     /// Reading field 0 gives them all too.
     pub fn is_about_all(&self) -> bool {
         matches!((self.command, &self.data[..]), (READ_ALL, _) | (READ, [0] | [CELLS, ..]))
+    }
+
+    /// A board that sleeps heeds nothing else.
+    pub fn activation() -> Self {
+        Self { is_request: true, command: ACTIVATE, data: Data::from_array([0]) }
+    }
+
+    pub fn is_activation(&self) -> bool {
+        self.command == ACTIVATE
     }
 
     /// Some boards take a write only after this. It needs no password.

@@ -9,7 +9,7 @@ mod status;
 pub use readings::{
     further_packs, parse_capacities, parse_record, parse_telemetry, telemetry_part,
 };
-pub use status::{parse_status, parse_switches, status_part, switches_byte};
+pub use status::{parse_direction, parse_status, parse_switches, status_part, switches_byte};
 
 use crate::units::Direction;
 use crate::ydt::{Frame, Info};

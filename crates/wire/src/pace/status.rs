@@ -8,7 +8,7 @@ use crate::emu::{CellStatus, LIMITER_CURRENT, Telemetry};
 use crate::flags::{self, Flag};
 use crate::pack::Alarm::*;
 use crate::pack::{CellFlags, Status};
-use crate::units::Both;
+use crate::units::{Both, Direction};
 use crate::ydt::Info;
 
 /// Two bytes of protections, the switches, the settings, faults, and two bytes of warnings.
@@ -49,6 +49,9 @@ const EG4: &[Flag] = &[
 const HELD_OPEN: u8 = 1 << 2;
 /// The count of bytes that follows the codes in the EG4 dialect.
 const EG4_ITEMS: u8 = 9;
+/// In that dialect's state, which follows the switches.
+const DISCHARGING: u8 = 1 << 0;
+const CHARGING: u8 = 1 << 1;
 
 pub fn parse_switches(byte: u8) -> Both<bool> {
     Both { charge: byte & 2 != 0, discharge: byte & 4 != 0 }
@@ -84,6 +87,14 @@ pub fn parse_status(dialect: Dialect, part: &[u8]) -> Result<CellStatus, LayoutE
     Ok(CellStatus { status, cell_flags: CellFlags { balancing, open_wire: 0 } })
 }
 
+/// Which way a status says that current flows. Only the EG4 dialect is known to.
+pub fn parse_direction(dialect: Dialect, part: &[u8]) -> Option<Direction> {
+    let mut fields = Cursor(part);
+    fields.counted_bytes().and_then(|_| fields.counted_bytes()).ok()?;
+    let [.., state] = fields.array::<13>().ok().filter(|_| dialect == Dialect::Eg4)?;
+    Direction::flagged(state & CHARGING != 0, state & DISCHARGING != 0)
+}
+
 pub fn status_part(dialect: Dialect, state: &CellStatus, telemetry: &Telemetry) -> Info {
     let (Status { enabled, limiter, alarms }, balancing) =
         (state.status, state.cell_flags.balancing.to_be_bytes());
@@ -100,6 +111,7 @@ pub fn status_part(dialect: Dialect, state: &CellStatus, telemetry: &Telemetry) 
         events[6] |= u8::from(enabled.discharge)
             | u8::from(enabled.charge) << 1
             | u8::from(limiter.is_some()) << 2;
+        events[7] = [DISCHARGING, 0, CHARGING][(telemetry.flow.current.0.signum() + 1) as usize];
         analog::put_normal_codes(&mut info, 4);
         info.extend([0, 0, 0, 0, EG4_ITEMS].into_iter().chain(events).chain(balancing));
     }

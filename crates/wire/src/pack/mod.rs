@@ -45,6 +45,28 @@ pub struct Reading {
     pub direction: Option<Direction>,
 }
 
+impl Reading {
+    /// More cells than a list holds still give their extremes.
+    pub fn set_cells(&mut self, cells: impl Iterator<Item = Millivolts> + Clone) {
+        self.cells = crate::binary::gather(cells.clone()).ok().filter(|it: &Cells| !it.is_empty());
+        self.cell_span = Span::of(cells).filter(|_| self.cells.is_none());
+    }
+
+    /// For a board that does not say where its sensors are. Those that a list has no room for still count
+    /// in the extremes.
+    pub fn set_cell_sensors(&mut self, temperatures: impl Iterator<Item = DeciCelsius> + Clone) {
+        let sensor = |temperature| Sensor { place: Place::Cell, temperature };
+        self.sensors = Some(temperatures.clone().take(MAX_SENSORS).map(sensor).collect());
+        let is_overlong = temperatures.clone().count() > MAX_SENSORS;
+        self.temperature_span = Span::of(temperatures).filter(|_| is_overlong);
+    }
+
+    pub fn cell_temperatures(&self) -> impl Iterator<Item = DeciCelsius> {
+        let on_cells = self.sensors.iter().flatten().filter(|sensor| sensor.place == Place::Cell);
+        on_cells.map(|sensor| sensor.temperature)
+    }
+}
+
 /// What a pack asks of its charger and its load right now.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -83,6 +105,11 @@ impl Gauge {
     /// For a pack that tells only its capacities.
     pub const fn counted(remaining: MilliampHours, full: MilliampHours) -> Self {
         Self { soc: remaining.of(full), remaining, full }
+    }
+
+    /// For a pack that tells no usable capacity.
+    pub const fn bare(soc: Permille) -> Self {
+        Self { soc, remaining: MilliampHours::ZERO, full: MilliampHours::ZERO }
     }
 }
 

@@ -42,6 +42,11 @@ impl Map {
         start..start + u32::from(block.count) * unit(block.function)
     }
 
+    pub(super) fn holds(&self, block: &Block, field: &Field) -> bool {
+        let (outer, inner) = (self.places(block), field.places());
+        block.function == field.function && outer.start <= inner.start && inner.end <= outer.end
+    }
+
     fn stride(&self, function: u8) -> u32 {
         if self.counts_bytes { 1 } else { unit(function) }
     }
@@ -56,13 +61,7 @@ impl Map {
     pub fn plan<'a>(&self, fields: impl Iterator<Item = &'a Field>) -> Vec<Block> {
         let (mut blocks, mut loose) = (Vec::new(), Vec::new());
         for field in fields {
-            let holds = |block: &&Block| {
-                let (outer, inner) = (self.places(block), field.places());
-                block.function == field.function
-                    && outer.start <= inner.start
-                    && inner.end <= outer.end
-            };
-            match self.blocks.iter().find(holds) {
+            match self.blocks.iter().find(|block| self.holds(block, field)) {
                 Some(&block) => blocks.push(block),
                 None => loose.push((field.function, field.places())),
             }

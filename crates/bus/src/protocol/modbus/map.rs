@@ -1,12 +1,15 @@
 //! Where one kind of board keeps its values, and what they amount to.
 
 use packgate_wire::pack::{
-    Alarm, Alarms, Flow, Gauge, OwnLimits, Parameter, Parameters, Place, Reading, Sensor, Status,
-    Wear,
+    Alarm, Alarms, Cells, Flow, Gauge, OwnLimits, Parameter, Parameters, Place, Reading, Sensor,
+    Status, Wear,
 };
-use packgate_wire::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
+use packgate_wire::units::{
+    Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille,
+};
 
 use super::{Block, Field, Image};
+use crate::protocol::cells;
 
 macro_rules! values {
     ($($value:ident $name:literal,)+) => {
@@ -42,6 +45,8 @@ values! {
     DischargeVoltageLimit "discharge_voltage_limit_v",
     ChargeCurrentLimit "charge_current_limit_a",
     DischargeCurrentLimit "discharge_current_limit_a",
+    Charging "charging",
+    Discharging "discharging",
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -78,6 +83,8 @@ pub struct Map {
     pub rated: Option<MilliampHours>,
     pub cells: Vec<Field>,
     pub sensors: Vec<(Place, Field)>,
+    /// Sensors that a pack need not have, with what each reads then.
+    pub absent_sensors: Vec<(Field, DeciCelsius)>,
     pub alarms: Vec<(Alarm, Field)>,
     pub settings: Vec<Setting>,
     pub switches: Both<Option<Switch>>,
@@ -108,10 +115,11 @@ impl Map {
         let value = |wanted| self.value(image, wanted);
         let volts = |wanted| value(wanted).map(Millivolts::from_f64);
         let amps = |wanted| value(wanted).map(Milliamps::from_f64);
-        let count = value(Value::CellCount).map_or(self.cells.len(), |count| count as usize);
-        let cell = |field| image.get(field).map(Millivolts::from_f64);
+        let flag = |wanted| value(wanted).is_some_and(|flag| flag != 0.0);
         let sensors = self.sensors.iter().filter_map(|(place, field)| {
-            Some(Sensor { place: *place, temperature: DeciCelsius::from_f64(image.get(field)?) })
+            let temperature = DeciCelsius::from_f64(image.get(field)?);
+            let is_there = !self.absent_sensors.contains(&(*field, temperature));
+            is_there.then_some(Sensor { place: *place, temperature })
         });
         let wear = Wear {
             rated: self.rated(image),
@@ -133,13 +141,49 @@ impl Map {
             flow: volts(Value::Voltage).zip(amps(Value::Current)).map(|(v, a)| Flow::new(v, a)),
             gauge: self.gauge(image),
             wear: Some(wear),
-            cells: (self.cells.get(..count).filter(|cells| !cells.is_empty()))
-                .and_then(|cells| cells.iter().map(cell).collect()),
+            cells: self.cells_in(image),
+            direction: Direction::flagged(flag(Value::Charging), flag(Value::Discharging)),
             sensors: sensors.clone().next().map(|_| sensors.collect()),
             status: self.status(image),
             limits: Some(limits).filter(|&limits| limits != OwnLimits::default()),
             ..Reading::default()
         }
+    }
+
+    /// A group is not passed on with a hole that a block which was `missed` this once has left in it.
+    pub(super) fn without_what_needs(&self, missed: &[Block], reading: Reading) -> Reading {
+        use Value::*;
+        let is_read = |field: &Field| !missed.iter().any(|block| self.holds(block, field));
+        let has = |wanted: &[Value]| {
+            self.values.iter().all(|(value, field)| !wanted.contains(value) || is_read(field))
+        };
+        let limits =
+            [ChargeVoltageLimit, DischargeVoltageLimit, ChargeCurrentLimit, DischargeCurrentLimit];
+        let has_alarms = self.alarms.iter().all(|alarm| is_read(&alarm.1));
+        Reading {
+            gauge: reading.gauge.filter(|_| has(&[Soc, Remaining, Full])),
+            wear: reading.wear.filter(|_| has(&[Rated, Cycles, Soh])),
+            sensors: reading.sensors.filter(|_| self.sensors.iter().all(|it| is_read(&it.1))),
+            status: reading
+                .status
+                .filter(|_| has_alarms && has(&[ChargeEnabled, DischargeEnabled])),
+            limits: reading.limits.filter(|_| has(&limits)),
+            ..reading
+        }
+    }
+
+    fn cells_in(&self, image: &Image) -> Option<Cells> {
+        let read = self.cells.iter().map_while(|field| image.get(field).map(Millivolts::from_f64));
+        let places: Vec<_> = read.collect();
+        let is_whole = places.len() == self.cells.len();
+        if !self.values.iter().any(|value| value.0 == Value::CellCount) {
+            return is_whole.then(|| places.into_iter().collect());
+        }
+        let count = self.value(image, Value::CellCount).map(|count| count as usize);
+        let voltage = self.value(image, Value::Voltage).map(Millivolts::from_f64);
+        let can_tell = is_whole || count.is_some_and(|count| count <= places.len());
+        let cells = cells::among(&places, count, voltage).or(is_whole.then_some(&places));
+        Some(cells.filter(|_| can_tell)?.iter().copied().collect())
     }
 
     fn rated(&self, image: &Image) -> Option<MilliampHours> {
@@ -152,7 +196,10 @@ impl Map {
         let soc = self.value(image, Value::Soc).map(Permille::from_f64);
         let remaining = capacity(Value::Remaining);
         let worked_out = || Some(remaining?.scale(Permille::FULL.0, soc?.0));
-        let full = capacity(Value::Full).or(self.rated(image)).or_else(worked_out)?;
+        let fulls = [capacity(Value::Full), self.rated(image), worked_out()];
+        let Some(full) = fulls.into_iter().flatten().find(|full| full.0 > 0) else {
+            return soc.map(Gauge::bare);
+        };
         let remaining = remaining.or(soc.map(|soc| full.scale(soc.0, Permille::FULL.0)))?;
         Some(Gauge { soc: soc.unwrap_or(remaining.of(full)), remaining, full })
     }

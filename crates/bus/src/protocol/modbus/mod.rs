@@ -10,7 +10,7 @@ pub use block::{AMBIGUOUS_BITS, Block, reads_bits};
 pub use field::{Field, Image, Kind};
 pub use map::{Map, Setting, Switch, Value};
 use packgate_wire::modbus::{self, Body, Frame, MAX_ADDRESS, WRITE_MANY, WRITE_ONE};
-use packgate_wire::pack::{Parameter, Place, Reading};
+use packgate_wire::pack::{Parameter, Parameters, Place, Reading};
 
 use super::explanation::amid_noise;
 use super::{
@@ -84,16 +84,9 @@ impl Protocol for Modbus {
         let mut device = Device { map, address: one_pack(address)?, talk };
         Ok(match order {
             Order::Read(Query::Summary | Query::Telemetry | Query::Status) => {
-                let reading = map.reading(&device.read(map.reading_fields())?);
-                if reading.cells.is_none() {
-                    return Err(Stop::Failed("its count of cells does not fit the map".into()));
-                }
-                Outcome::of(reading)
+                Outcome::of(device.reading()?)
             }
-            Order::Read(Query::Parameters) => {
-                let fields = map.settings.iter().map(|setting| &setting.field);
-                Outcome::of(map.parameters(&device.read(fields)?))
-            }
+            Order::Read(Query::Parameters) => Outcome::of(device.parameters()?),
             Order::Write { changes, .. } => {
                 for &(parameter, value) in changes {
                     let setting = map.setting(parameter).filter(|setting| setting.writable);
@@ -176,19 +169,51 @@ impl Device<'_, '_> {
         })
     }
 
-    fn read<'f>(&mut self, fields: impl Iterator<Item = &'f Field>) -> Heard<Image> {
-        let mut replies = Vec::new();
-        for block @ Block { function, register, count } in self.map.plan(fields) {
-            let data =
-                self.ask(function, Body::Read { start: register, count }, |body| match body {
-                    Body::Values(data) if data.len() == block.reply_size() => Some(data),
-                    _ => None,
-                });
-            replies.push((block, data.map_err(|stop| at_register(stop, register))?));
+    fn request(&self, Block { function, register, count }: Block) -> Vec<u8> {
+        let body = Body::Read { start: register, count };
+        Frame { address: self.address, function, body }.to_bytes().to_vec()
+    }
+
+    fn fetch(&mut self, block: Block, image: &mut Image) -> Heard<()> {
+        let Block { function, register, count } = block;
+        let data = self.ask(function, Body::Read { start: register, count }, |body| match body {
+            Body::Values(data) if data.len() == block.reply_size() => Some(data),
+            _ => None,
+        });
+        self.map.store(image, &block, &data.map_err(|stop| at_register(stop, register))?);
+        Ok(())
+    }
+
+    fn reading(&mut self) -> Heard<Reading> {
+        let (map, address) = (self.map, self.address);
+        let (mut image, mut missed, mut owed) = (Image::default(), Vec::new(), Vec::new());
+        for block in map.plan(map.reading_fields()) {
+            // A reply does not name its registers, so a late one would pass for any of its size.
+            let shape = (block.function, block.reply_size());
+            if owed.contains(&shape) {
+                missed.push(block);
+                continue;
+            }
+            let (request, mut is_silent) = (self.request(block), false);
+            let part = self.talk.part(&request, |talk| {
+                let fetched = Device { map, address, talk }.fetch(block, &mut image);
+                is_silent = matches!(fetched, Err(Stop::Silent));
+                fetched
+            })?;
+            missed.extend(part.is_missed().then_some(block));
+            owed.extend(is_silent.then_some(shape));
         }
-        let mut image = Image::default();
-        replies.iter().for_each(|(block, data)| self.map.store(&mut image, block, data));
-        Ok(image)
+        self.talk.gathered(map.without_what_needs(&missed, map.reading(&image)))
+    }
+
+    fn parameters(&mut self) -> Heard<Parameters> {
+        let (map, address, mut image) = (self.map, self.address, Image::default());
+        for block in map.plan(map.settings.iter().map(|setting| &setting.field)) {
+            let request = self.request(block);
+            self.talk
+                .setting(&request, |talk| Device { map, address, talk }.fetch(block, &mut image))?;
+        }
+        self.talk.gathered(map.parameters(&image))
     }
 
     /// A register that holds more than `field` is read first, and the rest of it written back.
@@ -196,7 +221,10 @@ impl Device<'_, '_> {
         if self.address == 0 {
             return Err(Stop::Impossible("a write to address 0 would reach every pack".into()));
         }
-        let mut image = self.read(field.is_partial().then_some(field).into_iter())?;
+        let mut image = Image::default();
+        for block in self.map.plan(field.is_partial().then_some(field).into_iter()) {
+            self.fetch(block, &mut image)?;
+        }
         change(&mut image);
         let size = if self.map.writes_singly { 2 } else { field.kind.size() };
         for place in field.places().step_by(size as usize) {
@@ -248,7 +276,10 @@ fn raw(function: u8, data: &[u8]) -> Detail {
 fn describe(mut explained: Explanation, map: &Map, image: &Image) -> Explanation {
     for &value in Value::ALL {
         let detail = |number: f64| match value {
-            Value::ChargeEnabled | Value::DischargeEnabled => Detail::Flag(number != 0.0),
+            Value::ChargeEnabled
+            | Value::DischargeEnabled
+            | Value::Charging
+            | Value::Discharging => Detail::Flag(number != 0.0),
             Value::Cycles | Value::CellCount => Detail::Count(number as usize),
             _ => Detail::Number((number * 1000.0).round() / 1000.0),
         };
@@ -259,6 +290,6 @@ fn describe(mut explained: Explanation, map: &Map, image: &Image) -> Explanation
     explained
         .details
         .extend(parameters.map(|known| ("parameters", Detail::Parameters(known.into()))));
-    let Reading { cells, sensors, .. } = map.reading(image);
-    explained.telling(Reading { cells, sensors, ..Reading::default() })
+    let Reading { cells, sensors, direction, .. } = map.reading(image);
+    explained.telling(Reading { cells, sensors, direction, ..Reading::default() })
 }

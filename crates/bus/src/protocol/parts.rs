@@ -1,0 +1,151 @@
+//! Each answer counts by itself: a request that bears nothing takes nothing from the others.
+//!
+//! A protocol wraps each request of a reading in [`Talk::part`], and each of its parameters in
+//! [`Talk::setting`]. The poller remembers how each went, and has those that keep failing left out.
+
+use super::dialogue::{Heard, Stop, Talk, optional, settled};
+
+/// What is known of a pack when a dialogue with it begins.
+#[derive(Clone, Debug, Default)]
+pub struct Briefing {
+    /// The reading goes to control. A scan, which may be talking to anything, asks no more than it must.
+    pub is_polled: bool,
+    /// It has been missed, and may be asleep.
+    pub may_sleep: bool,
+    pub failing: Vec<Failing>,
+}
+
+/// A request that bore nothing when it was last sent.
+#[derive(Clone, Debug)]
+pub struct Failing {
+    pub request: Vec<u8>,
+    /// It is not to be sent this time.
+    pub rests: bool,
+    /// It has failed too often for chance.
+    pub is_lacking: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fruit {
+    Told,
+    Refused,
+    /// An error that may pass.
+    Failed,
+    /// Or a reply that cannot be read.
+    Silence,
+}
+
+/// How one request went.
+#[derive(Clone, Debug)]
+pub struct Trial {
+    pub request: Vec<u8>,
+    pub fruit: Fruit,
+}
+
+pub enum Part<T> {
+    Told(T),
+    /// It may come next time. A group that needs it is better left out than passed on without it.
+    Missed,
+    /// The pack does not give it, so the rest is all there is.
+    Lacking,
+}
+
+impl<T> Part<T> {
+    pub fn told(self) -> Option<T> {
+        match self {
+            Self::Told(value) => Some(value),
+            Self::Missed | Self::Lacking => None,
+        }
+    }
+
+    pub fn is_missed(&self) -> bool {
+        matches!(self, Self::Missed)
+    }
+}
+
+impl Talk<'_> {
+    /// `exchange` sends `request` and reads its reply. A silence ends the dialogue only while nothing has
+    /// been told, so that an empty address costs one wait.
+    pub fn part<T>(
+        &mut self,
+        request: &[u8],
+        exchange: impl FnOnce(&mut Self) -> Heard<T>,
+    ) -> Heard<Part<T>> {
+        let (rests, is_lacking) =
+            self.failing(request).map_or((false, false), |it| (it.rests, it.is_lacking));
+        if !rests {
+            match self.put_to_trial(request, exchange)? {
+                Ok(value) => return Ok(Part::Told(value)),
+                Err(Stop::Silent) if !self.has_been_told() => return Err(Stop::Silent),
+                Err(stop) => _ = self.first_failure.get_or_insert(stop),
+            }
+        }
+        Ok(if is_lacking { Part::Lacking } else { Part::Missed })
+    }
+
+    /// What the parts amount to, unless none was told.
+    pub fn gathered<T>(&mut self, whole: T) -> Heard<T> {
+        if self.has_been_told() { Ok(whole) } else { Err(self.failure()) }
+    }
+
+    /// For a reading that is one request.
+    pub fn sole<T>(
+        &mut self,
+        request: &[u8],
+        exchange: impl FnOnce(&mut Self) -> Heard<T>,
+    ) -> Heard<T> {
+        self.part(request, exchange)?.told().ok_or_else(|| self.failure())
+    }
+
+    /// `None` for what the pack lacks. Any other failure ends the dialogue: parameters are read seldom, so
+    /// one that was lost by chance would be missed for long, and a late reply could pass for the next.
+    pub fn setting<T>(
+        &mut self,
+        request: &[u8],
+        exchange: impl FnOnce(&mut Self) -> Heard<T>,
+    ) -> Heard<Option<T>> {
+        if self.failing(request).is_some_and(|it| it.rests) {
+            return Ok(None);
+        }
+        match self.put_to_trial(request, exchange)? {
+            Err(Stop::Unsupported) => Ok(None),
+            heard => heard.map(Some),
+        }
+    }
+
+    /// A reading amid other work, which is no trial of that work's requests.
+    pub fn in_passing<T>(&mut self, read: impl FnOnce(&mut Self) -> Heard<T>) -> Heard<Option<T>> {
+        let trials = std::mem::take(&mut self.trials);
+        let heard = optional(read(self));
+        (self.trials, self.first_failure) = (trials, None);
+        heard
+    }
+
+    fn put_to_trial<T>(
+        &mut self,
+        request: &[u8],
+        exchange: impl FnOnce(&mut Self) -> Heard<T>,
+    ) -> Heard<Heard<T>> {
+        let heard = settled(exchange(self))?;
+        let fruit = match heard {
+            Ok(_) => Fruit::Told,
+            Err(Stop::Unsupported) => Fruit::Refused,
+            Err(Stop::Silent) => Fruit::Silence,
+            Err(_) => Fruit::Failed,
+        };
+        self.trials.push(Trial { request: request.to_vec(), fruit });
+        Ok(heard)
+    }
+
+    fn failing(&self, request: &[u8]) -> Option<&Failing> {
+        self.briefing.failing.iter().find(|failing| failing.request == request)
+    }
+
+    fn has_been_told(&self) -> bool {
+        self.trials.iter().any(|trial| trial.fruit == Fruit::Told)
+    }
+
+    fn failure(&mut self) -> Stop {
+        self.first_failure.take().unwrap_or(Stop::Unsupported)
+    }
+}

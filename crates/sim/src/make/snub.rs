@@ -1,0 +1,75 @@
+//! Packs that do not answer some of their protocol's commands.
+
+use packgate_wire::emu::ReturnCode;
+use packgate_wire::{daly, jbd, jk, modbus, ydt};
+
+use super::Make;
+
+/// What a pack does with a command in place of answering it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Snub {
+    Ignore,
+    /// Or ignore it, in a protocol that has no refusal.
+    Refuse,
+    Garble,
+}
+
+impl Make {
+    /// The command of a request; the register, where a protocol reads those.
+    pub fn command(self, request: &[u8]) -> Option<u16> {
+        Some(match self {
+            Self::Emu | Self::Pylontech | Self::Pace(_) => {
+                ydt::Frame::parse(request).ok()?.code.into()
+            }
+            Self::Jk => jk::Frame::parse(request).ok()?.command.into(),
+            Self::Daly(_) => daly::Frame::parse(request).ok()?.command.into(),
+            Self::Jbd => match jbd::Frame::parse(request).ok()? {
+                jbd::Frame::Read { register } | jbd::Frame::Write { register, .. } => {
+                    register.into()
+                }
+                _ => return None,
+            },
+            Self::Modbus(_) => match modbus::Frame::parse(request).ok()?.body {
+                modbus::Body::Read { start, .. } | modbus::Body::Write { start, .. } => start,
+                _ => return None,
+            },
+        })
+    }
+
+    /// What becomes of the `reply` to `request`, from a pack with these `snubs`.
+    pub(crate) fn snub(
+        self,
+        snubs: &[(u16, Snub)],
+        request: &[u8],
+        mut reply: Vec<u8>,
+    ) -> Option<Vec<u8>> {
+        match snubs.iter().find(|snub| Some(snub.0) == self.command(request)).map(|snub| snub.1) {
+            None => Some(reply),
+            Some(Snub::Ignore) => None,
+            Some(Snub::Refuse) => self.refusal(request),
+            Some(Snub::Garble) => {
+                let length = if matches!(self, Self::Daly(_)) { daly::FRAME } else { reply.len() };
+                reply.chunks_mut(length).for_each(|frame| frame[length - 2] ^= 1);
+                Some(reply)
+            }
+        }
+    }
+
+    fn refusal(self, request: &[u8]) -> Option<Vec<u8>> {
+        Some(match self {
+            Self::Emu | Self::Pylontech | Self::Pace(_) => {
+                let (code, info) = (ReturnCode::UnknownCommand.into(), Default::default());
+                ydt::Frame { code, info, ..ydt::Frame::parse(request).ok()? }.to_bytes().to_vec()
+            }
+            Self::Jbd => {
+                let register = self.command(request).map(|register| register as u8);
+                jbd::Frame::Refusal { register }.to_bytes().to_vec()
+            }
+            Self::Modbus(_) => {
+                let body = modbus::Body::Exception(modbus::UNKNOWN_REGISTER);
+                modbus::Frame { body, ..modbus::Frame::parse(request).ok()? }.to_bytes().to_vec()
+            }
+            Self::Jk | Self::Daly(_) => return None,
+        })
+    }
+}
