@@ -4,6 +4,7 @@
 mod cells;
 mod field_list;
 mod frames;
+mod known_faults;
 mod makes;
 mod playback;
 
