@@ -6,40 +6,32 @@
 mod harness;
 #[path = "campaign/memory.rs"]
 mod memory;
+#[path = "daemon/paced.rs"]
+mod paced;
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use harness::{Bench, Daemon, Device, Rack, wait_for};
+use harness::{Bench, Daemon, wait_for};
+use paced::PacedBank;
 use packgate_bank::Topology;
-use packgate_sim::{Pack, Quirks, Site};
-use packgate_wire::units::Millis;
+use packgate_sim::Site;
+use packgate_sim::reaction::{self, Gap, Reaction};
+use packgate_wire::emu::Command;
 
-const TRIALS: u32 = 64;
+const PACKS: u8 = 8;
+const TRIALS: u32 = 24;
+const START: Duration = Duration::from_secs(10);
 /// Long enough for a commit of the history.
 const WATCH_FOR: Duration = Duration::from_secs(35);
 const LIMITS_FRAME: u16 = 0x351;
 
-/// Notes when each reply ends.
-struct Tapped {
-    rack: Rack,
-    reply_ends: Vec<Instant>,
-}
-
-impl Device for Tapped {
-    fn exchange(&mut self, received: &[u8], now: Duration) -> Vec<u8> {
-        let said = self.rack.exchange(received, now);
-        self.reply_ends.extend(said.contains(&b'\r').then(Instant::now));
-        said
-    }
-
-    fn next_due(&self) -> Option<Duration> {
-        self.rack.next_due()
-    }
-}
-
+/// With the argument `reaction`, only that part.
 fn main() {
     reaction();
+    if std::env::args().any(|argument| argument == "reaction") {
+        return;
+    }
     println!(
         "\n| packs | buses | CPU, % of a core | peak memory, MB | CPU for each pack, against the first row |\n|--:|--:|--:|--:|--:|"
     );
@@ -48,35 +40,27 @@ fn main() {
 }
 
 fn reaction() {
-    let alike = (1..=8).map(|address| Pack::new(Site::profile(), address, 100.0, 0.6));
-    let rack = Rack::new(Site::new(Topology::Parallel, alike.collect()));
-    let sweep = 8.0 * (rack.line.wire_time(100) + Quirks::default().turnaround) as f64 / 1e6;
     let mut bench = Bench::new(Topology::Parallel);
-    let line = bench.bus("rack", (1..=8).collect(), Tapped { rack, reply_ends: Vec::new() });
+    let line = bench.bus("rack", (1..=PACKS).collect(), PacedBank::new(PACKS));
     let inverter = bench.inverter("pylontech");
     let (started, daemon) = (Instant::now(), bench.start());
     let first_frame =
         wait_for(|| inverter.lock().frames.first().map(|frame| frame.0), Option::is_some).unwrap()
             - started;
     daemon.wait_until_settled();
+    let sweep = reaction::sweep(PACKS.into());
     println!(
         "L is {sweep:.3} s. First frame after {first_frame:.2?}; the packs' own limits after {:.1?}.\n",
         started.elapsed()
     );
-    daemon.wait_for("packs/rack-8", |pack| pack["model"].is_string());
+    sleep(START.saturating_sub(started.elapsed()));
 
-    let (mut random, mut times, mut last_steps) =
-        (fastrand::Rng::with_seed(1), Vec::new(), Vec::new());
     // Each trial makes one pack the coldest so far, so the limit falls every time and never has to rise.
+    let (mut random, mut last_steps) = (fastrand::Rng::with_seed(1), Vec::new());
     for trial in 0..TRIALS {
         sleep(Duration::from_millis(random.u64(100..1100)));
         let (before, seen) = (inverter.words(LIMITS_FRAME)[1], inverter.lock().frames.len());
-        let changed = {
-            let rack = &mut line.lock().rack;
-            rack.pack(random.u8(1..=8)).set_temperature(14.6 - 0.2 * f64::from(trial));
-            rack.site.step(Millis::ZERO);
-            Instant::now()
-        };
+        line.lock().cool(random.usize(..usize::from(PACKS)), 14.6 - 0.4 * f64::from(trial));
         let lowered = || {
             let frames = &inverter.lock().frames;
             let is_lower = |data: &[u8]| i16::from_le_bytes([data[2], data[3]]) < before;
@@ -86,21 +70,56 @@ fn reaction() {
                 .map(|frame| frame.0)
         };
         let lowered = wait_for(lowered, Option::is_some).unwrap();
-        times.push((lowered - changed).as_secs_f64() / sweep);
-        let reply_end = *line.lock().reply_ends.iter().rfind(|&&end| end <= lowered).unwrap();
-        last_steps.push((lowered - reply_end).as_secs_f64() * 1000.0);
+        last_steps.push(line.lock().since_a_reply(lowered).as_secs_f64());
     }
-    println!("| 8 packs, {TRIALS} trials | mean | worst |\n|---|--:|--:|");
-    for (title, unit, values) in [
-        ("from the change to the frame", "L", times),
-        ("from the reply's end to the frame", "ms", last_steps),
+
+    // A pack that comes back has its parameters read.
+    let (absent, left) = (usize::from(PACKS) - 1, Instant::now());
+    line.lock().absent = Some(absent);
+    daemon.wait_for("bank", |bank| bank["packs_online"] == PACKS - 1);
+    let lost = Instant::now();
+    sleep(Duration::from_secs(3));
+    line.lock().absent = None;
+    daemon.wait_until_settled();
+    sleep(Duration::from_secs(3));
+
+    let bank = line.lock();
+    let [settled, left, lost] = [started + START, left, lost].map(|moment| bank.micros(moment));
+    let gaps = reaction::gaps(&bank.log);
+    let among = |is_wanted: &dyn Fn(&Gap) -> bool| {
+        let is_of_absence =
+            |gap: &Gap| gap.next.pack == absent && gap.from < lost && gap.next.at > left;
+        Reaction::of(gaps.iter().copied().filter(|gap| is_wanted(gap) && !is_of_absence(gap)))
+    };
+    let is_of_loss = |gap: &Gap| gap.next.told_at > left && gap.from < lost;
+    let start = among(&|gap| gap.next.told_at <= settled);
+    let steady = among(&|gap| gap.next.told_at > settled && !is_of_loss(gap));
+    let loss = among(&is_of_loss);
+    let mean_step = last_steps.iter().sum::<f64>() / f64::from(TRIALS);
+    let worst_step = last_steps.iter().copied().fold(0.0, f64::max);
+    println!("| from a change in one of {PACKS} packs to the frame | |\n|---|--:|");
+    for (title, seconds) in [
+        ("mean", steady.mean + mean_step),
+        ("worst, from the tenth second on (goal 1.35 L)", steady.worst + worst_step),
+        (
+            "worst, in a sweep that reads parameters (goal 1.6 L)",
+            steady.worst_with_parameters + worst_step,
+        ),
+        ("worst, in the first 10 s", start.worst.max(start.worst_with_parameters) + worst_step),
+        ("worst, in the sweep that finds another pack silent", loss.worst + worst_step),
     ] {
-        let (mean, worst) = (
-            values.iter().sum::<f64>() / f64::from(TRIALS),
-            values.iter().copied().fold(0.0, f64::max),
-        );
-        println!("| {title} | {mean:.2} {unit} | {worst:.2} {unit} |");
+        println!("| {title} | {:.2} L |", seconds / sweep);
     }
+    let summaries =
+        bank.log.windows(2).filter(|pair| pair.iter().all(|it| it.is(Command::Summary)));
+    let mut exchanges = Vec::from_iter(summaries.map(|pair| pair[1].at - pair[0].at));
+    exchanges.sort_unstable();
+    println!(
+        "\nOf that, {:.1} ms on average and {:.1} ms at worst lie between the reply's end and the frame. A summary takes {:.1} ms.",
+        mean_step * 1e3,
+        worst_step * 1e3,
+        exchanges[exchanges.len() / 2] as f64 / 1e3
+    );
 }
 
 /// Returns the part of a core for each pack.
