@@ -19,6 +19,7 @@ mod replies;
 pub mod runtime;
 pub mod upgrade;
 
+pub use board::gauge;
 pub use board::lamps::Lit;
 pub use board::{Board, Measurement, OPEN_SENSOR, Outputs};
 pub use flash::{FlashFailed, Layout, PAGE};

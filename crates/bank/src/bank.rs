@@ -14,16 +14,18 @@ use crate::limits::{
     self, ChargeVoltage, DischargeVoltage, Heater, Learner, Obedience, Ramp, Rise, Situation,
     Terminals,
 };
-use crate::pack::seen;
+use crate::pack::{Cause, seen};
 use crate::{
-    Duty, Limit, Misfit, Notice, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology,
-    Totals, announce, misfit, totals,
+    Distrust, Duty, Limit, Misfit, Notice, Pack, Phase, Presence, Reason, Rule, SavedBank,
+    SavedPack, Settings, Source, Topology, Totals, announce, misfit, totals,
 };
 
 /// After this long, the first decision no longer waits for packs that have not answered.
 const FIRST_DECISION_BY: Millis = Millis(2400);
 /// This soon after the start, a limit that better knowledge raises is raised at once.
 const STARTING: Millis = Millis::seconds(30);
+/// After a longer time away, what the bank was like says nothing about how it is.
+const SHORT_ABSENCE: Millis = Millis::minutes(5);
 /// A string's drift is an alarm from the first figure until it is back under the second.
 const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
 /// A current over its limit is an alarm once it has outlasted the inverter's time to act by this much.
@@ -81,6 +83,9 @@ pub struct Bank<P> {
     failsafe: Failsafe,
     drifted: bool,
     stopped: bool,
+    /// A pack whose doubted reading would lower the charge limit.
+    #[cfg_attr(feature = "serde", serde(default))]
+    doubted: Option<u16>,
     cycle: Cycle,
     learner: Learner,
     heater: Heater,
@@ -102,6 +107,7 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             failsafe: Failsafe::default(),
             drifted: false,
             stopped: false,
+            doubted: None,
             cycle: Cycle::default(),
             learner: Learner::default(),
             heater: Heater::default(),
@@ -122,17 +128,81 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             true => self.charge_voltage.forget_reason(),
             false => self.charge_voltage = ChargeVoltage::default(),
         }
-        (self.settings, self.packs, self.started_at) = (settings, packs, now);
-        self.packs.iter_mut().for_each(|pack| pack.assess(&self.settings));
+        let has_same_cells = settings.chemistry == self.settings.chemistry;
+        (self.settings, self.packs, self.started_at, self.doubted) = (settings, packs, now, None);
+        for pack in self.packs.iter_mut() {
+            pack.last_known.take_if(|_| !has_same_cells);
+            pack.assess(&self.settings);
+        }
         self.drifted &= has_same_voltage;
     }
 
+    /// Takes `reading` as it is.
     pub fn record(&mut self, pack: usize, reading: Reading, now: Millis) {
-        let first = self.packs[pack].heard_at().is_none();
+        let knowledge = knowledge_of(&self.packs[pack]);
         self.packs[pack].record(reading, now, &self.settings);
-        if first {
+        if knowledge_of(&self.packs[pack]) > knowledge {
             self.know_better(now);
         }
+    }
+
+    /// The pack as it would be with `reading`, less what is distrusted. The bank is not changed.
+    pub fn supposing(
+        &self,
+        pack: usize,
+        reading: Reading,
+        distrust: Distrust,
+        now: Millis,
+    ) -> Pack {
+        let mut supposed = self.packs[pack].clone();
+        supposed.distrust(distrust);
+        supposed.record(reading, now, &self.settings);
+        supposed
+    }
+
+    /// Takes up what [`Self::supposing`] has just given.
+    pub fn accept(&mut self, pack: usize, supposed: Pack, now: Millis) {
+        if knowledge_of(&supposed) > knowledge_of(&self.packs[pack]) {
+            self.know_better(now);
+        }
+        self.packs[pack] = supposed;
+    }
+
+    /// While a `pack` is named, nothing is charged. The limit is back at once afterwards, and nobody is blamed.
+    pub fn pause_charging_for(&mut self, pack: Option<usize>) {
+        self.doubted = pack.map(|pack| pack as u16);
+    }
+
+    /// The pack has fallen silent on a reading that forbids charging, before that could be confirmed.
+    pub fn ban_charging_of(&mut self, pack: usize) {
+        if let Some(last) = &mut self.packs[pack].last_known {
+            (last.current.charge, last.cause.charge) = (Milliamps::ZERO, Cause::Unknown);
+        }
+    }
+
+    /// The reading that lowered the discharge limit has proved false, so it need not rise slowly.
+    pub fn release_discharge(&mut self) {
+        self.ramps.discharge.release();
+    }
+
+    /// The pack's current has proved false: nothing that was learned from it holds.
+    pub fn unlearn_current_of(&mut self, pack: usize) {
+        self.forget_share_of(pack);
+        self.charge_voltage.stop_throttling();
+        self.discharge_voltage = DischargeVoltage::default();
+        for direction in Direction::BOTH {
+            self.obedience[direction].acquit();
+            self.ramps[direction].release();
+        }
+    }
+
+    pub fn forget_share_of(&mut self, pack: usize) {
+        self.packs[pack].share = Default::default();
+    }
+
+    /// The bank goes by this SOC for the pack, and not by its own.
+    pub fn set_estimate(&mut self, pack: usize, soc: Option<Permille>) {
+        self.packs[pack].estimate = soc;
     }
 
     /// Ignored where parameters from a better trusted `source` are known.
@@ -155,6 +225,12 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         if self.packs[pack].is_awaited() {
             self.ramps.charge.release();
         }
+        // Its last reading may have come after the last decision.
+        if self.packs[pack].is_seen()
+            && let Some(terminals) = Terminals::of(&self.packs, self.settings.topology)
+        {
+            self.note_last_known(terminals, Millis::ZERO);
+        }
         self.packs[pack].lose();
     }
 
@@ -173,6 +249,10 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             self.started_at = now;
             self.know_better(now);
         }
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stopped
     }
 
     pub fn last_seen(&self) -> Option<LastSeen> {
@@ -197,6 +277,62 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         }));
     }
 
+    /// What the bank as a whole takes with it through a restart. Each [`Pack::saved`] goes with it.
+    pub fn saved(&self, now: Millis) -> SavedBank {
+        SavedBank {
+            terminals: self.last_seen(),
+            sighting: self.failsafe.saved(now),
+            phase: self.cycle.phase,
+            held: self.cycle.held,
+            at_end: self.cycle.at_end,
+            suspicion: Both::from_fn(|way| self.obedience[way].suspect_until - now),
+            heater_refusal: self.heater.refused_until - now,
+        }
+    }
+
+    /// Before the pack's first reading. `away` is how long ago it was saved, if that is known.
+    pub fn restore_pack(&mut self, pack: usize, saved: &SavedPack, away: Option<Millis>) {
+        self.packs[pack].restore(saved, away.unwrap_or_default());
+    }
+
+    /// Before the first reading and after the packs, for a bank of the same packs, wired the same way.
+    pub fn restore(&mut self, saved: &SavedBank, away: Option<Millis>) {
+        let (now, at_least) = (self.started_at, away.unwrap_or_default());
+        (self.cycle.phase, self.cycle.held, self.cycle.at_end) =
+            (saved.phase, saved.held, saved.at_end);
+        self.heater.refused_until = now + (saved.heater_refusal - at_least);
+        for direction in Direction::BOTH {
+            self.obedience[direction].suspect_until = now + (saved.suspicion[direction] - at_least);
+        }
+        let still_holds = away.is_some_and(|away| away < SHORT_ABSENCE)
+            || self.packs.iter().all(Pack::may_be_asleep);
+        if let Some(terminals) = saved.terminals.filter(|it| still_holds && it.cell_count > 0) {
+            self.remember(terminals);
+        }
+        if still_holds || saved.sighting.blind_for.is_some() {
+            let capacity = saved.terminals.map(|terminals| terminals.capacity);
+            self.failsafe.restore(saved.sighting, (capacity, self.gauge), at_least, now);
+        }
+    }
+
+    /// The count of cells from one terminal to the other, if that is not a battery for the system's voltage.
+    /// Such a bank has no limits, and the inverter is told nothing.
+    pub fn unsuitable_cell_count(&self) -> Option<i32> {
+        self.terminals
+            .map(|terminals| terminals.cell_count)
+            .filter(|&cells| !self.settings.suits(cells))
+    }
+
+    /// The highest total in each direction that a pack's reading may have been taken at.
+    fn flowing(&self, terminals: Terminals) -> Both<Milliamps> {
+        Both::from_fn(|way| way.along(terminals.current).max(self.obedience[way].allowed_lately()))
+    }
+
+    fn note_last_known(&mut self, terminals: Terminals, elapsed: Millis) {
+        let flowing = self.flowing(terminals);
+        limits::note_last_known(&mut self.packs, &self.settings, terminals, flowing, elapsed);
+    }
+
     fn know_better(&mut self, now: Millis) {
         if now - self.started_at < STARTING {
             Direction::BOTH.into_iter().for_each(|direction| self.ramps[direction].release());
@@ -218,11 +354,14 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         {
             return None;
         }
-        if self.decided.is_none() {
-            self.obedience =
-                Both::from_fn(|way| Obedience::inherited(way.along(terminals.current), now));
-        }
         self.terminals = Some(terminals);
+        if self.unsuitable_cell_count().is_some() {
+            self.decided = None;
+            return None;
+        }
+        for way in Direction::BOTH.into_iter().filter(|_| self.decided.is_none()) {
+            self.obedience[way].inherit(way.along(terminals.current), now);
+        }
         let gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {
             if self.learner.observe(&mut self.packs, now) {
@@ -232,16 +371,17 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             self.drifted = drift.part >= if self.drifted { DRIFTED.1 } else { DRIFTED.0 };
         }
         limits::mark_left_to_open(&mut self.packs, &self.settings, -terminals.current);
-
-        let situation = Situation { packs: &self.packs, settings: &self.settings, terminals, now };
         let elapsed = self.decided.map_or(Millis::ZERO, |decided| now - decided.1);
+        self.note_last_known(terminals, elapsed);
 
+        let flowing = self.flowing(terminals);
+        let situation = Situation { packs: &self.packs, settings: &self.settings, terminals, now };
         let mut current = Both::from_fn(|direction| {
-            let mut limit =
-                limits::for_packs(situation, direction, self.obedience[direction].allowed_lately());
+            let mut limit = limits::for_packs(situation, direction, flowing[direction]);
             if direction == Direction::Charge {
                 self.heater.offer(situation, &mut limit);
             }
+            limits::hold_to_last_known(situation, direction, &mut limit);
             if let Some(maximum) = self.settings.max_current[direction] {
                 limit.lower(maximum, Rule::SiteMaximum);
             }
@@ -286,6 +426,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             &self.obedience.discharge,
             charge_voltage,
         );
+        if let Some(pack) = self.doubted {
+            current.charge.lower(Milliamps::ZERO, Rule::Doubted.in_pack(pack.into()));
+        }
         // A bank that is shut down is silent on purpose, and no pack is to blame.
         if self.stopped && charge_voltage.reason.rule == Rule::Unseen {
             charge_voltage.reason = Rule::ShutDown.into();
@@ -328,7 +471,8 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
     }
 
     pub fn notices(&self) -> impl Iterator<Item = Notice> {
-        let left = self.packs.iter().enumerate().filter(|(_, pack)| pack.left_to_open);
+        let left =
+            self.packs.iter().enumerate().filter(|(_, pack)| pack.left_to_open && pack.is_seen());
         let others = [
             totals::drift(&self.packs).filter(|_| self.drifted).map(Notice::Drifted),
             self.charge_voltage.is_throttling().then_some(Notice::LimitIgnored(Direction::Charge)),
@@ -337,7 +481,21 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
                 .then_some(Notice::LimitIgnored(Direction::Discharge)),
             self.cycle.full_charge_due.then_some(Notice::FullChargeDue),
         ];
-        left.map(|(pack, _)| Notice::LeftToOpen { pack }).chain(others.into_iter().flatten())
+        let unseen = self.packs.iter().enumerate().filter(|(_, pack)| {
+            !self.stopped
+                && !pack.is_awaited()
+                && !pack.is_seen()
+                && self.settings.topology == Topology::Parallel
+        });
+        let bans = unseen.flat_map(|(index, pack)| {
+            let is_banned = |&way: &Direction| {
+                pack.standing().is_some_and(|last| last.current[way] == Milliamps::ZERO)
+            };
+            let banned = Direction::BOTH.into_iter().filter(is_banned);
+            banned.map(move |direction| Notice::BanStands { pack: index, direction })
+        });
+        let left = left.map(|(pack, _)| Notice::LeftToOpen { pack });
+        left.chain(bans).chain(others.into_iter().flatten())
     }
 
     pub fn excess(&self) -> Option<Excess> {
@@ -378,4 +536,9 @@ fn rise_to(target: Milliamps) -> Rise {
 fn has_answered(pack: &Pack) -> bool {
     pack.presence() == Presence::Lost
         || pack.readings().flow().is_some() && pack.readings().status().is_some()
+}
+
+/// It rises with a pack's first answer, and again once the pack tells all that it did before.
+fn knowledge_of(pack: &Pack) -> (bool, bool) {
+    (pack.heard_at().is_some(), pack.standing().is_none())
 }

@@ -50,11 +50,11 @@ pub struct Cycle {
     pub phase: Phase,
     pub since_full: Millis,
     pub full_charge_due: bool,
-    held: Millis,
+    pub held: Millis,
     away: Millis,
     sagging: Millis,
     /// Whether the SOC ceiling, and the reserve, have been reached.
-    at_end: Both<bool>,
+    pub at_end: Both<bool>,
 }
 
 impl Cycle {

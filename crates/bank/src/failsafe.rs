@@ -1,14 +1,21 @@
 //! What the bank allows while it cannot see the cells that carry it.
 
 use packgate_wire::pack::Gauge;
-use packgate_wire::units::{Both, Milliamps, Millis};
+use packgate_wire::units::{Both, MilliampHours, Milliamps, Millis, Rate};
 
 use crate::limits::Situation;
-use crate::pack::{Path, seen};
-use crate::{Limit, MAX_AGE, Pack, Rule, Topology};
+use crate::pack::{Cause, Path, seen};
+use crate::saved::SavedSighting;
+use crate::{Limit, MAX_AGE, Pack, Rule, Settings, Topology};
 
 /// The part of the discharge limit that is kept during the grace.
 const GRACE_PERCENT: i32 = 50;
+/// After a restart, packs that have not been asked yet are counted on for this long.
+const FIRST_SWEEP: Millis = Millis::seconds(10);
+/// Enough to wake a board: this rate, and no less than this current.
+const WAKING: (Rate, Milliamps) = (Rate(50), Milliamps::whole(3));
+/// After this long asleep, a pack that was warm may be frozen.
+const STAYS_WARM: Millis = Millis::hours(12);
 
 /// The bank before its packs began to go silent, which they may do one after another.
 #[derive(Clone, Copy, Debug, Default)]
@@ -16,8 +23,21 @@ const GRACE_PERCENT: i32 = 50;
 struct Sighting {
     packs_seen: usize,
     discharge: Milliamps,
+    #[cfg_attr(feature = "serde", serde(default))]
+    capacity: Option<MilliampHours>,
     gauge: Option<Gauge>,
     at: Millis,
+}
+
+impl Sighting {
+    /// The site's settings may have been lowered since.
+    fn discharge(&self, settings: &Settings) -> Milliamps {
+        let by_rate = self.capacity.map(|capacity| capacity.at(settings.max_rate.discharge));
+        [by_rate, settings.max_current.discharge]
+            .into_iter()
+            .flatten()
+            .fold(self.discharge, Ord::min)
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -29,9 +49,35 @@ pub struct Failsafe {
     blind_since: Option<Millis>,
     /// Until then, packs that come back raise the discharge limit at once.
     recovering_until: Millis,
+    /// The part of the grace that had passed before the start.
+    #[cfg_attr(feature = "serde", serde(default))]
+    spent: Millis,
+    /// Until then, the limit from before a restart stands for the packs that are awaited.
+    #[cfg_attr(feature = "serde", serde(default))]
+    bridging_until: Millis,
 }
 
 impl Failsafe {
+    pub fn saved(&self, now: Millis) -> SavedSighting {
+        let Sighting { packs_seen, discharge, .. } = self.fullest_lately;
+        let blind_for = self.blind_since.map(|since| now - since + self.spent);
+        SavedSighting { packs_seen, discharge, blind_for }
+    }
+
+    /// A restart is a silence like any other: it gives no new grace.
+    pub fn restore(
+        &mut self,
+        SavedSighting { packs_seen, discharge, blind_for }: SavedSighting,
+        (capacity, gauge): (Option<MilliampHours>, Option<Gauge>),
+        away: Millis,
+        now: Millis,
+    ) {
+        self.fullest_lately = Sighting { packs_seen, discharge, capacity, gauge, at: now };
+        self.spent = blind_for.unwrap_or_default() + away;
+        self.blind_since = blind_for.map(|_| now);
+        self.bridging_until = now + FIRST_SWEEP;
+    }
+
     /// The gauge to go by while the bank is blind: that of the few packs left would be a false one.
     pub fn held_gauge(&self) -> Option<Gauge> {
         self.blind_since.and(self.fullest_lately.gauge)
@@ -45,38 +91,45 @@ impl Failsafe {
         gauge: Option<Gauge>,
         current: &mut Both<Limit<Milliamps>>,
     ) -> bool {
-        let Situation { packs, settings, now, .. } = situation;
+        let Situation { packs, settings, terminals, now } = situation;
         let missing = || packs.iter().enumerate().filter(|(_, pack)| pack.is_missing());
         let first_missing = |had: &dyn Fn(&Pack) -> bool| {
             missing().find(|(_, pack)| had(pack)).map(|(index, _)| index)
         };
         let packs_seen = seen(packs).count();
-        let more_are_seen = packs_seen > core::mem::replace(&mut self.packs_seen, packs_seen);
+        let wholly_seen = seen(packs).filter(|(_, pack, _)| pack.standing().is_none()).count();
+        let more_are_seen = wholly_seen > core::mem::replace(&mut self.packs_seen, wholly_seen);
         let wholly = first_missing(&|_| settings.topology == Topology::Series || packs_seen == 0);
+        let waking = terminals.capacity.at(WAKING.0).max(WAKING.1);
+        let is_asleep = missing().all(|(_, pack)| pack.may_be_asleep());
 
-        // Going silent does not warm a frozen pack, or empty a full one.
-        let forbade = |pack: &Pack| {
-            pack.last_seen.is_some_and(|last| last.forbade_charge && now - last.at < settings.grace)
-        };
         if let Some(pack) = wholly {
-            current.charge = Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(pack));
-        } else if let Some(pack) = first_missing(&forbade) {
-            current.charge.lower(Milliamps::ZERO, Rule::Unseen.in_pack(pack));
+            let most = if packs_seen > 0 { current.charge.value } else { waking };
+            let most = settings.max_current.charge.map_or(most, |site| site.min(most));
+            current.charge = match is_asleep && needs_a_charge_to_wake(packs) {
+                true => Limit::new(waking.min(most), Rule::Asleep.in_pack(pack)),
+                false => Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(pack)),
+            };
+        }
+        if let Some(bridged) = self.bridge(situation, current.discharge) {
+            current.discharge = bridged;
+            return true;
         }
 
         let none_seen_serves = seen(packs).all(|(_, _, view)| view.path.discharge == Path::Open);
         let served = |pack: &Pack| {
-            none_seen_serves && pack.last_seen.is_some_and(|last| last.could_discharge)
+            none_seen_serves && pack.last_known.is_some_and(|last| last.could_discharge)
         };
         let Some(pack) = wholly.or_else(|| first_missing(&served)) else {
-            let discharge = current.discharge.value;
+            let (discharge, capacity) = (current.discharge.value, Some(terminals.capacity));
             let lately = &mut self.fullest_lately;
             if packs_seen >= lately.packs_seen
                 || now - lately.at > MAX_AGE
                 || discharge == Milliamps::ZERO
             {
-                *lately = Sighting { packs_seen, discharge, gauge, at: now };
+                *lately = Sighting { packs_seen, discharge, capacity, gauge, at: now };
             }
+            (self.spent, self.bridging_until) = (Millis::ZERO, Millis::ZERO);
             let has_recovered = self.blind_since.take().is_some();
             if has_recovered {
                 self.recovering_until = now + MAX_AGE;
@@ -89,11 +142,10 @@ impl Failsafe {
             // Blind from the start: the rest of the string is all there is to go by.
             self.fullest_lately.discharge = current.discharge.value;
         }
-        // The site's maximum may have been lowered since the packs were seen.
-        let before = self.fullest_lately.discharge;
-        let before = settings.max_current.discharge.map_or(before, |most| most.min(before));
-        let grace = match now - *self.blind_since.get_or_insert(now) < settings.grace {
-            true => Limit::new(before.percent(GRACE_PERCENT), Rule::Unseen.in_pack(pack)),
+        let reduced = self.fullest_lately.discharge(settings).percent(GRACE_PERCENT);
+        let grace = match now - *self.blind_since.get_or_insert(now) + self.spent < settings.grace {
+            true => Limit::new(reduced, Rule::Unseen.in_pack(pack)),
+            false if is_asleep => Limit::new(reduced.min(waking), Rule::Asleep.in_pack(pack)),
             false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(pack)),
         };
         let string_allows_less = settings.topology == Topology::Series
@@ -104,4 +156,45 @@ impl Failsafe {
         }
         has_begun
     }
+
+    /// The discharge limit in the first sweep after a restart, given what the packs that have answered `allow`.
+    fn bridge(
+        &self,
+        situation: Situation<'_>,
+        allow: Limit<Milliamps>,
+    ) -> Option<Limit<Milliamps>> {
+        let (Situation { packs, settings, now, .. }, before) = (situation, self.fullest_lately);
+        if now >= self.bridging_until || self.blind_since.is_some() {
+            return None;
+        }
+        let first = packs.iter().position(Pack::is_awaited)?;
+        let heard = seen(packs).count();
+        let hoped_for = heard + packs.iter().filter(|pack| pack.is_awaited()).count();
+        let hoped_for = hoped_for.min(before.packs_seen);
+        let serves = |(_, pack, _): (_, &Pack, _)| !pack.blocks_discharge();
+        let most = match settings.topology {
+            Topology::Series if hoped_for < packs.len() => return None,
+            Topology::Series if heard > 0 => allow.value,
+            Topology::Parallel if seen(packs).any(serves) => {
+                allow.value.scale(hoped_for as i32, heard as i32)
+            }
+            _ => before.discharge.scale(hoped_for as i32, before.packs_seen as i32),
+        };
+        let bridged =
+            Limit::new(most.min(before.discharge(settings)), Rule::Restart.in_pack(first));
+        match settings.topology {
+            Topology::Series if heard > 0 && allow.value <= bridged.value => Some(allow),
+            Topology::Series => Some(bridged),
+            Topology::Parallel => (bridged.value > allow.value).then_some(bridged),
+        }
+    }
+}
+
+/// Whether the sleepers are too empty to be woken by a load, and were fit to be charged not long ago.
+fn needs_a_charge_to_wake(packs: &[Pack]) -> bool {
+    let mut sleepers = packs.iter().filter(|pack| pack.is_missing()).filter_map(Pack::standing);
+    sleepers.clone().any(|last| !last.could_discharge)
+        && sleepers.all(|last| {
+            last.cause.charge == Cause::Rating && !last.was_open.charge && last.age < STAYS_WARM
+        })
 }

@@ -16,6 +16,7 @@ mod notice;
 mod pack;
 mod reason;
 mod review;
+mod saved;
 mod settings;
 mod totals;
 
@@ -24,8 +25,9 @@ pub use chemistry::Chemistry;
 pub use cycle::Phase;
 pub use misfit::Misfit;
 pub use notice::Notice;
-pub use pack::{Duty, Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
+pub use pack::{Distrust, Duty, Fault, MAX_AGE, Memory, Pack, Presence, Ratings, Source};
 pub use reason::{Limit, Reason, Rule};
 pub use review::{Objection, Review, disorder, is_within_ranges};
+pub use saved::{SavedBank, SavedPack};
 pub use settings::{Settings, SocSource, Topology};
 pub use totals::{Drift, Totals};

@@ -112,13 +112,17 @@ rules! {
     Resting "resting" "the bank is full, and rests";
     ShutDown "shut_down" "an operator has stopped the bank";
     Unseen "unseen" "is silent or cannot be trusted, so its cells are unseen";
+    Unanswered "unanswered" "has stopped answering a request, so what it last allowed stands";
+    Doubted "doubted" "has given a reading that is in doubt, and is asked again";
+    Restart "restart" "has not answered yet since the restart, so the limit from before stands";
+    Asleep "asleep" "may be asleep, so a small current is allowed to wake it";
     GraceOver "grace_over" "has been unseen for longer than the grace";
     ChargeTarget "charge_target" "the target of a charge";
     Float "float" "the bank is full, and floats";
     DischargeFloor "discharge_floor" "the floor of a discharge";
     PackVoltageSetting "pack_voltage_setting" "needs this margin to its own voltage protection";
     NotCharging "not_charging" "charging is stopped, so the voltage is lowered too";
-    CurrentIgnored "current_ignored" "the inverter ignores the current limit, so the voltage limit enforces it";
+    CurrentIgnored "current_ignored" "a charger or a load ignores the current limit, so the voltage limit enforces it";
 }
 
 impl Rule {

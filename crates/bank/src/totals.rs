@@ -11,7 +11,10 @@ use crate::{Pack, Presence, Topology};
 pub struct Totals {
     pub voltage: Option<Millivolts>,
     pub current: Option<Milliamps>,
+    /// Of the charge that can be had.
     pub gauge: Option<Gauge>,
+    /// By the packs' own gauges alone.
+    pub packs_soc: Option<Permille>,
     pub soh: Option<Permille>,
     pub rated: Option<MilliampHours>,
     pub energy: Option<Both<WattHours>>,
@@ -37,6 +40,7 @@ impl Totals {
         let rated = wear.clone().filter_map(|wear| wear.rated);
         let energy = wear.clone().filter_map(|wear| wear.energy);
         let currents = packs.iter().filter_map(|pack| pack.readings().current());
+        let is_whole = !series || packs.iter().all(|pack| pack.gauge().is_some());
         Self {
             voltage: terminals
                 .map(|terminals| terminals.voltage)
@@ -48,8 +52,10 @@ impl Totals {
                     true => currents.max_by_key(|current| current.abs()),
                     false => currents.reduce(|a, b| a + b),
                 }),
-            gauge: gauge(packs, topology)
-                .filter(|_| !series || packs.iter().all(|pack| pack.readings().gauge().is_some())),
+            gauge: gauge(packs, topology).filter(|_| is_whole),
+            packs_soc: joined(packs.iter().filter_map(|pack| pack.readings().gauge()), topology)
+                .filter(|_| is_whole)
+                .map(|gauge| gauge.soc),
             soh: if series { wear.filter_map(|wear| wear.soh).min() } else { weighted_soh(packs) },
             rated: if series { rated.min() } else { rated.reduce(|a, b| a + b) },
             energy: energy.reduce(|a, b| Both::from_fn(|direction| a[direction] + b[direction])),
@@ -63,12 +69,20 @@ fn room(gauge: &Gauge) -> MilliampHours {
     (gauge.full - gauge.remaining).max(MilliampHours::ZERO)
 }
 
-/// Of the packs whose gauges are known.
+/// Of the packs whose gauges are known. Charge behind an open switch cannot be had, so it never raises the SOC.
 pub(crate) fn gauge(packs: &[Pack], topology: Topology) -> Option<Gauge> {
-    let gauges = packs.iter().filter_map(|pack| pack.readings().gauge());
+    let all = joined(packs.iter().filter_map(Pack::gauge), topology)?;
+    if topology == Topology::Series || !packs.iter().any(Pack::blocks_discharge) {
+        return Some(all);
+    }
+    let serving = packs.iter().filter(|pack| !pack.blocks_discharge()).filter_map(Pack::gauge);
+    Some(joined(serving, topology).filter(|serving| serving.soc <= all.soc).unwrap_or(all))
+}
+
+fn joined(gauges: impl Iterator<Item = Gauge> + Clone, topology: Topology) -> Option<Gauge> {
     let first = gauges.clone().next()?;
     Some(match topology {
-        _ if packs.len() == 1 => first,
+        _ if gauges.clone().nth(1).is_none() => first,
         Topology::Parallel => Gauge {
             soc: weighted(gauges.clone().map(|gauge| (gauge.soc, gauge.full)))?,
             remaining: gauges.clone().map(|gauge| gauge.remaining).sum(),
@@ -97,10 +111,7 @@ fn weighted(values: impl Iterator<Item = (Permille, MilliampHours)>) -> Option<P
 }
 
 pub(crate) fn drift(packs: &[Pack]) -> Option<Drift> {
-    let gauges = packs
-        .iter()
-        .enumerate()
-        .filter_map(|(index, pack)| Some((index, pack.readings().gauge()?)));
+    let gauges = packs.iter().enumerate().filter_map(|(index, pack)| Some((index, pack.gauge()?)));
     gauges.clone().nth(1)?;
     let least_room = gauges.clone().map(|(_, gauge)| room(&gauge)).min()?;
     let (pack, gauge) = gauges.max_by_key(|(_, gauge)| room(gauge))?;

@@ -4,9 +4,9 @@ use packgate_wire::inverter::Limits;
 use packgate_wire::units::{Milliamps, Millis, Millivolts, Rate};
 
 use super::obedience::{INVERTER_LAG, Obedience, tolerated};
-use super::{Ramp, Rise, Situation, Terminals};
-use crate::pack::{Path, seen};
-use crate::{Limit, Phase, Reason, Rule, Topology};
+use super::{Ramp, Rise, Situation, Terminals, standing};
+use crate::pack::{Path, View, seen};
+use crate::{Limit, Phase, Reason, Rule, Settings, Topology};
 
 /// Per cell: a fall below the battery's own voltage makes some inverters export, so it takes this long
 /// for each millivolt.
@@ -81,6 +81,12 @@ impl ChargeVoltage {
 
     pub fn release(&mut self) {
         self.ramp.release();
+    }
+
+    pub fn stop_throttling(&mut self) {
+        if self.throttle.take().is_some() {
+            self.release();
+        }
     }
 
     /// For when the pack that it names may have gone, or moved.
@@ -158,33 +164,48 @@ fn just_above(terminals: &Terminals) -> Millivolts {
 /// Lowers `limit` for the packs' own protections, for a cell that runs ahead, and for cells unseen.
 fn guard_cells(situation: Situation<'_>, limit: &mut Limit<Millivolts>) {
     let Situation { packs, settings, terminals, .. } = situation;
-    let (chemistry, topology) = (settings.chemistry, settings.topology);
-    let charged = seen(packs)
-        .filter(|(_, _, view)| topology == Topology::Series || view.path.charge != Path::Open);
-    for (index, pack, view) in charged {
-        let (cell_ceiling, mean_ceiling) =
-            (chemistry.ceiling(view.cell_trip), chemistry.ceiling(view.mean_trip));
-        limit.lower(
-            cell_ceiling.min(mean_ceiling) * terminals.cell_count,
-            Rule::PackVoltageSetting.in_pack(index),
-        );
-        let highest = view.cells.highest;
-        let for_cell = terminals.voltage_for(view, topology, highest, cell_ceiling);
+    for (index, pack, view) in seen(packs) {
+        let Limit { value, mut reason } = ceiling_for(view, terminals, settings);
         // A rounded mean can put a balanced pack a millivolt a cell ahead of itself.
-        let slack = Millivolts(terminals.cell_count);
-        if for_cell + slack < limit.value && highest > cell_ceiling - chemistry.taper {
-            limit.lower(
-                for_cell,
-                Rule::HighCell(highest).in_cell(pack.cell_with(highest, true)).in_pack(index),
-            );
-        }
-        let mean = view.voltage / view.cell_count;
-        let for_pack = terminals.voltage_for(view, topology, mean, mean_ceiling);
-        if for_pack + slack < limit.value && mean > mean_ceiling - chemistry.taper {
-            limit.lower(for_pack, Rule::HighPack(view.voltage).in_pack(index));
+        let is_by_mean = reason.rule != Rule::PackVoltageSetting;
+        if value + Millivolts(if is_by_mean { terminals.cell_count } else { 0 }) < limit.value {
+            if let Rule::HighCell(highest) = reason.rule {
+                reason.cell = pack.cell_with(highest, true);
+            }
+            *limit = Limit::new(value, reason.in_pack(index));
         }
     }
     if let Some(unseen) = packs.iter().position(crate::Pack::is_missing) {
         limit.lower(settings.unseen_voltage * terminals.cell_count, Rule::Unseen.in_pack(unseen));
     }
+    for (last, reason) in standing(packs) {
+        limit.lower(last.voltage.charge * terminals.cell_count, reason);
+    }
+}
+
+/// The most that one pack lets the bank be charged to.
+pub(super) fn ceiling_for(
+    view: &View,
+    terminals: Terminals,
+    settings: &Settings,
+) -> Limit<Millivolts> {
+    let (chemistry, topology, cells) =
+        (settings.chemistry, settings.topology, terminals.cell_count);
+    if topology == Topology::Parallel && view.path.charge == Path::Open {
+        return Limit::new(chemistry.survives.highest * cells, Rule::PackVoltageSetting);
+    }
+    let (cell_ceiling, mean_ceiling) =
+        (chemistry.ceiling(view.cell_trip), chemistry.ceiling(view.mean_trip));
+    let mut limit = Limit::new(cell_ceiling.min(mean_ceiling) * cells, Rule::PackVoltageSetting);
+    let nearing = [
+        (view.cells.highest, cell_ceiling, Rule::HighCell(view.cells.highest)),
+        (view.voltage / view.cell_count, mean_ceiling, Rule::HighPack(view.voltage)),
+    ];
+    for (cell, ceiling, rule) in nearing {
+        let held = terminals.voltage_for(view, topology, cell, ceiling);
+        if held + Millivolts(cells) < limit.value && cell > ceiling - chemistry.taper {
+            limit = Limit::new(held, rule);
+        }
+    }
+    limit
 }

@@ -4,21 +4,18 @@ use packgate_wire::units::{Direction, Milliamps, Permille, Rate};
 
 use super::Situation;
 use super::shares::Division;
-use crate::pack::{Pack, Path, View, seen};
+use crate::pack::{NO_LIMIT, Pack, Path, View, seen};
 use crate::{Chemistry, Limit, Reason, Rule, Topology};
 
-/// `allowed_lately` is the highest limit that the inverter may still be acting on.
+/// `flowing` is no less than the total at the time of any pack's reading.
 pub fn for_packs(
     situation: Situation<'_>,
     direction: Direction,
-    allowed_lately: Milliamps,
+    flowing: Milliamps,
 ) -> Limit<Milliamps> {
     let mut limit = match situation.settings.topology {
         Topology::Series => weakest(situation.packs, direction),
-        Topology::Parallel => {
-            let flowing = direction.along(situation.terminals.current).max(allowed_lately);
-            shared(situation.packs, direction, flowing)
-        }
+        Topology::Parallel => shared(situation.packs, direction, flowing),
     };
     if direction == Direction::Charge {
         guard_unseen(situation, &mut limit);
@@ -55,52 +52,110 @@ fn carried(pack: &Pack, direction: Direction) -> Milliamps {
     direction.along(pack.readings().current().unwrap_or_default())
 }
 
+/// The most that one pack lets the whole bank carry.
+pub(super) fn permitted_by(
+    pack: &Pack,
+    view: &View,
+    topology: Topology,
+    division: &Division,
+    flowing: Milliamps,
+) -> Limit<Milliamps> {
+    let direction = division.direction;
+    let any = Limit::new(NO_LIMIT, Rule::SwitchOpen);
+    match (topology, view.path[direction]) {
+        (Topology::Series, _) => in_string(view, direction),
+        (_, Path::Closed) if is_left(pack, direction) => {
+            while_left(pack, view, flowing).unwrap_or(any)
+        }
+        (_, Path::Closed) => Limit {
+            value: in_parallel(pack, view, division, flowing).value,
+            ..view.allowance[direction]
+        },
+        (_, Path::Limiter(limiter)) if view.allowance[direction].value < limiter => {
+            view.allowance[direction]
+        }
+        (_, Path::Limiter(_) | Path::Open) => any,
+    }
+}
+
+fn in_string(view: &View, direction: Direction) -> Limit<Milliamps> {
+    let mut limit = view.allowance[direction];
+    match view.path[direction] {
+        Path::Closed => {}
+        Path::Limiter(current) => limit.lower(current, Rule::Limiter),
+        Path::Open => limit = Limit::new(Milliamps::ZERO, blocked(view, direction)),
+    }
+    limit
+}
+
 /// In series every pack carries all of it.
 fn weakest(packs: &[Pack], direction: Direction) -> Limit<Milliamps> {
     let each = seen(packs).map(|(index, _, view)| {
-        let mut limit = view.allowance[direction];
-        match view.path[direction] {
-            Path::Closed => {}
-            Path::Limiter(current) => limit.lower(current, Rule::Limiter),
-            Path::Open => limit = Limit::new(Milliamps::ZERO, blocked(view, direction)),
-        }
+        let limit = in_string(view, direction);
         Limit::new(limit.value, limit.reason.in_pack(index))
     });
     each.min_by_key(|limit| limit.value).unwrap_or(Limit::new(Milliamps::ZERO, Rule::Unseen))
 }
 
+fn is_left(pack: &Pack, direction: Direction) -> bool {
+    pack.left_to_open && direction == Direction::Discharge
+}
+
+/// The parallel packs that are counted on to carry the current.
+fn members(
+    packs: &[Pack],
+    direction: Direction,
+) -> impl Iterator<Item = (usize, &Pack, &View)> + Clone {
+    seen(packs).filter(move |(_, pack, view)| {
+        view.path[direction] == Path::Closed && !is_left(pack, direction)
+    })
+}
+
+pub(super) fn division(packs: &[Pack], direction: Direction) -> Division {
+    Division::among(members(packs, direction).map(|(_, pack, view)| (&pack.share, view)), direction)
+}
+
+/// The total at which one of the [`members`] carries its allowance.
+fn in_parallel(
+    pack: &Pack,
+    view: &View,
+    division: &Division,
+    flowing: Milliamps,
+) -> Limit<Milliamps> {
+    let (direction, allowance) = (division.direction, view.allowance[division.direction]);
+    let (mut total, share) = division.total_for(&pack.share, view, allowance.value);
+    // Readings that are not steady yet prove this much: the pack takes at least this part.
+    let carried = carried(pack, direction);
+    if allowance.value == Milliamps::ZERO || carried > allowance.value {
+        total = total.min(flowing.scale(allowance.value.0, carried.0));
+    }
+    // The others may be feeding it, which a proportion cannot allow for. A stop of charging costs little.
+    if direction == Direction::Charge
+        && pack.thresholds.trip_current.charge.is_some_and(|trip| carried >= trip)
+    {
+        total = Milliamps::ZERO;
+    }
+    let share = Some(share).filter(|&share| division.is_among_several() && share > Permille::ZERO);
+    match total < allowance.value / 2 {
+        true => Limit::new(total, Rule::Circulating),
+        false => Limit::new(total, Reason { share, ..allowance.reason }),
+    }
+}
+
+/// A pack that is left to open its switch adds nothing, but its other limits hold until it does.
+fn while_left(pack: &Pack, view: &View, flowing: Milliamps) -> Option<Limit<Milliamps>> {
+    let (allowance, carried) = (view.untapered, carried(pack, Direction::Discharge));
+    (allowance.value == Milliamps::ZERO || carried > allowance.value)
+        .then(|| Limit { value: flowing.scale(allowance.value.0, carried.0), ..allowance })
+}
+
 /// In parallel: the highest total that, divided as the packs divide it, keeps each within its allowance.
-/// `flowing` is no less than the total at the time of any pack's reading.
 fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Milliamps> {
-    let is_left = |pack: &Pack| pack.left_to_open && direction == Direction::Discharge;
-    let members = seen(packs)
-        .filter(|(_, pack, view)| view.path[direction] == Path::Closed && !is_left(pack));
-    let division =
-        Division::among(members.clone().map(|(_, pack, view)| (&pack.share, view)), direction);
-    let alone = members.clone().nth(1).is_none();
-    let mut sum = Milliamps::ZERO;
-    let each = members.map(|(index, pack, view)| {
-        let allowance = view.allowance[direction];
-        sum = sum + allowance.value;
-        let (mut total, share) = division.total_for(&pack.share, view, allowance.value);
-        // Readings that are not steady yet prove this much: the pack takes at least this part.
-        let carried = carried(pack, direction);
-        if allowance.value == Milliamps::ZERO || carried > allowance.value {
-            total = total.min(flowing.scale(allowance.value.0, carried.0));
-        }
-        // The others may be feeding it, which a proportion cannot allow for. A stop of charging costs little.
-        if direction == Direction::Charge
-            && pack.thresholds.trip_current.charge.is_some_and(|trip| carried >= trip)
-        {
-            total = Milliamps::ZERO;
-        }
-        let share = Some(share).filter(|&share| !alone && share > Permille::ZERO);
-        let reason = if total < allowance.value / 2 {
-            Rule::Circulating.into()
-        } else {
-            Reason { share, ..allowance.reason }
-        };
-        Limit::new(total, reason.in_pack(index))
+    let (division, mut sum) = (division(packs, direction), Milliamps::ZERO);
+    let each = members(packs, direction).map(|(index, pack, view)| {
+        sum = sum + view.allowance[direction].value;
+        let limit = in_parallel(pack, view, &division, flowing);
+        Limit::new(limit.value, limit.reason.in_pack(index))
     });
     let closed = each.min_by_key(|limit| limit.value);
     let mut limit = with_limiters(
@@ -108,17 +163,11 @@ fn shared(packs: &[Pack], direction: Direction, flowing: Milliamps) -> Limit<Mil
         direction,
         closed.map(|limit| Limit { value: limit.value.min(sum), ..limit }),
     );
-
-    // A pack that is left to open its switch adds nothing, but its other limits hold until it does.
-    for (index, pack, view) in
-        seen(packs).filter(|(_, pack, view)| is_left(pack) && view.path[direction] == Path::Closed)
-    {
-        let (allowance, carried) = (view.untapered, carried(pack, direction));
-        if allowance.value == Milliamps::ZERO || carried > allowance.value {
-            limit.lower(
-                flowing.scale(allowance.value.0, carried.0),
-                allowance.reason.in_pack(index),
-            );
+    let left = seen(packs)
+        .filter(|(_, pack, view)| is_left(pack, direction) && view.path[direction] == Path::Closed);
+    for (index, pack, view) in left {
+        if let Some(Limit { value, reason }) = while_left(pack, view, flowing) {
+            limit.lower(value, reason.in_pack(index));
         }
     }
     limit

@@ -3,7 +3,7 @@
 use packgate_wire::inverter::Limits;
 use packgate_wire::units::{Milliamps, Millis, Millivolts};
 
-use super::{Obedience, Situation};
+use super::{Obedience, Situation, standing};
 use crate::pack::{Path, seen};
 use crate::{Limit, Rule, Topology};
 
@@ -48,6 +48,9 @@ impl DischargeVoltage {
                     Rule::LowCell(lowest).in_cell(pack.cell_with(lowest, false)).in_pack(index),
                 );
             }
+        }
+        for (last, reason) in standing(packs) {
+            limit.raise(last.voltage.discharge * terminals.cell_count, reason);
         }
 
         // Cutting the inverter off darkens the house, so it is kept for when a trip would do so anyway.

@@ -15,14 +15,14 @@ fn is_running_out(view: &View) -> bool {
 }
 
 fn soc(pack: &Pack) -> Option<Permille> {
-    pack.readings().gauge().map(|gauge| gauge.soc)
+    pack.gauge().map(|gauge| gauge.soc)
 }
 
 /// `load` is what the bank is giving now.
 pub fn mark_left_to_open(packs: &mut [Pack], settings: &Settings, load: Milliamps) {
     let possible = settings.let_empty_pack_open && settings.topology == Topology::Parallel;
     if !possible || !seen(packs).any(|(_, _, view)| is_running_out(view)) {
-        packs.iter_mut().for_each(|pack| pack.left_to_open = false);
+        packs.iter_mut().for_each(|pack| pack.left_to_open &= possible && pack.is_awaited());
         return;
     }
     let others = seen(packs)
@@ -31,7 +31,7 @@ pub fn mark_left_to_open(packs: &mut [Pack], settings: &Settings, load: Milliamp
         others.clone().map(|(_, _, view)| view.allowance.discharge.value).sum();
     let lowest_cell = others.clone().map(|(_, _, view)| view.cells.lowest).min();
     let lowest_soc = others.filter_map(|(_, pack, _)| soc(pack)).min();
-    for pack in packs {
+    for pack in packs.iter_mut().filter(|pack| !pack.is_awaited()) {
         // Stored parameters count, or a restart or a lost reply would stop the bank until they are read.
         let protects_itself = pack.source() >= Source::Stored
             && pack

@@ -15,10 +15,10 @@ const RETRY_AFTER: Millis = Millis::minutes(30);
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Heater {
-    refused_until: Millis,
+    pub refused_until: Millis,
 }
 
-fn is_frozen(view: &View) -> bool {
+pub(super) fn is_frozen(view: &View) -> bool {
     view.temperatures.is_some_and(|span| span.lowest <= Chemistry::NO_CHARGE)
 }
 

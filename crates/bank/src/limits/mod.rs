@@ -7,6 +7,7 @@ mod emptiest;
 mod heater;
 mod obedience;
 mod ramp;
+mod remembered;
 mod shares;
 
 pub use charge_voltage::ChargeVoltage;
@@ -17,7 +18,8 @@ pub use heater::Heater;
 pub use obedience::Obedience;
 use packgate_wire::units::{MilliampHours, Milliamps, Millis, Millivolts};
 pub use ramp::{Ramp, Rise};
-pub use shares::{Learner, Share};
+pub use remembered::{hold_to_last_known, note_last_known, standing};
+pub use shares::{LearnedShare, Learner, Share};
 
 use crate::pack::{Pack, View, seen};
 use crate::{Settings, Topology};
@@ -42,13 +44,16 @@ impl Terminals {
         let capacities = views.clone().map(|view| view.capacity);
         // A pack whose cells are in doubt still carries the current that it reports.
         let currents = packs.iter().filter_map(|pack| pack.readings().current());
+        let unseen = packs.iter().filter(|pack| !pack.is_seen());
+        let remembered = unseen.map(|pack| pack.last_known.map(|last| i32::from(last.cell_count)));
         Some(match topology {
             Topology::Parallel => {
                 // Behind an open switch a pack has a voltage of its own.
                 let on_bus = views.clone().filter(|view| view.is_connected());
                 let voltage = mean(on_bus.map(|view| view.voltage))
                     .or_else(|| mean(views.clone().map(|view| view.voltage)))?;
-                let cell_count = views.map(|view| view.cell_count).min()?;
+                let cell_count =
+                    views.map(|view| view.cell_count).chain(remembered.flatten()).min()?;
                 Self {
                     voltage,
                     current: currents.sum(),
@@ -57,19 +62,20 @@ impl Terminals {
                     at,
                 }
             }
-            // A pack that is not seen is taken to be like the others.
-            Topology::Series => Self {
-                voltage: views
-                    .clone()
-                    .map(|view| view.voltage)
-                    .sum::<Millivolts>()
-                    .scale(packs.len() as i32, count),
-                current: currents.clone().sum::<Milliamps>() / currents.count().max(1) as i32,
-                cell_count: views.map(|view| view.cell_count).sum::<i32>() * packs.len() as i32
-                    / count,
-                capacity: capacities.min()?,
-                at,
-            },
+            // The cells that are not seen are taken to be like the others.
+            Topology::Series => {
+                let counted = views.clone().map(|view| view.cell_count).sum::<i32>();
+                let cell_count =
+                    counted + remembered.map(|cells| cells.unwrap_or(counted / count)).sum::<i32>();
+                let voltage = views.map(|view| view.voltage).sum::<Millivolts>();
+                Self {
+                    voltage: voltage.scale(cell_count, counted),
+                    current: currents.clone().sum::<Milliamps>() / currents.count().max(1) as i32,
+                    cell_count,
+                    capacity: capacities.min()?,
+                    at,
+                }
+            }
         })
     }
 

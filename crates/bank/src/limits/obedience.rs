@@ -20,13 +20,20 @@ pub struct Obedience {
     next: Milliamps,
     since: Millis,
     exceeding_since: Option<Millis>,
-    exceeded_at: Option<Millis>,
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub suspect_until: Millis,
 }
 
 impl Obedience {
     /// At a start the inverter may still be acting on a limit of the run before, which allowed what is `flowing`.
-    pub fn inherited(flowing: Milliamps, now: Millis) -> Self {
-        Self { lately: flowing.max(Milliamps::ZERO), since: now, ..Self::default() }
+    pub fn inherit(&mut self, flowing: Milliamps, now: Millis) {
+        let (lately, suspect_until) = (flowing.max(Milliamps::ZERO), self.suspect_until);
+        *self = Self { lately, since: now, suspect_until, ..Self::default() };
+    }
+
+    /// The current that it was judged by was false.
+    pub fn acquit(&mut self) {
+        (self.exceeding_since, self.suspect_until) = (None, Millis::ZERO);
     }
 
     #[inline]
@@ -48,8 +55,9 @@ impl Obedience {
         let exceeding = direction.along(terminals.current) > tolerated(self.lately, terminals);
         self.exceeding_since = exceeding.then(|| self.exceeding_since.unwrap_or(now));
         // Packs are read in turn, so current that moves from one to another is counted twice for a round.
-        let confirmed = self.exceeding_since.is_some_and(|since| terminals.at >= since);
-        self.exceeded_at = confirmed.then_some(now).or(self.exceeded_at);
+        if self.exceeding_since.is_some_and(|since| terminals.at >= since) {
+            self.suspect_until = now + SUSPICION;
+        }
     }
 
     pub fn allowed_lately(&self) -> Milliamps {
@@ -57,7 +65,7 @@ impl Obedience {
     }
 
     pub fn is_suspect(&self, now: Millis) -> bool {
-        self.exceeded_at.is_some_and(|at| now - at < SUSPICION)
+        now < self.suspect_until
     }
 
     /// For how long the current has been over every limit that the inverter has had time to obey.

@@ -23,7 +23,7 @@ const MAX_OFFSET_AGE: Millis = Millis::seconds(60);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-enum Evidence {
+pub enum Evidence {
     #[default]
     None,
     /// A steady current, in which share and offset cannot be told apart.
@@ -54,19 +54,38 @@ pub struct Share {
     steady: Option<Milliamps>,
 }
 
+/// The part of a [`Share`] that comes from the pack's cables and cells, and so outlasts a restart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct LearnedShare {
+    pull: i32,
+    pub evidence: Evidence,
+}
+
+impl Default for LearnedShare {
+    fn default() -> Self {
+        Self { pull: FAIR_PULL, evidence: Evidence::None }
+    }
+}
+
+impl From<LearnedShare> for Share {
+    fn from(LearnedShare { pull, evidence }: LearnedShare) -> Self {
+        let pull = pull.clamp(PULL_BOUNDS.0, PULL_BOUNDS.1);
+        Self { pull, evidence, heard: false, last_round: None, steady: None }
+    }
+}
+
 impl Default for Share {
     fn default() -> Self {
-        Self {
-            pull: FAIR_PULL,
-            evidence: Evidence::None,
-            heard: false,
-            last_round: None,
-            steady: None,
-        }
+        LearnedShare::default().into()
     }
 }
 
 impl Share {
+    pub fn learned(&self) -> LearnedShare {
+        LearnedShare { pull: self.pull, evidence: self.evidence }
+    }
+
     #[inline]
     pub fn mark_heard(&mut self) {
         self.heard = true;
@@ -97,7 +116,7 @@ pub struct Learner {
 }
 
 impl Learner {
-    /// True if it has just had its first evidence of some pack's share.
+    /// True if it has just had its first evidence of some pack's share, or of its offset.
     pub fn observe(&mut self, packs: &mut [Pack], now: Millis) -> bool {
         let outdated = now - self.steady_at > MAX_OFFSET_AGE;
         for pack in packs.iter_mut() {
@@ -116,7 +135,10 @@ impl Learner {
             (share.last_round, share.heard) = (Some(view.current), false);
         }
         let unknown = |packs: &[Pack]| {
-            packs.iter().filter(|pack| pack.share.evidence == Evidence::None).count()
+            let lacks = |share: &Share| {
+                usize::from(share.evidence == Evidence::None) + usize::from(share.steady.is_none())
+            };
+            packs.iter().map(|pack| lacks(&pack.share)).sum::<usize>()
         };
         let unknown_before = unknown(packs);
         if steady {
@@ -140,8 +162,15 @@ fn learn(packs: &mut [Pack], recent: bool) {
         witness_count += 1;
     }
     let is_telling = |total: &Milliamps| total.abs() >= capacity.at(TELLING).max(Milliamps(1));
-    let (evidence, total) = match step.filter(|_| recent).filter(is_telling) {
+    let step = step.filter(|_| recent).filter(is_telling);
+    let follows = |(share, view): &(&mut Share, &View)| {
+        let moved = view.current - share.steady.unwrap_or_default();
+        step.is_some_and(|step| moved.0 * step.0.signum() > view.capacity.at(AGREEMENT.0).0)
+    };
+    let (evidence, total) = match step {
         _ if witness_count < 2 => return,
+        // A load moves every pack. What moves only a few is their sensors.
+        Some(_) if 2 * witnesses(packs).filter(follows).count() <= witness_count => return,
         Some(step) => (Evidence::Step, step),
         None if is_telling(&level) => (Evidence::Level, level),
         None => return,
@@ -163,7 +192,7 @@ fn learn(packs: &mut [Pack], recent: bool) {
 
 /// How the packs that conduct in one direction divide the current.
 pub struct Division {
-    direction: Direction,
+    pub direction: Direction,
     count: i64,
     weight: i64,
     /// The total in this direction when the bank was last steady; negative if it flowed the other way.
@@ -189,6 +218,10 @@ impl Division {
         }
         let level = steady_current.saturating_mul(weight).checked_div(steady_weight).unwrap_or(0);
         Self { direction, count, weight, level, telling: capacity.at(TELLING).0.max(1).into() }
+    }
+
+    pub fn is_among_several(&self) -> bool {
+        self.count > 1
     }
 
     /// The total at which this pack carries `allowance`, and its part of that total.

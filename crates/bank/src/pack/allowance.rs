@@ -91,6 +91,9 @@ pub fn for_conditions(
         // Nothing shows that the cells are above freezing.
         (None, Direction::Charge) => limit.lower(Milliamps::ZERO, Rule::SensorFault),
         (None, Direction::Discharge) => limit.lower(limit.value / 2, Rule::SensorFault),
+        (Some(_), Direction::Charge) if pack.memory.distrust.may_be_frozen => {
+            limit.lower(Milliamps::ZERO, Rule::SensorFault)
+        }
         (Some(_), Direction::Charge) if pack.memory.has_failed_cell_sensor() => {
             limit.lower(limit.value / 2, Rule::SensorFault)
         }

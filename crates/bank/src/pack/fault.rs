@@ -67,9 +67,9 @@ impl Fault {
     }
 
     pub(super) fn in_gauge(gauge: Gauge) -> Option<Self> {
+        // All zeros are a gauge that is not running.
         let possible = (Permille::ZERO..=Permille::FULL).contains(&gauge.soc)
-            && gauge.full > MilliampHours::ZERO
-            && (MilliampHours::ZERO..=gauge.full.percent(105)).contains(&gauge.remaining);
+            && (gauge.soc > Permille::ZERO || gauge.full > MilliampHours::ZERO);
         (!possible).then_some(Self::Gauge(gauge))
     }
 }

@@ -4,7 +4,9 @@ use packgate_wire::pack::{
     Alarm, CellFlags, Cells, Flow, Gauge, OwnLimits, Place, Reading, Sensor, Sensors, Status,
     Trips, Wear,
 };
-use packgate_wire::units::{DeciCelsius, Milliamps, Millis, Millivolts, Permille, Span};
+use packgate_wire::units::{
+    DeciCelsius, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
+};
 
 use super::fault::{Fault, is_cell_voltage, is_temperature};
 
@@ -50,6 +52,31 @@ impl<T> Dated<T> {
     }
 }
 
+/// What a judge who sees more than one reading has ruled out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Distrust {
+    /// Bit `n` stands for the sensor at index `n`.
+    pub sensors: u16,
+    /// One of them reads a frost that may be real after all.
+    pub may_be_frozen: bool,
+    pub current: bool,
+}
+
+/// Which of the parts that a pack need not tell it has told.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Parts(u8);
+
+impl Parts {
+    pub const STATUS: Self = Self(1);
+
+    #[inline]
+    pub fn include(self, others: Self) -> bool {
+        self.0 & others.0 == others.0
+    }
+}
+
 /// A value with the verdict that was passed on it when it came.
 type Checked<T> = (T, Option<Fault>);
 
@@ -69,6 +96,8 @@ pub struct Memory {
     trips: Option<Trips>,
     /// How many cells it had when that was last certain.
     count: Option<i32>,
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) distrust: Distrust,
 }
 
 impl Memory {
@@ -96,13 +125,17 @@ impl Memory {
             self.cell_span.put(Some((span, Fault::in_span(span, count, voltage))), now);
         }
         if let Some(sensors) = reading.sensors {
-            self.temperature_span.put(Span::of(at(&sensors, Place::Cell)), now);
             self.sensors.put(Some(sensors), now);
+            // A board may list no cell sensor, and tell their extremes in another reply.
+            if self.listed().any(|(sensor, _)| sensor.place == Place::Cell) {
+                self.temperature_span = Dated::default();
+            }
+            self.temperature_span.put(Span::of(self.temperatures_at(Place::Cell)), now);
         }
         self.temperature_span.put(reading.temperature_span, now);
     }
 
-    /// Forgets what is too old. True if there was any.
+    /// Forgets what is too old. True if there was any. The pack's own limits stand until it says otherwise.
     #[inline]
     pub(super) fn expire(&mut self, now: Millis) -> bool {
         self.flow.expire(now, MAX_AGE)
@@ -113,8 +146,23 @@ impl Memory {
             | self.wear.expire(now, MAX_DETAIL_AGE)
             | self.cells.expire(now, MAX_DETAIL_AGE)
             | self.sensors.expire(now, MAX_DETAIL_AGE)
-            | self.limits.expire(now, MAX_DETAIL_AGE)
             | self.cell_flags.expire(now, MAX_FLAGS_AGE)
+    }
+
+    #[inline]
+    pub(crate) fn parts(&self) -> Parts {
+        let told = [
+            self.status.get().is_some(),
+            self.limits.get().is_some(),
+            self.temperature_span().is_some(),
+            self.sensors.get().is_some(),
+            self.capacity().is_some(),
+        ];
+        Parts(told.into_iter().rev().fold(0, |bits, is_told| bits << 1 | u8::from(is_told)))
+    }
+
+    pub fn distrust(&self) -> Distrust {
+        self.distrust
     }
 
     #[inline]
@@ -122,12 +170,12 @@ impl Memory {
         self.flow.get().copied()
     }
 
-    /// Absent too while the board says that its current sensor has failed.
+    /// Absent too while the board says that its current sensor has failed, or the current is distrusted.
     #[inline]
     pub fn current(&self) -> Option<Milliamps> {
         let failed =
             self.status().is_some_and(|status| status.alarms.contains(Alarm::CurrentSensorFault));
-        self.flow().map(|flow| flow.current).filter(|_| !failed)
+        self.flow().map(|flow| flow.current).filter(|_| !failed && !self.distrust.current)
     }
 
     #[inline]
@@ -140,9 +188,29 @@ impl Memory {
         self.flow().map(|flow| flow.voltage).filter(|_| self.cell_fault().is_none())
     }
 
+    /// Absent unless it tells both its SOC and its capacity. A remaining charge that does not fit them is worked out.
     #[inline]
     pub fn gauge(&self) -> Option<Gauge> {
-        self.gauge.get().copied().filter(|&gauge| Fault::in_gauge(gauge).is_none())
+        let gauge @ Gauge { remaining, full, .. } = *self.gauge.get()?;
+        let soc = self.soc().filter(|_| full > MilliampHours::ZERO)?;
+        Some(match (MilliampHours::ZERO..=full.percent(105)).contains(&remaining) {
+            true => gauge,
+            false => Gauge { remaining: full.scale(soc.0, 1000), ..gauge },
+        })
+    }
+
+    /// As its own gauge has it.
+    #[inline]
+    pub fn soc(&self) -> Option<Permille> {
+        self.gauge.get().filter(|&&gauge| Fault::in_gauge(gauge).is_none()).map(|gauge| gauge.soc)
+    }
+
+    /// What it has learned, or else what it is rated for.
+    #[inline]
+    pub fn capacity(&self) -> Option<MilliampHours> {
+        let is_told = |capacity: &MilliampHours| *capacity > MilliampHours::ZERO;
+        let full = self.gauge.get().map(|gauge| gauge.full).filter(is_told);
+        full.or_else(|| self.wear.get()?.rated.filter(is_told))
     }
 
     #[inline]
@@ -183,10 +251,20 @@ impl Memory {
 
     /// Every sensor in the pack's order, with `None` for an impossible temperature.
     pub fn sensors(&self) -> Option<impl ExactSizeIterator<Item = (Place, Option<DeciCelsius>)>> {
-        let checked = |sensor: &Sensor| {
-            (sensor.place, is_temperature(sensor.temperature).then_some(sensor.temperature))
-        };
-        Some(self.sensors.get()?.iter().map(checked))
+        self.sensors.get()?;
+        Some(
+            self.listed()
+                .map(|(sensor, works)| (sensor.place, works.then_some(sensor.temperature))),
+        )
+    }
+
+    /// Each sensor, and whether it works.
+    #[inline]
+    fn listed(&self) -> impl ExactSizeIterator<Item = (&Sensor, bool)> {
+        let sensors = self.sensors.get().map_or(&[][..], |sensors| sensors);
+        sensors.iter().enumerate().map(|(index, sensor)| {
+            (sensor, is_temperature(sensor.temperature) && self.distrust.sensors >> index & 1 == 0)
+        })
     }
 
     /// The extreme cells, unless any cell's reading is in doubt.
@@ -195,7 +273,7 @@ impl Memory {
         Some(self.cell_span.get()?.0).filter(|_| self.cell_fault().is_none())
     }
 
-    pub(super) fn cell_count(&self) -> Option<i32> {
+    pub fn cell_count(&self) -> Option<i32> {
         // In doubt the fewest, since one too many would raise the charge voltage by a whole cell's.
         self.count.or_else(|| Some(count_at(self.flow()?.voltage, self.cell_span()?.highest)))
     }
@@ -217,7 +295,7 @@ impl Memory {
     #[inline]
     pub fn temperature_span(&self) -> Option<Span<DeciCelsius>> {
         let span = *self.temperature_span.get()?;
-        if !self.has_failed_cell_sensor() {
+        if is_temperature(span.lowest) && is_temperature(span.highest) {
             return Span::of([span.lowest, span.highest]);
         }
         let working = [span.lowest, span.highest].into_iter().filter(|&end| is_temperature(end));
@@ -226,15 +304,16 @@ impl Memory {
 
     #[inline]
     pub(super) fn has_failed_cell_sensor(&self) -> bool {
-        self.temperature_span
-            .get()
-            .is_some_and(|span| !is_temperature(span.lowest) || !is_temperature(span.highest))
+        let is_possible =
+            |span: &Span<_>| is_temperature(span.lowest) && is_temperature(span.highest);
+        !self.temperature_span.get().is_none_or(is_possible)
+            || self.listed().any(|(sensor, works)| sensor.place == Place::Cell && !works)
     }
 
     #[inline]
     pub(super) fn temperatures_at(&self, place: Place) -> impl Iterator<Item = DeciCelsius> {
-        at(self.sensors.get().map_or(&[], |sensors| sensors), place)
-            .filter(|&temperature| is_temperature(temperature))
+        let there = self.listed().filter(move |&(sensor, works)| works && sensor.place == place);
+        there.map(|(sensor, _)| sensor.temperature)
     }
 
     #[inline]
@@ -246,16 +325,12 @@ impl Memory {
     }
 
     fn temperature_fault(&self) -> Option<Fault> {
-        let listed = (1..)
-            .zip(self.sensors.get().into_iter().flatten())
-            .map(|(n, sensor)| (Some(n), sensor.temperature));
-        let ends = self
-            .temperature_span
-            .get()
-            .into_iter()
-            .flat_map(|span| [(None, span.lowest), (None, span.highest)]);
-        let (sensor, temperature) =
-            listed.chain(ends).find(|reading| !is_temperature(reading.1))?;
+        let failed =
+            (1..).zip(self.listed()).filter(|(_, (it, works))| !works && it.place != Place::Ignore);
+        let listed = failed.map(|(number, (sensor, _))| (Some(number), sensor.temperature));
+        let ends = self.temperature_span.get().into_iter().flat_map(|it| [it.lowest, it.highest]);
+        let ends = ends.filter(|&end| !is_temperature(end)).map(|end| (None, end));
+        let (sensor, temperature) = listed.chain(ends).next()?;
         Some(Fault::Temperature { sensor, temperature })
     }
 
@@ -269,11 +344,6 @@ impl Memory {
         .into_iter()
         .flatten()
     }
-}
-
-#[inline]
-fn at(sensors: &[Sensor], place: Place) -> impl Iterator<Item = DeciCelsius> {
-    sensors.iter().filter(move |sensor| sensor.place == place).map(|sensor| sensor.temperature)
 }
 
 /// How many cells like `cell` make up `voltage`, to the nearest.

@@ -2,12 +2,15 @@
 
 mod allowance;
 mod fault;
+mod last_known;
 mod memory;
 mod thresholds;
 
 pub use fault::Fault;
-pub use memory::{MAX_AGE, Memory};
-use packgate_wire::pack::{Alarm, Alarms, Parameters, Reading};
+pub(crate) use last_known::{Cause, LastKnown, NO_LIMIT, Surroundings};
+use memory::Parts;
+pub use memory::{Distrust, MAX_AGE, Memory};
+use packgate_wire::pack::{Alarm, Alarms, Gauge, Parameters, Reading};
 use packgate_wire::units::{
     Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span,
 };
@@ -15,7 +18,7 @@ use thresholds::Thresholds;
 pub use thresholds::{Ratings, Source};
 
 use crate::limits::Share;
-use crate::{Limit, Rule, Settings};
+use crate::{Limit, Rule, SavedPack, Settings};
 
 /// For a pack that cannot tell its capacity: a small one, so that rates stay safe.
 const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
@@ -62,21 +65,19 @@ pub struct Pack {
     memory: Memory,
     /// Absent while the pack is silent or its cells cannot be believed.
     pub(crate) view: Option<View>,
-    pub(crate) last_seen: Option<LastWord>,
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(crate) last_known: Option<LastKnown>,
+    /// An SOC that is better than its own.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(crate) estimate: Option<Permille>,
+    /// Its board falls silent when it is idle, until a current wakes it.
+    #[cfg_attr(feature = "serde", serde(default))]
+    sleeps: bool,
     /// Its view's latch, which must outlast a silence.
     empty: bool,
     pub(crate) share: Share,
     /// Far emptier than the others, and left to open its own switch.
     pub(crate) left_to_open: bool,
-}
-
-/// How a pack stood when its cells were last seen.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct LastWord {
-    pub at: Millis,
-    pub forbade_charge: bool,
-    pub could_discharge: bool,
 }
 
 /// How current can flow in one direction.
@@ -100,6 +101,8 @@ pub(crate) struct View {
     pub temperatures: Option<Span<DeciCelsius>>,
     pub capacity: MilliampHours,
     pub alarms: Alarms,
+    #[cfg_attr(feature = "serde", serde(default))]
+    current_is_false: bool,
     pub path: Both<Path>,
     /// Where the board or the chemistry gives out: for one cell, and for the mean of them.
     pub cell_trip: Millivolts,
@@ -117,7 +120,7 @@ pub(crate) struct View {
 impl View {
     #[inline]
     pub fn measures_current(&self) -> bool {
-        !self.alarms.contains(Alarm::CurrentSensorFault)
+        !self.current_is_false && !self.alarms.contains(Alarm::CurrentSensorFault)
     }
 
     #[inline]
@@ -135,6 +138,15 @@ impl Pack {
     /// The same pack, now known to be on a board with these `ratings`.
     pub fn rated(self, ratings: Ratings) -> Self {
         Self { ratings, ..self }
+    }
+
+    /// The same pack, now known to be on a board that `sleeps` until a current wakes it, or not.
+    pub fn sleeping(self, sleeps: bool) -> Self {
+        Self { sleeps, ..self }
+    }
+
+    pub fn duty(&self) -> Duty {
+        self.duty
     }
 
     pub fn presence(&self) -> Presence {
@@ -168,8 +180,63 @@ impl Pack {
         self.presence == Presence::Awaited && self.is_missing()
     }
 
+    /// Whether it fell silent while it was idle, on a board that is known to sleep.
+    pub fn may_be_asleep(&self) -> bool {
+        self.sleeps
+            && self.presence != Presence::Online
+            && self.standing().is_some_and(|last| last.was_idle)
+    }
+
+    /// A small one is assumed for a pack that tells none.
+    #[inline]
+    pub fn capacity(&self) -> MilliampHours {
+        self.memory.capacity().unwrap_or(ASSUMED_CAPACITY)
+    }
+
+    /// Its gauge as the bank goes by it: with the estimate of its SOC, if there is one.
+    pub fn gauge(&self) -> Option<Gauge> {
+        let soc = self.estimate.filter(|_| self.is_seen()).or(self.memory.soc())?;
+        let full = self.capacity();
+        let worked_out = Gauge { soc, remaining: full.scale(soc.0, 1000), full };
+        Some(self.memory.gauge().filter(|own| own.soc == soc).unwrap_or(worked_out))
+    }
+
+    /// Whether its discharge switch is open, or a protection of its own forbids a discharge.
+    pub fn blocks_discharge(&self) -> bool {
+        self.view.as_ref().is_some_and(|view| {
+            view.path.discharge == Path::Open
+                || view.alarms.stopping(Direction::Discharge).is_some()
+        })
+    }
+
+    /// What it last allowed, while it is unseen or tells less than it did then.
+    #[inline]
+    pub(crate) fn standing(&self) -> Option<&LastKnown> {
+        self.last_known
+            .as_ref()
+            .filter(|last| !self.is_seen() || !self.memory.parts().include(last.told))
+    }
+
+    /// What it takes with it through a restart.
+    pub fn saved(&self) -> SavedPack {
+        let Self { last_known, empty, left_to_open, .. } = *self;
+        SavedPack { share: self.share.learned(), last_known, empty, left_to_open }
+    }
+
+    pub(crate) fn restore(&mut self, saved: &SavedPack, away: Millis) {
+        (self.share, self.empty, self.left_to_open) =
+            (saved.share.into(), saved.empty, saved.left_to_open);
+        let last_known = saved.last_known.filter(|_| self.duty != Duty::OutForService);
+        self.last_known = last_known.map(|last| LastKnown { age: last.age + away, ..last });
+    }
+
+    pub(crate) fn distrust(&mut self, distrust: Distrust) {
+        self.memory.distrust = distrust;
+    }
+
     pub(crate) fn assign(&mut self, duty: Duty, settings: &Settings) {
         self.duty = duty;
+        self.last_known.take_if(|_| duty == Duty::OutForService);
         self.assess(settings);
     }
 
@@ -178,10 +245,16 @@ impl Pack {
         self.view.as_ref().map(|view| Both::from_fn(|direction| view.allowance[direction].value))
     }
 
+    /// The rule that sets its allowance.
+    pub fn rule_for(&self, direction: Direction) -> Option<Rule> {
+        self.view.as_ref().map(|view| view.allowance[direction].reason.rule)
+    }
+
     pub(crate) fn record(&mut self, reading: Reading, now: Millis, settings: &Settings) {
         let current = reading.flow.or(self.memory.flow()).map(|flow| flow.current.abs());
         if self.duty == Duty::OutForService && current.is_none_or(|current| current <= CONNECTED) {
             (self.presence, self.memory, self.view) = (Presence::Lost, Memory::default(), None);
+            self.last_known = None;
             return;
         }
         if reading.flow.is_some() {
@@ -209,6 +282,7 @@ impl Pack {
         self.presence = Presence::Lost;
         self.memory = Memory::default();
         self.view = None;
+        self.last_known.take_if(|_| self.duty == Duty::OutForService);
         // Whatever answers next at this address may be another pack.
         self.source = self.source.min(Source::Stored);
     }
@@ -237,13 +311,13 @@ impl Pack {
                     view.path[direction] = Path::Open;
                 }
             }
-            let forbids =
-                view.path.charge != Path::Open && view.allowance.charge.value == Milliamps::ZERO;
-            let could_discharge = view.path.discharge == Path::Closed && !view.empty;
-            self.last_seen =
-                Some(LastWord { at: view.at, forbade_charge: forbids, could_discharge });
             self.empty = view.empty;
         }
+    }
+
+    fn was_left_open(&self, direction: Direction) -> bool {
+        self.last_known
+            .is_some_and(|last| last.told.include(Parts::STATUS) && last.was_open[direction])
     }
 
     /// A view with no allowance yet.
@@ -257,6 +331,9 @@ impl Pack {
                 .limiter
                 .filter(|_| direction == Direction::Charge)
                 .map_or(Path::Open, Path::Limiter),
+            None if self.was_left_open(direction) && direction.along(flow.current) <= CONNECTED => {
+                Path::Open
+            }
             // A pack that does not tell is taken for connected, so that its cells count.
             _ => Path::Closed,
         };
@@ -281,7 +358,6 @@ impl Pack {
         let asked_trip = asked.charge.map(|most| most / cell_count + chemistry.margin * 2);
         let asked_floor =
             asked.discharge.map(|least| (least + Millivolts(cell_count - 1)) / cell_count);
-        let capacity = memory.gauge().map(|gauge| gauge.full).or(memory.wear().rated);
         let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
         Some(View {
             at: memory.flow_at()?,
@@ -290,10 +366,9 @@ impl Pack {
             cell_count,
             cells: memory.cell_span().filter(|_| !alarms.contains(Alarm::VoltageSensorFault))?,
             temperatures: memory.temperature_span(),
-            capacity: capacity
-                .filter(|&capacity| capacity > MilliampHours::ZERO)
-                .unwrap_or(ASSUMED_CAPACITY),
+            capacity: self.capacity(),
             alarms,
+            current_is_false: memory.distrust.current,
             path: Both::from_fn(path),
             cell_trip: trip(own.cell.over),
             mean_trip: trip(whole.over.map(|pack| pack / cell_count)).min(trip(asked_trip)),
@@ -318,11 +393,8 @@ impl Pack {
         let room = (view.cells.lowest - view.cell_floor)
             .min(view.voltage / view.cell_count - view.mean_floor);
         // The board's own low-capacity protection is kept a point away.
-        let soc_room = self
-            .memory
-            .gauge()
-            .zip(self.thresholds.exhausted)
-            .map(|(gauge, trip)| gauge.soc - trip);
+        let soc_room =
+            self.memory.soc().zip(self.thresholds.exhausted).map(|(soc, trip)| soc - trip);
         let (voltage_needed, soc_needed) = match view.empty {
             true => (chemistry.taper + REFILLED, Permille::whole(3)),
             false => (chemistry.taper.percent(EMPTY_PERCENT), Permille::whole(1)),

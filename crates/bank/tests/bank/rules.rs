@@ -151,15 +151,20 @@ fn nmc_has_its_own_voltages_and_is_not_charged_hot() {
 }
 
 #[test]
-fn a_pack_that_goes_silent_while_frozen_still_forbids_charging_for_the_grace() {
-    let mut site = two_packs(Topology::Parallel);
-    site.packs[0].temperatures[0] = -50;
-    site.seconds(3);
-    (site.packs[0].heard, site.packs[0].reported_lost) = (false, true);
-    site.seconds(290);
-    assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
-    site.seconds(60);
-    assert!(site.limit(Direction::Charge) > Milliamps::whole(50));
+fn a_pack_that_goes_silent_while_frozen_forbids_charging_for_an_hour_and_until_the_others_are_warm()
+{
+    for (others, is_charged) in [(250, true), (40, false)] {
+        let mut site = two_packs(Topology::Parallel);
+        site.settings.grace = Millis::ZERO;
+        (site.packs[0].temperatures[0], site.packs[1].temperatures) = (-50, [others; 2]);
+        site.seconds(3);
+        set_heard(&mut site, 0, false, 3590);
+        assert_eq!(site.limit(Direction::Charge), Milliamps::ZERO);
+        let ban = Notice::BanStands { pack: 0, direction: Direction::Charge };
+        assert!(site.bank().notices().any(|notice| notice == ban));
+        site.seconds(600);
+        assert_eq!(site.limit(Direction::Charge) > Milliamps::ZERO, is_charged);
+    }
 }
 
 #[test]

@@ -73,6 +73,7 @@ pub enum End {
 
 /// What outlasts a restart. Charges are in milliamp-milliseconds, energies in milliwatt-milliseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Ledger {
     pub full: MilliampHours,
     /// Absent until the first measurement.
@@ -86,6 +87,7 @@ pub struct Ledger {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Counter {
     pub ledger: Ledger,
     /// The voltage is consulted only at the ends.
@@ -108,16 +110,34 @@ impl Counter {
         self.ledger.full
     }
 
-    fn at(&self, soc: Permille) -> i64 {
+    /// The charge that this SOC stands for.
+    pub fn at(&self, soc: Permille) -> i64 {
         i64::from(self.full().0) * (MILLIS_PER_HOUR / 1000) * i64::from(soc.0)
     }
 
-    fn set(&mut self, soc: Permille, doubt: Permille) {
+    pub fn set(&mut self, soc: Permille, doubt: Permille) {
         (self.ledger.charge, self.ledger.doubt) = (Some(self.at(soc)), self.at(doubt));
     }
 
     fn widen(&mut self, by: i64) {
         self.ledger.doubt = (self.ledger.doubt + by).min(self.at(Permille::FULL));
+    }
+
+    /// Takes up a `charge` that has flowed uncounted, and may be off by `doubt`.
+    pub fn shift(&mut self, charge: i64, doubt: i64) {
+        let full = self.at(Permille::FULL);
+        self.ledger.charge = self.ledger.charge.map(|before| (before + charge).min(full).max(0));
+        self.widen(doubt);
+    }
+
+    /// Takes up a capacity that was learned elsewhere, and keeps the SOC.
+    pub fn resize(&mut self, full: MilliampHours) {
+        let before = i64::from(core::mem::replace(&mut self.ledger.full, full).0);
+        if before != i64::from(full.0) {
+            let scaled = |charge: i64| charge / before.max(1) * i64::from(full.0);
+            (self.ledger.charge, self.ledger.doubt) =
+                (self.ledger.charge.map(scaled), scaled(self.ledger.doubt));
+        }
     }
 
     pub fn restore(&mut self, full: MilliampHours, soc: Permille) {

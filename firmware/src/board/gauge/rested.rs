@@ -86,6 +86,11 @@ impl Rested {
         topped: Millivolts(4150),
     };
 
+    /// For a board that measures its cells to within this.
+    pub const fn with_tolerance(self, tolerance: Millivolts) -> Self {
+        Self { tolerance, ..self }
+    }
+
     /// Where the SOC must be. `stirred` is how hard the cells have been driven each way of late.
     pub fn bounds(
         &self,
