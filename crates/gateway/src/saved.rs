@@ -1,0 +1,82 @@
+//! What a gateway takes with it through a restart.
+//!
+//! It is stored as JSON, which later releases must go on reading: a new field needs a default.
+
+use packgate_bank::{SavedBank, SavedPack, Topology};
+use packgate_wire::units::Millis;
+use serde::{Deserialize, Serialize};
+
+use crate::Gateway;
+use crate::belief::Findings;
+use crate::soc::SavedEstimate;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Saved {
+    topology: Topology,
+    chemistry: String,
+    bank: SavedBank,
+    uncharged_for: Millis,
+    packs: Vec<SavedMember>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct SavedMember {
+    id: String,
+    pack: SavedPack,
+    findings: Findings,
+    estimate: Option<SavedEstimate>,
+}
+
+impl Saved {
+    /// Whether a restart from `older` would lose something that matters at once. The rest may wait for minutes.
+    pub fn has_news_since(&self, older: &Self) -> bool {
+        let differ = |(new, old): (&SavedMember, &SavedMember)| {
+            new.id != old.id || new.findings != old.findings || new.pack.has_news_since(&old.pack)
+        };
+        (self.topology, &self.chemistry, self.packs.len())
+            != (older.topology, &older.chemistry, older.packs.len())
+            || self.bank.has_news_since(&older.bank)
+            || self.packs.iter().zip(&older.packs).any(differ)
+    }
+}
+
+impl Gateway {
+    pub fn saved(&self, now: Millis) -> Saved {
+        let packs = self.members.iter().zip(self.packs()).map(|(member, pack)| SavedMember {
+            id: member.setup.id.clone(),
+            pack: pack.saved(),
+            findings: member.judge.findings(),
+            estimate: member.estimate.saved(),
+        });
+        Saved {
+            topology: self.settings().topology,
+            chemistry: self.settings().chemistry.name.into(),
+            bank: self.bank.saved(now),
+            uncharged_for: self.outlook.uncharged,
+            packs: packs.collect(),
+        }
+    }
+
+    /// Before the first reading. `away` is the time since it was saved, if that is known. What was saved of another
+    /// wiring, other cells or other packs is left aside.
+    pub fn restore(&mut self, saved: &Saved, away: Option<Millis>) {
+        if saved.chemistry != self.settings().chemistry.name {
+            return;
+        }
+        for (index, member) in self.members.iter_mut().enumerate() {
+            let Some(saved) = saved.packs.iter().find(|saved| saved.id == member.setup.id) else {
+                continue;
+            };
+            self.bank.restore_pack(index, &saved.pack, away);
+            member.judge.restore(saved.findings);
+            member.estimate = saved.estimate.map(Into::into).unwrap_or_default();
+        }
+        let ids = self.members.iter().map(|member| &member.setup.id);
+        if saved.topology == self.settings().topology
+            && ids.eq(saved.packs.iter().map(|saved| &saved.id))
+        {
+            self.bank.restore(&saved.bank, away);
+            self.outlook.uncharged = saved.uncharged_for;
+        }
+    }
+}

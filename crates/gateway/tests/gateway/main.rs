@@ -1,0 +1,9 @@
+mod currents;
+mod glitches;
+mod measured_cells;
+mod memory;
+mod outlook;
+mod promises;
+mod sensors;
+mod site;
+mod soc;
