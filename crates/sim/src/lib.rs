@@ -7,6 +7,7 @@ pub mod reaction;
 
 mod cell;
 mod flash;
+mod flaws;
 mod inverter;
 mod kit;
 mod line;
@@ -22,6 +23,7 @@ mod wiring;
 
 pub use cell::Cell;
 pub use flash::Flash;
+pub use flaws::{Flaws, GaugeFlaw, Probe, Reporter};
 pub use inverter::{Inverter, OnAlarm};
 pub use kit::Kit;
 pub use line::{Fate, Faults, Micros, Quirks, SerialLine};

@@ -1,10 +1,11 @@
 //! The gateway's logic wired to a simulated site, from serial bytes to CAN frames, in simulated time.
 
-use packgate_bank::{Bank, Decision, Pack, Source};
+use packgate_bank::{Decision, Source};
 use packgate_bus::{Action, Event, Line, Loss, Poller, Speaker, Speech, Voice};
+use packgate_gateway::{Gateway, PackSetup, Verdict};
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::Report;
-use packgate_wire::units::{Both, Millis};
+use packgate_wire::units::Millis;
 
 use crate::{Micros, Play, SerialLine, Site, Stage};
 
@@ -17,7 +18,7 @@ pub struct Rig {
     /// Of the stage's `line`.
     pub poller: Poller,
     spur_pollers: Vec<Poller>,
-    pub bank: Bank<Vec<Pack>>,
+    pub bank: Gateway,
     /// Why each pack was last lost.
     pub losses: Vec<Option<Loss>>,
     /// Control has stopped deciding.
@@ -40,13 +41,10 @@ impl Rig {
         let on_spurs = spurs.iter().flat_map(|spur| &site.packs[spur.packs.clone()]);
         let profiles = addresses.iter().map(|_| &site.packs[0]).chain(on_spurs);
         let profiles: Vec<_> = profiles.map(|pack| pack.board.profile()).collect();
-        let packs = profiles.iter().map(|profile| {
-            Pack::new(Both {
-                charge: Some(profile.charge_rating),
-                discharge: Some(profile.discharge_rating),
-            })
-        });
-        let mut bank = Bank::new(settings.clone(), packs.collect::<Vec<_>>(), now);
+        let setup =
+            |(index, &profile): (usize, _)| PackSetup::new(index.to_string(), Some(profile));
+        let mut bank =
+            Gateway::new(settings.clone(), profiles.iter().enumerate().map(setup).collect(), now);
         for (pack, profile) in profiles.iter().enumerate() {
             bank.set_parameters(pack, &profile.factory_parameters(), Source::Profile, now);
         }
@@ -83,7 +81,15 @@ impl Rig {
         }
     }
 
-    /// A new gateway on the same site.
+    /// A new gateway on the same site, with what this one would have saved.
+    pub fn resume(self) -> Self {
+        let saved = self.bank.saved(self.now());
+        let mut new = self.restart();
+        new.bank.restore(&saved, Some(Millis::ZERO));
+        new
+    }
+
+    /// A new gateway on the same site, which remembers nothing.
     pub fn restart(self) -> Self {
         Self::new(self.play)
     }
@@ -137,7 +143,10 @@ impl Rig {
         {
             self.play.step(now - self.site().now());
         }
-        let poll_at = self.poll(now);
+        self.receive(now);
+        // As in the daemon, a reading is judged before the next request goes out.
+        self.take_events(now);
+        let poll_at = self.send();
         self.take_events(now);
         if self.now >= self.decide_at && !self.hung {
             self.bank.decide(now);
@@ -172,7 +181,11 @@ impl Rig {
                 self.decide_at = 0;
                 match event {
                     Event::Report { pack, report } => match *report {
-                        Report::Reading(reading) => self.bank.record(first + pack, reading, now),
+                        Report::Reading(reading) => {
+                            if self.bank.record(first + pack, reading, now) == Verdict::Doubted {
+                                poller.ask_again(pack);
+                            }
+                        }
                         Report::Parameters(parameters) => {
                             self.bank.set_parameters(first + pack, &parameters, Source::Own, now)
                         }
@@ -190,26 +203,30 @@ impl Rig {
         }
     }
 
-    /// Returns when a poller next needs the time.
-    fn poll(&mut self, now: Millis) -> Micros {
+    fn receive(&mut self, now: Millis) {
         let Stage { site, line, spurs, serial_unplugged, .. } = &mut self.play.stage;
         let own = spurs.first().map_or(site.packs.len(), |spur| spur.packs.start);
         let bytes = line.advance(&mut site.packs[..own], self.now);
-        let due = if *serial_unplugged {
-            self.poller.disconnect(now);
-            self.now + TICK
-        } else {
-            converse(&mut self.poller, line, &bytes, self.now)
-        };
-        spurs.iter_mut().zip(&mut self.spur_pollers).fold(due, |due, (spur, poller)| {
-            let bytes = spur.line.advance(&mut site.packs[spur.packs.clone()], self.now);
-            due.min(converse(poller, &mut spur.line, &bytes, self.now))
-        })
+        match serial_unplugged {
+            true => self.poller.disconnect(now),
+            false => _ = self.poller.receive(&bytes, now),
+        }
+        for (spur, poller) in spurs.iter_mut().zip(&mut self.spur_pollers) {
+            poller.receive(&spur.line.advance(&mut site.packs[spur.packs.clone()], self.now), now);
+        }
+    }
+
+    /// Returns when a poller next needs the time.
+    fn send(&mut self) -> Micros {
+        let Stage { line, spurs, serial_unplugged, .. } = &mut self.play.stage;
+        let due =
+            if *serial_unplugged { self.now + TICK } else { act(&mut self.poller, line, self.now) };
+        let spurs = spurs.iter_mut().zip(&mut self.spur_pollers);
+        spurs.fold(due, |due, (spur, poller)| due.min(act(poller, &mut spur.line, self.now)))
     }
 }
 
-fn converse(poller: &mut Poller, line: &mut SerialLine, received: &[u8], now: Micros) -> Micros {
-    poller.receive(received, Millis(now / 1000));
+fn act(poller: &mut Poller, line: &mut SerialLine, now: Micros) -> Micros {
     match poller.action(Millis(now / 1000)) {
         Action::Send(request) => {
             line.send(&request, now);

@@ -2,7 +2,7 @@
 
 use packgate_bank::Topology;
 use packgate_firmware::Profile;
-use packgate_wire::units::Millis;
+use packgate_wire::units::{Direction, Millis};
 
 use crate::wiring::Branch;
 use crate::{Inverter, Kit, Make, Pack};
@@ -96,6 +96,31 @@ impl Site {
     /// The power of 1 C.
     pub fn watts_at_1c(&self) -> f64 {
         self.packs.iter().flat_map(|pack| &pack.cells).map(|cell| cell.capacity * 3.25).sum()
+    }
+
+    /// From one of the inverter's terminals to the other.
+    pub fn cells_in_series(&self) -> usize {
+        let each = self.packs.iter().map(|pack| pack.cells.len());
+        if self.topology == Topology::Series { each.sum() } else { each.min().unwrap_or(0) }
+    }
+
+    /// The most that the bank can carry in `direction`, as it is right now, with no pack over its `allowances`.
+    pub fn most_current(&self, direction: Direction, allowances: impl Iterator<Item = f64>) -> f64 {
+        let sign = if direction == Direction::Charge { 1.0 } else { -1.0 };
+        let passes = |branch: &Branch| if sign > 0.0 { branch.most } else { -branch.least };
+        let each = self.packs.iter().map(Pack::branch).zip(allowances);
+        if self.topology == Topology::Series {
+            return each
+                .map(|(branch, most)| most.min(passes(&branch)))
+                .fold(f64::INFINITY, f64::min);
+        }
+        let bounded = each.filter(|(branch, most)| passes(branch) > *most);
+        let volts =
+            bounded.map(|(branch, most)| sign * branch.emf + branch.ohms * most).reduce(f64::min);
+        let at = |volts: f64| {
+            self.packs.iter().map(|pack| sign * pack.branch().current_at(sign * volts)).sum()
+        };
+        volts.map_or(0.0, at).max(0.0)
     }
 
     /// Gives every pack and the shed this temperature.

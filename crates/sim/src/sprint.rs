@@ -1,6 +1,8 @@
-//! A site under the bank's rules with no bytes between them, for when weeks must take a moment.
+//! A site under a gateway with no bytes between them, for when weeks must take a moment.
 
 use packgate_bank::{Bank, Pack, Source};
+use packgate_gateway::{Gateway, Verdict};
+use packgate_wire::pack::Reading;
 use packgate_wire::units::Millis;
 
 use crate::Site;
@@ -9,23 +11,33 @@ use crate::Site;
 pub const STRIDE: Millis = Millis(7500);
 
 impl Site {
-    /// Moves on by one [`STRIDE`]: `bank` reads every pack that is not silent, and the inverter hears what it
-    /// decides.
+    #[deprecated = "a bank alone believes every reading: use `stride_under`"]
     pub fn stride(&mut self, bank: &mut Bank<Vec<Pack>>) {
+        let mut gateway = Gateway::from(bank.clone());
+        self.stride_under(&mut gateway);
+        bank.clone_from(&gateway);
+    }
+
+    /// Moves on by one [`STRIDE`]: `gateway` reads every pack that is not silent, and the inverter hears what it
+    /// decides.
+    pub fn stride_under(&mut self, gateway: &mut Gateway) {
         self.step(STRIDE);
         let now = self.now();
         for (index, pack) in self.packs.iter_mut().enumerate() {
             if pack.quirks.silent || !pack.board.hear_traffic() {
                 continue;
             }
-            if bank.packs()[index].source() != Source::Own {
-                bank.set_parameters(index, pack.board.parameters(), Source::Own, now);
+            if gateway.packs()[index].source() != Source::Own {
+                gateway.set_parameters(index, pack.board.parameters(), Source::Own, now);
             }
-            bank.record(index, pack.board.summary().into(), now);
-            bank.record(index, pack.board.telemetry().into(), now);
+            for reading in [Reading::from(pack.board.summary()), pack.board.telemetry().into()] {
+                if gateway.record(index, reading.clone(), now) == Verdict::Doubted {
+                    gateway.record(index, reading, now);
+                }
+            }
         }
-        bank.decide(now);
-        if let Some(battery) = bank.battery() {
+        gateway.decide(now);
+        if let Some(battery) = gateway.battery() {
             let frames = (self.inverter.dialect.encode)(&battery, "");
             frames.iter().for_each(|frame| self.inverter.hear(frame, now));
         }

@@ -1,9 +1,10 @@
 //! Random sites, each made wholly from its seed.
 
 use fastrand::Rng;
-use packgate_bank::Topology;
-use packgate_sim::{Pack, Site, Weather};
-use packgate_wire::units::Millis;
+use packgate_bank::{Chemistry, Settings, Topology};
+use packgate_firmware::Profile;
+use packgate_sim::{Flaws, Make, Pack, Reporter, Site, Weather};
+use packgate_wire::units::{Millis, Permille};
 
 /// A time for which one pack is not heard.
 #[derive(Clone, Debug)]
@@ -19,6 +20,11 @@ pub struct Outage {
 pub struct Setup {
     pub seed: u64,
     pub site: Site,
+    pub settings: Settings,
+    /// One for each pack.
+    pub reporters: Vec<Reporter>,
+    /// When the gateway is killed.
+    pub restarts: Vec<Millis>,
     pub weather: Weather,
     /// The chance that one reply is lost.
     pub frame_loss: f64,
@@ -32,26 +38,61 @@ impl Dice {
         least + (most - least) * self.0.f64()
     }
 
+    fn make(&mut self) -> Make {
+        Make::PLAIN[self.0.usize(..Make::PLAIN.len())]
+    }
+
     fn chance(&mut self, chance: f64) -> bool {
         self.0.f64() < chance
     }
 }
 
 impl Setup {
+    /// Honest packs in a steady shed.
+    pub fn plain(site: Site) -> Self {
+        Self {
+            seed: 0,
+            settings: Settings::new(site.topology, &Chemistry::LFP),
+            reporters: vec![Reporter::new(Make::Emu, Flaws::default(), 0); site.packs.len()],
+            restarts: Vec::new(),
+            weather: Weather::new(0, 0.0),
+            frame_loss: 0.0,
+            outages: Vec::new(),
+            site,
+        }
+    }
+
     pub fn new(seed: u64, length: Millis) -> Self {
         let mut dice = Dice(Rng::with_seed(seed));
+        let chemistry = if dice.chance(0.25) { &Chemistry::NMC } else { &Chemistry::LFP };
         let (topology, count) = if dice.chance(0.25) {
             (Topology::Series, dice.0.usize(2..=4))
         } else {
-            (Topology::Parallel, dice.0.usize(1..=16))
+            (
+                Topology::Parallel,
+                dice.0.usize(1..=if *chemistry == Chemistry::NMC { 6 } else { 16 }),
+            )
         };
-        let mut site = Site::new(topology, packs(&mut dice, topology, count));
+        let (is_mixed, usual) = (dice.chance(0.5), dice.make());
+        let makes: Vec<_> =
+            (0..count).map(|_| if is_mixed { dice.make() } else { usual }).collect();
+        let mut site = Site::new(topology, packs(&mut dice, topology, chemistry, &makes));
+        let reporter = |&make: &Make| {
+            Reporter::new(make, Flaws::draw(&mut dice.0, make, length), dice.0.u64(..))
+        };
+        let reporters = makes.iter().map(reporter).collect();
+        let soc_reserve = dice.chance(0.25).then_some(Permille::whole(20));
+        let settings = Settings { soc_reserve, ..Settings::new(topology, chemistry) };
+        let restarts = (0..length.0.div_ceil(Millis::days(1).0))
+            .map(|_| Millis::seconds(dice.0.u64(60..length.0 / 1000)))
+            .collect();
 
         let inverter = &mut site.inverter;
         // Half a second more, for the time that a reply and a frame take, which whole steps leave out.
         inverter.lag = Millis(dice.0.u64(0..=3000) + 500);
         inverter.voltage_gain = [0.99, 1.0, 1.01, dice.between(0.99, 1.01)][dice.0.usize(..4)];
         inverter.ignores_current_limits = dice.chance(0.2);
+        (inverter.trusts_soc, inverter.stops_at_empty) = (dice.chance(0.3), dice.chance(0.3));
         let exports = dice.chance(0.15);
 
         let watts = site.watts_at_1c();
@@ -80,7 +121,8 @@ impl Setup {
                 disconnected: topology == Topology::Parallel && dice.chance(0.4),
             }
         };
-        Self { seed, site, weather, frame_loss, outages: (0..outage_count).map(outage).collect() }
+        let outages = (0..outage_count).map(outage).collect();
+        Self { seed, site, settings, reporters, restarts, weather, frame_loss, outages }
     }
 
     pub fn describe(&self) -> String {
@@ -88,12 +130,14 @@ impl Setup {
         let traits = [
             (inverter.ignores_current_limits, ", ignores current limits"),
             (inverter.export_watts > 0.0, ", exports"),
+            (self.settings.soc_reserve.is_some(), ", has a reserve"),
             (!self.outages.is_empty(), ", loses packs"),
         ];
         format!(
-            "seed {}: {} in {}, {:.0} °C, inverter lags {:.1} s and reads {:+.1} %{}",
+            "seed {}: {} {} in {}, {:.0} °C, inverter lags {:.1} s and reads {:+.1} %{}",
             self.seed,
             site.packs.len(),
+            self.settings.chemistry.name,
             site.topology.name(),
             self.weather.mean_celsius,
             inverter.lag.to_f64() - 0.5,
@@ -103,8 +147,19 @@ impl Setup {
     }
 }
 
-fn packs(dice: &mut Dice, topology: Topology, count: usize) -> Vec<Pack> {
-    let smallest = dice.between(50.0, 150.0);
+/// A make without a board of its own has the protections of the usual one.
+fn board(chemistry: &Chemistry, make: Make) -> (&'static Profile, usize) {
+    match make {
+        _ if *chemistry == Chemistry::NMC => (&Profile::JOYDO_24S, 14),
+        Make::Jbd => (&Profile::JBD_SP21, 4),
+        Make::Jk => (&Profile::EMU_1202, 4),
+        _ => (Site::profile(), 4),
+    }
+}
+
+fn packs(dice: &mut Dice, topology: Topology, chemistry: &Chemistry, makes: &[Make]) -> Vec<Pack> {
+    // The NMC board carries half as much.
+    let smallest = dice.between(50.0, 150.0) * if *chemistry == Chemistry::NMC { 0.4 } else { 1.0 };
     let capacity_ratio = if dice.chance(0.5) { 2.0 } else { 1.0 };
     let (shortest_cable, cable_ratio) = (dice.between(0.0005, 0.002), dice.between(1.0, 3.0));
     let (age, imbalance) = (dice.0.f64().powi(2), 0.08 * dice.0.f64().powi(2));
@@ -112,9 +167,11 @@ fn packs(dice: &mut Dice, topology: Topology, count: usize) -> Vec<Pack> {
         dice.between(0.4, 0.75),
         if topology == Topology::Series { dice.between(0.0, 0.2) } else { 0.02 },
     );
-    let pack = |index: usize| {
+    let pack = |(index, &make): (usize, &Make)| {
         let rated = (smallest * dice.between(1.0, capacity_ratio)).round();
-        let mut pack = Pack::new(Site::profile(), index as u8, rated, soc);
+        let (profile, cells) = board(chemistry, make);
+        let mut pack = Pack::new(profile, index as u8, rated, soc);
+        pack.set_cell_count(cells);
         let worn = age * dice.0.f64();
         for cell in &mut pack.cells {
             cell.capacity *= 1.0 - 0.15 * worn - dice.between(0.0, 0.01 + 0.07 * age);
@@ -128,5 +185,5 @@ fn packs(dice: &mut Dice, topology: Topology, count: usize) -> Vec<Pack> {
         pack.sensor_gain = dice.between(0.99, 1.01);
         pack
     };
-    (0..count).map(pack).collect()
+    makes.iter().enumerate().map(pack).collect()
 }

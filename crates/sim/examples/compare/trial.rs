@@ -1,78 +1,23 @@
-//! One site under one gateway, a second at a time, and its score.
+//! One site under one controller, a second at a time.
 
 use fastrand::Rng;
-use packgate_bank::Chemistry;
-use packgate_sim::{Pack, Site};
-use packgate_wire::inverter::{Concern, Limits};
-use packgate_wire::pack::{Alarm, Alarms, Severity};
-use packgate_wire::units::{DeciCelsius, Direction, MilliampHours, Millis};
+use packgate_sim::{Reporter, Site};
+use packgate_wire::inverter::Limits;
+use packgate_wire::units::Millis;
 
-use crate::gateways::{Gateway, Kind, pack_limit};
+use crate::controller::{Controller, Kind};
+use crate::score::{Score, Scorer};
 use crate::sites::Setup;
 
 const STEP: Millis = Millis::seconds(1);
-const HOURS: f64 = 1.0 / 3600.0;
-/// The lower of the boards' two over-current protections.
-const TRIP_AMPS: f64 = 100.0;
-/// Over a limit: by more than this factor and these amps, which the sensors' errors cannot explain.
-const OVER: (f64, f64) = (1.05, 1.0);
+/// From a gateway's kill to its asking the first pack.
+const RESTART_TAKES: Millis = Millis::seconds(2);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Blame {
-    /// The gateway chose to let a far emptier pack open its switch.
-    Exception,
-    /// The air's temperature, which no limit changes.
-    Weather,
-    /// No limit could have prevented it, for this reason.
-    Inevitable(&'static str),
-    Gateway,
-}
-
-#[derive(Clone, Debug)]
-pub struct Trip {
-    pub at: Millis,
-    pub pack: usize,
-    pub alarm: Alarm,
-    pub blame: Blame,
-    /// The pack was not being heard.
-    pub unheard: bool,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Score {
-    pub trips: Vec<Trip>,
-    /// Into cells below 0 °C while the inverter was charging.
-    pub frozen_ah: f64,
-    pub seconds_over_limit: u64,
-    /// From the battery to the load.
-    pub delivered_kwh: f64,
-    pub unserved_kwh: f64,
-    /// Some cell has left the range that its chemistry survives.
-    pub abused: bool,
-}
-
-impl Score {
-    pub fn count(&self, blame: Blame) -> usize {
-        self.trips.iter().filter(|trip| trip.blame == blame).count()
-    }
-
-    pub fn inevitable(&self) -> impl Iterator<Item = &'static str> {
-        self.trips.iter().filter_map(|trip| {
-            if let Blame::Inevitable(why) = trip.blame { Some(why) } else { None }
-        })
-    }
-
-    /// Whether it tripped nothing and stayed within the chemistry's limits.
-    pub fn is_clean(&self) -> bool {
-        self.count(Blame::Gateway) + self.inevitable().count() == 0
-            && !self.abused
-            && self.frozen_ah < 0.1
-    }
-}
-
-/// Reads the packs in turn, as fast as the gateway's wire allows.
+/// Reads the packs in turn, as fast as the controller's wire allows.
 pub struct Wire {
+    pub reporters: Vec<Reporter>,
     random: Rng,
+    frame_loss: f64,
     reads_per_step: f64,
     credit: f64,
     turn: usize,
@@ -80,9 +25,11 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn new(kind: Kind, seed: u64, step: Millis) -> Self {
+    pub fn new(kind: Kind, setup: &Setup, step: Millis) -> Self {
         Self {
-            random: Rng::with_seed(seed),
+            reporters: setup.reporters.clone(),
+            random: Rng::with_seed(setup.seed),
+            frame_loss: setup.frame_loss,
             reads_per_step: kind.reads_per_second() * step.to_f64(),
             credit: 0.0,
             turn: 0,
@@ -90,39 +37,44 @@ impl Wire {
         }
     }
 
+    fn is_delivered(&mut self) -> bool {
+        self.frame_loss == 0.0 || self.random.f64() >= self.frame_loss
+    }
+
     /// The readings are of the step that began at `began`.
-    pub fn exchange(
-        &mut self,
-        site: &mut Site,
-        gateway: &mut dyn Gateway,
-        frame_loss: f64,
-        began: Millis,
-    ) {
+    pub fn exchange(&mut self, site: &mut Site, controller: &mut dyn Controller, began: Millis) {
         let count = site.packs.len();
-        self.credit = (self.credit + self.reads_per_step).min(count as f64);
-        while self.credit >= 1.0 {
+        self.credit += self.reads_per_step;
+        for _ in 0..count {
+            if self.credit < 1.0 {
+                break;
+            }
             let (index, sweep) = (self.turn % count, self.turn / count);
             let pack = &mut site.packs[index];
-            if pack.quirks.silent {
-                gateway.lose(index);
-            } else if (frame_loss == 0.0 || self.random.f64() >= frame_loss)
+            // As the poller does, it lists the cells of a pack that it has just found.
+            let is_detailed =
+                (sweep + index).is_multiple_of(if count > 8 { 4 } else { 8 }) || sweep == 0;
+            if self.reporters[index].is_silent(pack) {
+                controller.lose(index);
+            } else if self.is_delivered()
                 && pack.board.hear_traffic()
+                && controller.read(index, self.reporters[index].report(pack, is_detailed), began)
             {
-                gateway.read(
-                    index,
-                    &pack.board,
-                    (sweep + index).is_multiple_of(if count > 8 { 4 } else { 8 }),
-                    began,
-                );
+                self.credit -= 1.0;
+                if self.is_delivered() {
+                    controller.read(index, self.reporters[index].report(pack, is_detailed), began);
+                }
             }
             (self.credit, self.turn) = (self.credit - 1.0, self.turn + 1);
         }
+        self.credit = self.credit.min(1.0);
         // A repeated set changes nothing at the inverter, so it is spared most of them.
         let now = site.now();
-        let news = gateway.decide(now).filter(|&limits| {
+        let news = controller.decide(site).filter(|&limits| {
             self.told.is_none_or(|(told, at)| told != limits || now - at >= Millis::seconds(5))
         });
-        if let Some((limits, battery)) = news.and_then(|limits| Some((limits, gateway.battery()?)))
+        if let Some((limits, battery)) =
+            news.and_then(|limits| Some((limits, controller.battery(site)?)))
         {
             (site.inverter.dialect.encode)(&battery, "")
                 .iter()
@@ -132,94 +84,46 @@ impl Wire {
     }
 }
 
-/// `watch` sees the site after every step.
+/// `watch` sees the site and the score after every step.
 pub fn run(
     setup: &Setup,
     kind: Kind,
     length: Millis,
-    mut watch: impl FnMut(&Site, &dyn Gateway),
+    mut watch: impl FnMut(&Site, &dyn Controller, &Score),
 ) -> Score {
     let Setup { mut site, mut weather, .. } = setup.clone();
-    let (mut gateway, mut wire) = (kind.build(&site), Wire::new(kind, setup.seed, STEP));
-    let (mut score, mut raised) = (Score::default(), vec![Alarms::NONE; site.packs.len()]);
+    if kind == Kind::Oracle {
+        (site.inverter.ignores_current_limits, site.inverter.lag) = (false, Millis::ZERO);
+    }
+    let (mut controller, mut wire) = (kind.build(setup), Wire::new(kind, setup, STEP));
+    let mut scorer = Scorer::new(setup);
     while site.now() < length {
         let began = site.now();
         site.conditions = weather.at(began);
-        for outage in setup
-            .outages
-            .iter()
-            .filter(|outage| began >= outage.from && began <= outage.until + STEP)
+        for outage in setup.outages.iter().filter(|it| began >= it.from && began <= it.until + STEP)
         {
             let (pack, lasts) = (&mut site.packs[outage.pack], began < outage.until);
             (pack.quirks.silent, pack.disconnected) = (lasts, lasts && outage.disconnected);
         }
         site.step(STEP);
-        for (index, (pack, before)) in site.packs.iter().zip(&mut raised).enumerate() {
-            let new = pack.board.alarms() - std::mem::replace(before, pack.board.alarms());
-            if let Some(alarm) = new.iter().find(|alarm| alarm.severity() == Severity::Protection) {
-                let blame = blame(&site, pack, alarm, gateway.leaves_to_open(index));
-                score.trips.push(Trip {
-                    at: site.now(),
-                    pack: index,
-                    alarm,
-                    blame,
-                    unheard: pack.quirks.silent,
-                });
-            }
-        }
-        score.observe(&site);
-        wire.exchange(&mut site, gateway.as_mut(), setup.frame_loss, began);
-        watch(&site, gateway.as_ref());
-    }
-    score
-}
+        wire.reporters
+            .iter_mut()
+            .zip(&site.packs)
+            .for_each(|(reporter, pack)| reporter.watch(pack, site.now()));
+        scorer.observe(&site, controller.as_ref(), &wire.reporters);
 
-fn blame(site: &Site, pack: &Pack, alarm: Alarm, left_to_open: bool) -> Blame {
-    let from_the_others = pack.current.abs() - (site.amps() * pack.current.signum()).max(0.0);
-    match alarm.concern() {
-        Some(Concern::LowVoltage) if left_to_open => Blame::Exception,
-        Some(Concern::Cold | Concern::ColdForCharging) if pack.current <= 0.5 => Blame::Weather,
-        _ if alarm == Alarm::TransientOverCurrent && site.inverter.ignores_current_limits => {
-            Blame::Inevitable(
-                "a load far past the limit trips it in 100 ms, before any frame can act",
-            )
-        }
-        Some(Concern::ChargeCurrent | Concern::DischargeCurrent) if from_the_others > TRIP_AMPS => {
-            Blame::Inevitable("the current from the other packs alone trips it")
-        }
-        _ => Blame::Gateway,
-    }
-}
-
-impl Score {
-    fn observe(&mut self, site: &Site) {
-        let needed = (site.conditions.load_watts - site.conditions.sun_watts).max(0.0);
-        // The inverter works its current out from the open-circuit voltage.
-        let delivered = (-site.amps() * site.nominal_volts()).clamp(0.0, needed);
-        self.delivered_kwh += delivered * HOURS / 1000.0;
-        self.unserved_kwh += (needed - delivered) * HOURS / 1000.0;
-        let mut over = false;
-        for pack in &site.packs {
-            let direction =
-                if pack.current > 0.0 { Direction::Charge } else { Direction::Discharge };
-            let capacity = MilliampHours::from_f64(pack.cells[0].capacity);
-            if pack.current.abs() > OVER.1 {
-                let limit =
-                    pack_limit(capacity, [DeciCelsius::from_f64(pack.temperature()); 2], direction)
-                        .to_f64();
-                over |= pack.current.abs() > limit * OVER.0 + OVER.1
-                    && direction.along(packgate_wire::units::Milliamps::from_f64(site.amps())).0
-                        > 0;
+        let killed_at =
+            setup.restarts.iter().find(|&&at| began >= at && began <= at + RESTART_TAKES);
+        match killed_at.map(|&at| began - at) {
+            Some(RESTART_TAKES) => {
+                controller.restart(RESTART_TAKES, began);
+                (wire.turn, wire.told) = (0, None);
+                wire.exchange(&mut site, controller.as_mut(), began);
             }
-            if pack.temperature() < 0.0 {
-                self.frozen_ah += pack.current.min(site.amps()).max(0.0) * HOURS;
-            }
-            let survives = Chemistry::LFP.survives;
-            self.abused |= pack.cells.iter().any(|cell| {
-                !(survives.lowest.to_f64()..=survives.highest.to_f64())
-                    .contains(&cell.voltage(pack.current))
-            });
+            Some(_) => {}
+            None => wire.exchange(&mut site, controller.as_mut(), began),
         }
-        self.seconds_over_limit += u64::from(over);
+        watch(&site, controller.as_ref(), &scorer.score);
     }
+    scorer.score
 }

@@ -130,7 +130,7 @@ pub fn run(seed: u64, fault: Option<&Fault>) -> Outcome {
         }
         let site = &mut setup.site;
         site.conditions = setup.weather.at(site.now());
-        site.stride(&mut bank);
+        site.stride_under(&mut bank);
         let discharged_wh = (-site.amps() * site.volts()).max(0.0) * STRIDE.to_f64() / 3600.0;
         cycles = cycles.map(|cycles| cycles + discharged_wh / rated_wh);
         let hours = (site.now() - planted_at).to_f64() / 3600.0;
