@@ -4,6 +4,11 @@
 const ADVICE = [
   [/^shut_down$/, "Wake the bank under Control when the work on it is done."],
   [/^pack_lost$/, "Look at the pack's lamps. If they are dark, press its button; if not, reseat its data cable."],
+  [/^no_limits$/, "Mend the data line or the packs that are lost. Until then the inverter has no battery."],
+  [/^discharge_(stopped|throttled)$/, "Take off what load you can, and deal with the cause that is named. An empty bank needs a charge."],
+  [/^low_charge$/, "Take off what load you can, and charge the bank."],
+  [/^charging_stopped$/, "Deal with the cause that is named, or the bank will run empty."],
+  [/^impossible_current$/, ""],
   [/^(cell|pack)_(over|high)_voltage$/, "It ends by itself once the pack is discharged a little. If it comes back, check the charger's voltage, and look for one cell that runs ahead."],
   [/^voltage_beyond_frames$/, "Switch the inverter off until you have measured the bank's voltage, and compared it with the inverter's label."],
   [/^no_cell_sensor$/, "Repair one of its cell sensors, and list it as a cell's again."],

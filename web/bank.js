@@ -56,6 +56,15 @@ function explainDrift(drift) {
   return `Drift: ${labelOf(drift.pack)} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
 }
 
+/** Less than this between the bank's SOC and the packs' own is not worth a line. */
+const WORTH_TELLING_POINTS = 3;
+
+/** @param {Bank} bank */
+function explainGauges({ soc_percent: soc, packs_soc_percent: theirs }) {
+  if (soc === null || theirs === null || Math.abs(soc - theirs) < WORTH_TELLING_POINTS) return "";
+  return `The packs' own gauges say ${stateOfCharge(theirs)}.`;
+}
+
 /** @param {Status} status */
 export function showBank(status) {
   const { bank } = status;
@@ -69,6 +78,7 @@ export function showBank(status) {
     online: `${bank.packs_online} of ${bank.packs_total}`,
     phase: label(bank.charge_phase ?? UNKNOWN),
     outlook: outlook(bank),
+    gauges: explainGauges(bank),
     drift: explainDrift(bank.drift),
   });
   fillBar(section, "soc", (bank.soc_percent ?? 0) / 100);

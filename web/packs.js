@@ -103,6 +103,8 @@ function showReadings(card, pack) {
     voltage: quantity(pack.voltage_v, 2, "V"),
     current: flow(pack.current_a, 1, "A"),
     spread: span ? `spread ${spreadOf(span)}` : UNKNOWN,
+    ownSoc: stateOfCharge(pack.soc_percent),
+    estimatedSoc: stateOfCharge(pack.estimated_soc_percent),
     capacity: capacity(pack),
     health: quantity(pack.soh_percent, 0, "%"),
     cycles: quantity(pack.cycles, 0),

@@ -43,6 +43,7 @@
  * @property {Reading} voltage_v
  * @property {Reading} current_a
  * @property {Reading} soc_percent
+ * @property {Reading} packs_soc_percent
  * @property {Reading} remaining_ah
  * @property {Reading} full_ah
  * @property {number} packs_online
@@ -71,6 +72,7 @@
  * @property {Reading} voltage_v
  * @property {Reading} current_a
  * @property {Reading} soc_percent
+ * @property {Reading} estimated_soc_percent
  * @property {Reading} soh_percent
  * @property {Reading} remaining_ah
  * @property {Reading} full_ah

@@ -64,7 +64,7 @@ impl Header {
             cause: cause.into(),
             pack: config.pack_id(pack).into(),
             settings: config.bank.clone(),
-            packs: config.packs.iter().map(|seat| (seat.id.clone(), seat.ratings())).collect(),
+            packs: config.pack_setups().map(|setup| (setup.id, setup.ratings)).collect(),
             buses: config.buses.iter().map(|bus| bus.name.clone()).collect(),
             names: config
                 .packs

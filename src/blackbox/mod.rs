@@ -20,6 +20,7 @@ pub use replay::{Replay, replay};
 use ring::Ring;
 pub use shelf::{Incident, list, recording};
 
+use crate::clock::Allowance;
 use crate::control::{Entry, Snapshot, Snapshots};
 use crate::history::History;
 use crate::view::{self, Problem};
@@ -44,8 +45,7 @@ struct Running {
 struct Lookout {
     /// Of each pack that was online.
     alarms: Vec<Option<Alarms>>,
-    /// When the rate would again allow a whole row.
-    rested_at: Millis,
+    recordings: Allowance,
 }
 
 impl Lookout {
@@ -71,12 +71,7 @@ impl Lookout {
     }
 
     fn may_record(&mut self, now: Millis) -> bool {
-        let rested_at = self.rested_at.max(now) + RATE.1;
-        let allowed = (rested_at - now).0 <= RATE.0 * RATE.1.0;
-        if allowed {
-            self.rested_at = rested_at;
-        }
-        allowed
+        self.recordings.take(RATE, now)
     }
 }
 

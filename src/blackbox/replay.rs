@@ -2,6 +2,7 @@
 
 use anyhow::ensure;
 use packgate_bank::{Bank, Decision, Pack};
+use packgate_gateway::{Gateway, PackSetup};
 use packgate_wire::units::Millis;
 use serde::Serialize;
 
@@ -35,7 +36,7 @@ pub struct Change {
 }
 
 pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay> {
-    let (mut replay, mut bank) = (Replay::default(), None::<Bank<Vec<Pack>>>);
+    let (mut replay, mut bank) = (Replay::default(), None::<Gateway>);
     let seconds = |at: Millis| ((at - header.at).0 as f64 - (header.at - at).0 as f64) / 1000.0;
     let name = |pack: usize| {
         header.packs.get(pack).map_or("an unknown pack".into(), |pack| header.label(&pack.0))
@@ -43,17 +44,22 @@ pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay>
     for line in lines {
         match (line, &mut bank) {
             (Line::State { at, bank: state, calls }, _) => {
-                let state = serde_json::from_str::<Bank<Vec<Pack>>>(state.get()).ok();
-                bank =
-                    state.filter(|bank| bank.packs().len() == header.packs.len()).or_else(|| {
-                        replay.cold_start = true;
-                        let packs = header.packs.iter().map(|pack| Pack::new(pack.1)).collect();
-                        let mut cold = Bank::new(header.settings.clone(), packs, *at);
-                        calls.iter().for_each(|call| call.apply(&mut cold));
-                        Some(cold)
-                    });
+                bank = read_state(state.get(), header.packs.len()).or_else(|| {
+                    replay.cold_start = true;
+                    let setup = |(id, ratings): &(String, _)| PackSetup {
+                        ratings: *ratings,
+                        ..PackSetup::new(id, None)
+                    };
+                    let mut cold = Gateway::new(
+                        header.settings.clone(),
+                        header.packs.iter().map(setup).collect(),
+                        *at,
+                    );
+                    calls.iter().for_each(|call| _ = call.apply(&mut cold));
+                    Some(cold)
+                });
             }
-            (Line::Call(call), Some(bank)) => call.apply(bank),
+            (Line::Call(call), Some(bank)) => _ = call.apply(bank),
             (Line::Decision { at, limits: recorded }, Some(bank)) => {
                 let decision = bank.decide(*at);
                 let replayed = decision.map(Limits::from);
@@ -73,6 +79,15 @@ pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay>
     }
     ensure!(replay.decisions > 0, "it has no decision to replay");
     Ok(replay)
+}
+
+/// The first release recorded a bank alone.
+fn read_state(text: &str, packs: usize) -> Option<Gateway> {
+    let bank_alone = || serde_json::from_str::<Bank<Vec<Pack>>>(text).map(Gateway::from);
+    serde_json::from_str::<Gateway>(text)
+        .or_else(|_| bank_alone())
+        .ok()
+        .filter(|it| it.is_of(packs))
 }
 
 fn change(

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use packgate_bank::Decision;
+use packgate_gateway::Gateway;
 use packgate_wire::pack::Reading;
 use packgate_wire::units::Millis;
 
@@ -72,7 +73,7 @@ impl Ring {
 
 fn held_by(entry: &Entry) -> usize {
     match entry {
-        Entry::State { snapshot, .. } => size_of_val(snapshot.bank.packs()),
+        Entry::State { snapshot, .. } => snapshot.bank.packs().len() * Gateway::BYTES_PER_PACK,
         Entry::Call(Call::Parameters { values, .. }) => {
             values.keys().map(|name| 32 + name.len()).sum()
         }

@@ -3,6 +3,7 @@
 //! A thread of its own, because opening or closing a port can block for seconds.
 
 mod reader;
+mod verdicts;
 mod wires;
 
 use std::collections::HashMap;
@@ -14,6 +15,7 @@ use packgate_bus::{Action, Event, Health, Job};
 use packgate_wire::units::Millis;
 use reader::Reader;
 use tokio::sync::oneshot;
+use verdicts::Verdicts;
 use wires::{Answer, Command};
 pub use wires::{Wires, unexpected};
 
@@ -57,6 +59,7 @@ pub struct Port {
     first_pack: usize,
     reader: Reader,
     inbox: Inbox,
+    verdicts: Verdicts,
     tape: Tape,
     commands: Receiver<Command>,
     /// Who waits for each job, and the last job's id.
@@ -80,6 +83,7 @@ impl Port {
             index,
             first_pack,
             inbox,
+            verdicts: Verdicts::new(),
             tape,
             commands,
             waiting: HashMap::new(),
@@ -104,6 +108,9 @@ impl Port {
         let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
         while self.inbox.is_open() {
             self.take_commands();
+            // Before the next request, which may have to be the last one again.
+            self.forward_events();
+            self.verdicts.doubted().for_each(|pack| self.reader.ask_again(pack - self.first_pack));
             let action = self.reader.action(clock::now());
             // Before a request and never after one, whose reply would be lost.
             if self.bus.listen_only || matches!(action, Action::Send(_)) {
@@ -168,7 +175,13 @@ impl Port {
         while let Some(event) = self.reader.take_event() {
             self.inbox.send(match event {
                 Event::Report { pack, report } => {
-                    Input::Report { pack: self.first_pack + pack, report, at: clock::now() }
+                    let verdicts = self.verdicts.expect_for(&report);
+                    Input::Report {
+                        pack: self.first_pack + pack,
+                        report,
+                        at: clock::now(),
+                        verdicts,
+                    }
                 }
                 Event::Done { id, result } => {
                     _ = self.waiting.remove(&id).map(|answer| answer.send(result));

@@ -56,6 +56,13 @@ impl Reader {
         }
     }
 
+    /// A listener can only wait for the master to ask.
+    pub fn ask_again(&mut self, pack: usize) {
+        if let Self::Polling(poller) = self {
+            poller.ask_again(pack);
+        }
+    }
+
     pub fn take_event(&mut self) -> Option<Event> {
         match self {
             Self::Polling(poller) => poller.take_event(),

@@ -26,8 +26,10 @@ use integrations::Integration;
 pub use inverters::{Inverter, Link};
 pub use links::Bus;
 pub use operations::Button;
-use packgate_bank::{Ratings, Settings};
+use packgate_bank::Settings;
+use packgate_bus::Waking;
 use packgate_firmware::Profile;
+use packgate_gateway::PackSetup;
 use packgate_history::Retention;
 use packgate_wire::pack::Place;
 pub use section::nearest;
@@ -99,13 +101,6 @@ impl Seat {
     /// For people: `rack-1`, or `rack-1 (Top left)`.
     pub fn label(&self) -> String {
         label(&self.id, self.name.as_deref())
-    }
-
-    pub fn ratings(&self) -> Ratings {
-        Ratings {
-            charge: self.profile.map(|profile| profile.charge_rating),
-            discharge: self.profile.map(|profile| profile.discharge_rating),
-        }
     }
 }
 
@@ -236,6 +231,15 @@ impl Config {
             counted(self.buses.len(), "bus", "buses"),
             counted(self.inverters.len(), "inverter", "inverters")
         )
+    }
+
+    /// What control needs to know of each pack.
+    pub fn pack_setups(&self) -> impl Iterator<Item = PackSetup> {
+        self.packs.iter().map(|seat| PackSetup {
+            sensors: seat.sensors.clone(),
+            sleeps: self.buses[seat.bus].line.protocol.waking() == Some(Waking::ByCurrent),
+            ..PackSetup::new(&seat.id, seat.profile)
+        })
     }
 
     pub fn cautions(&self) -> Vec<cautions::Caution> {

@@ -1,8 +1,9 @@
-//! All that the bank can be told. Control and a replay both tell it this way, so they decide alike.
+//! All that the gateway can be told. Control and a replay both tell it this way, so they decide alike.
 
 use std::collections::BTreeMap;
 
-use packgate_bank::{Bank, Duty, LastSeen, Pack, Source};
+use packgate_bank::{Duty, LastSeen, Source};
+use packgate_gateway::{Gateway, Verdict};
 use packgate_wire::pack::{Parameter, Parameters, Reading};
 use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
@@ -53,27 +54,31 @@ impl Call {
         }
     }
 
-    pub fn apply(&self, bank: &mut Bank<Vec<Pack>>) {
+    /// Only a reading can be doubted.
+    pub fn apply(&self, gateway: &mut Gateway) -> Verdict {
         match self {
-            Self::Reading { at, pack, reading } => bank.record(*pack, Reading::clone(reading), *at),
+            Self::Reading { at, pack, reading } => {
+                return gateway.record(*pack, Reading::clone(reading), *at);
+            }
             Self::Parameters { at, pack, source, values } => {
                 let known = values
                     .iter()
                     .filter_map(|(name, &value)| Some((Parameter::named(name)?, value)));
-                bank.set_parameters(*pack, &known.collect(), *source, *at);
+                gateway.set_parameters(*pack, &known.collect(), *source, *at);
             }
-            Self::Lost { pack } => bank.lose(*pack),
-            Self::Resume { since_full_charge } => bank.resume_cycle(*since_full_charge),
+            Self::Lost { pack } => gateway.lose(*pack),
+            Self::Resume { since_full_charge } => gateway.resume_cycle(*since_full_charge),
             Self::Power { at, stopped, down, duties, last_seen } => {
-                bank.set_stopped(*stopped, *at);
-                last_seen.iter().for_each(|&last_seen| bank.remember(last_seen));
-                let packs = 0..bank.packs().len();
-                packs.clone().zip(duties).for_each(|(pack, &duty)| bank.assign(pack, duty));
+                gateway.set_stopped(*stopped, *at);
+                last_seen.iter().for_each(|&last_seen| gateway.remember(last_seen));
+                let packs = 0..gateway.packs().len();
+                packs.clone().zip(duties).for_each(|(pack, &duty)| gateway.assign(pack, duty));
                 if *down {
                     // Nobody asks them any more, so their readings would only grow old.
-                    packs.for_each(|pack| bank.lose(pack));
+                    packs.for_each(|pack| gateway.lose(pack));
                 }
             }
         }
+        Verdict::Believed
     }
 }

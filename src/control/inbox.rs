@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::time::Duration;
 
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
+use packgate_gateway::Verdict;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
 use super::{Power, Service, Tape};
 use crate::bus::BusState;
+use crate::clock;
 use crate::config::{Config, Link};
 use crate::inverter::InverterState;
 
@@ -23,6 +24,8 @@ pub enum Input {
         pack: usize,
         report: Box<Report>,
         at: Millis,
+        /// For a reading: where to say at once what is made of it.
+        verdicts: SyncSender<(usize, Verdict)>,
     },
     Lost {
         pack: usize,
@@ -98,11 +101,9 @@ impl Inbox {
 pub struct Inputs(Receiver<Letter>);
 
 impl Inputs {
-    /// Waits this long for one, lets `gather` wait for more, and gives all that have come.
-    pub fn take(&self, wait: Duration, gather: impl FnOnce()) -> impl Iterator<Item = Input> {
-        let first = self.0.recv_timeout(wait).ok();
-        gather();
-        let letters = first.into_iter().chain(self.0.try_iter());
-        letters.filter(|(_, closed)| !closed.load(Ordering::Relaxed)).map(|(input, _)| input)
+    /// One that has come, or that comes by `deadline`.
+    pub fn next_by(&self, deadline: Millis) -> Option<Input> {
+        let mut letters = std::iter::from_fn(|| self.0.recv_timeout(clock::until(deadline)).ok());
+        letters.find(|(_, closed)| !closed.load(Ordering::Relaxed)).map(|(input, _)| input)
     }
 }

@@ -10,7 +10,6 @@ mod snapshot;
 mod tape;
 
 use std::sync::Arc;
-use std::thread;
 
 pub use call::Call;
 use inbox::Inputs;
@@ -50,10 +49,10 @@ impl Control {
         let mut recorder = Recorder::new(self.tape);
         while inbox.is_open() {
             recorder.add_state_if_due(&self.state);
-            let at = self.state.at;
-            let gather = || thread::sleep(clock::until(at + COALESCE));
-            for input in self.inputs.take(clock::until(at + TICK), gather) {
+            let mut decide_at = self.state.at + TICK;
+            while let Some(input) = self.inputs.next_by(decide_at) {
                 apply(&mut self.state, input, &mut recorder);
+                decide_at = self.state.at + COALESCE;
             }
             let now = clock::now();
             self.state.at = now;
@@ -76,13 +75,15 @@ impl Control {
 
 fn apply(state: &mut Snapshot, input: Input, recorder: &mut Recorder) {
     let mut tell = |call: Call| {
-        call.apply(&mut state.bank);
+        let verdict = call.apply(&mut state.bank);
         recorder.add(Entry::Call(call));
+        verdict
     };
     match input {
-        Input::Report { pack, report, at } => match *report {
+        Input::Report { pack, report, at, verdicts } => match *report {
             Report::Reading(reading) => {
-                tell(Call::Reading { at, pack, reading: Box::new(reading) });
+                let verdict = tell(Call::Reading { at, pack, reading: Box::new(reading) });
+                _ = verdicts.try_send((pack, verdict));
                 state.details[pack].loss = None;
             }
             Report::Identity(identity) => state.details[pack].identity = Some(identity),

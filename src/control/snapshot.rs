@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use packgate_bank::{Bank, Pack, Source};
+use packgate_bank::Source;
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
+use packgate_gateway::Gateway;
 use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
@@ -13,7 +14,7 @@ use tokio::sync::watch;
 use super::{Call, Power, Service, Stage};
 use crate::bus::BusState;
 use crate::clock;
-use crate::config::{Config, Seat};
+use crate::config::Config;
 use crate::inverter::InverterState;
 
 /// Control publishes several times a second; after this long it has hung.
@@ -26,7 +27,7 @@ pub struct Snapshot {
     pub config: Arc<Config>,
     /// When control last decided.
     pub at: Millis,
-    pub bank: Bank<Vec<Pack>>,
+    pub bank: Gateway,
     pub power: Arc<Power>,
     /// These three are in the configuration's order.
     pub details: Vec<Details>,
@@ -50,10 +51,9 @@ impl Snapshot {
     /// Before any pack has been heard.
     pub fn at_start(config: Arc<Config>) -> Self {
         let at = clock::now();
-        let packs = config.packs.iter().map(Seat::ratings).map(Pack::new).collect();
         let mut snapshot = Self {
             at,
-            bank: Bank::new(config.bank.clone(), packs, at),
+            bank: Gateway::new(config.bank.clone(), config.pack_setups().collect(), at),
             power: Arc::default(),
             details: vec![Details::default(); config.packs.len()],
             buses: vec![BusState::default(); config.buses.len()],
@@ -80,11 +80,8 @@ impl Snapshot {
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         let old = std::mem::replace(&mut self.config, config.clone());
         let places = config.places_in(&old);
-        let packs = config.packs.iter().zip(&places).map(|(seat, place)| {
-            let known = place.map(|place| self.bank.packs()[place].clone());
-            known.unwrap_or_default().rated(seat.ratings())
-        });
-        self.bank.reconfigure(config.bank.clone(), packs.collect(), self.at);
+        let packs = config.pack_setups().zip(places.iter().copied()).collect();
+        self.bank.reconfigure(config.bank.clone(), packs, self.at);
         self.assume_profiles();
         self.details = moved(&self.details, places);
         let buses = config.buses.iter();

@@ -5,6 +5,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use packgate_gateway::Saved;
+use packgate_wire::units::Millis;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -56,10 +58,18 @@ pub struct ControlPath {
 }
 
 impl ControlPath {
-    pub fn start(config: &Arc<Config>, power: Power, tape: Tape) -> anyhow::Result<(Self, Wires)> {
+    pub fn start(
+        config: &Arc<Config>,
+        power: Power,
+        saved: Option<(Saved, Option<Millis>)>,
+        tape: Tape,
+    ) -> anyhow::Result<(Self, Wires)> {
         let (inbox, inputs) = Inbox::new();
         let (announcements, is_quiet) = (Announcements::default(), power.is_quiet());
         let mut state = Snapshot::at_start(config.clone());
+        if let Some((saved, away)) = saved {
+            state.bank.restore(&saved, away);
+        }
         state.set_power(Arc::new(power));
         let (publisher, snapshots) = watch::channel(Arc::new(state.clone()));
         let control = Control {

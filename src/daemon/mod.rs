@@ -82,7 +82,9 @@ pub async fn run(
     systemd::stopping();
     daemon.note("stopped", "packgate has stopped".into());
     drop(diagnosing);
+    let last = daemon.sources.snapshots.borrow().clone();
     let stored = async {
+        history::save_now(&daemon.sources.state, &last).await;
         _ = diagnosis.await;
         history.close().await;
     };
@@ -112,9 +114,12 @@ impl Daemon {
         listener: Option<TcpListener>,
     ) -> anyhow::Result<(Self, Tenure)> {
         let state = Arc::new(StateDatabase::of(&config));
-        let power = operations::stored_power(&config, state.clone()).await;
+        let (power, saved) = tokio::join!(
+            operations::stored_power(&config, state.clone()),
+            history::load_saved(&state)
+        );
         let (tape, taped) = Tape::new();
-        let (path, wires) = ControlPath::start(&config, power, tape)?;
+        let (path, wires) = ControlPath::start(&config, power, saved, tape)?;
         let (snapshots, inbox) = (path.snapshots.clone(), path.inbox.clone());
         systemd::watch_over(snapshots.clone())?;
         let history = History::start(snapshots.clone(), inbox.clone());

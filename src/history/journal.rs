@@ -179,6 +179,10 @@ impl Journal {
     fn follow_limits(&mut self, bank: &view::BankReading, now: Millis, events: &mut Vec<Event>) {
         for (limit, watch) in bank.limits().into_iter().zip(&mut self.limits) {
             let (value, reason) = (limit.value.unwrap_or_default(), limit.reason);
+            // A pause for a reading that may be false is over in a moment, and is nobody's fault.
+            if reason.in_doubt {
+                continue;
+            }
             let governed = Governed {
                 rule: reason.rule.clone(),
                 stopped: value == 0.0,

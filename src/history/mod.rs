@@ -7,6 +7,7 @@ mod past;
 mod queries;
 mod recorder;
 mod sample;
+mod saved;
 mod state;
 mod store;
 
@@ -14,4 +15,5 @@ pub use journal::{Event, Kind};
 pub use past::Past;
 pub use queries::{EventFilter, StoredEvent, Time, pack_records};
 pub use recorder::History;
+pub use saved::{load_saved, save_now};
 pub use state::{StateDatabase, keep_state};

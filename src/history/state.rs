@@ -1,4 +1,5 @@
-//! What control picks up after a restart: the packs' parameters, and the time since the last full charge.
+//! What control picks up after a restart: the packs' parameters, the time since the last full charge, and all
+//! that the gateway saves.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -13,12 +14,13 @@ use sqlx::migrate::Migrator;
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
+use super::saved::Saver;
 use crate::config::Config;
 use crate::control::{Inbox, Input, Service, Snapshot, Snapshots};
 
 static MIGRATIONS: Migrator = sqlx::migrate!("migrations/state");
 
-const LOOK_EVERY: Duration = Duration::from_secs(2);
+const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// A restart sets the time since the last full charge back by this much at most.
 const CYCLE_PRECISION: Millis = Millis::minutes(30);
 
@@ -49,6 +51,7 @@ struct Store {
     /// By id.
     saved_parameters: BTreeMap<String, Arc<Parameters>>,
     saved_since_full: Millis,
+    saver: Saver,
 }
 
 /// Hands control what was stored, then keeps the store up to date.
@@ -98,10 +101,16 @@ impl Store {
             .await?;
         let since_full_charge = Millis(stored.unwrap_or(0).try_into().unwrap_or(0));
         inbox.send(Input::Stored { parameters, since_full_charge });
-        Ok(Self { pool, saved_parameters: BTreeMap::new(), saved_since_full: since_full_charge })
+        Ok(Self {
+            pool,
+            saved_parameters: BTreeMap::new(),
+            saved_since_full: since_full_charge,
+            saver: Saver::default(),
+        })
     }
 
     async fn save(&mut self, snapshot: &Snapshot) -> anyhow::Result<()> {
+        self.saver.save_if_due(&self.pool, snapshot).await?;
         let read = snapshot.config.packs.iter().zip(&snapshot.details);
         let changed: Vec<_> = read
             .filter_map(|(seat, details)| Some((seat.id.clone(), details.parameters.clone()?)))

@@ -16,6 +16,11 @@ impl Page {
                 "1 while the pack is marked as out for service.",
                 flag(pack.out_for_service),
             ),
+            (
+                "pack_estimated_soc_ratio",
+                "The gateway's own figure for the pack's state of charge.",
+                ratio(pack.estimated_soc_percent),
+            ),
             ("pack_age_seconds", "Since the pack's last reply.", pack.age_s),
             (
                 "pack_charge_current_limit_amperes",

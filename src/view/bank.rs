@@ -1,10 +1,10 @@
 //! The bank as one battery.
 
+use packgate_bank::Pack;
 use packgate_wire::units::{MilliampHours, Milliamps, Millivolts, Permille};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::config::Config;
 use crate::control::{Snapshot, Stage};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -15,6 +15,12 @@ pub struct Bank {
     pub topology: String,
     /// `lfp` or `nmc`.
     pub chemistry: String,
+    /// Whose figures `soc_percent` is made of: the `gateway`'s or the `packs`'.
+    #[serde(default)]
+    pub soc_source: String,
+    /// By the packs' own gauges, counting every pack.
+    #[serde(default)]
+    pub packs_soc_percent: Option<f64>,
     /// `bulk`, `hold`, `float` or `rest`.
     pub charge_phase: Option<String>,
     /// Whether the limits rest on parameters that some pack has not told yet.
@@ -56,6 +62,9 @@ pub struct Reasons {
 pub struct Reason {
     /// A fixed name, such as `high_cell`; `not_known` before there are limits.
     pub rule: String,
+    /// The reading behind the rule may be false, and is being asked for again. Absent otherwise.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub in_doubt: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pack: Option<String>,
     /// Counted from 1.
@@ -125,10 +134,20 @@ impl BankReading {
 }
 
 impl Reason {
-    fn of(reason: Option<packgate_bank::Reason>, config: &Config) -> Self {
-        let unknown = "not known: no pack has been read yet, so the inverter is told nothing";
+    fn of(reason: Option<packgate_bank::Reason>, snapshot: &Snapshot) -> Self {
+        let config = &snapshot.config;
+        let suspected = reason.and_then(|reason| snapshot.bank.suspected_rule(reason, snapshot.at));
+        let unknown = match snapshot.bank.unsuitable_cell_count().is_some() {
+            true => {
+                "not known: the bank does not suit `system_voltage_v`, so the inverter is told nothing"
+            }
+            false => "not known: no pack has been read yet, so the inverter is told nothing",
+        };
         Self {
-            rule: reason.map_or("not_known", |reason| reason.rule.name()).into(),
+            rule: reason
+                .map_or("not_known", |reason| suspected.unwrap_or(reason.rule).name())
+                .into(),
+            in_doubt: suspected.is_some(),
             pack: reason
                 .and_then(|reason| reason.pack)
                 .map(|pack| config.pack_id(pack.into()).into()),
@@ -150,15 +169,18 @@ impl From<&Snapshot> for Bank {
             (&snapshot.config, snapshot.bank.totals(), snapshot.bank.decision());
         let limits = decision.map(|decision| decision.limits().as_sent());
         let reason = |pick: fn(&packgate_bank::Decision) -> packgate_bank::Reason| {
-            Reason::of(decision.map(pick), config)
+            Reason::of(decision.map(pick), snapshot)
         };
+        let is_guessed =
+            |pack: &Pack| pack.gauge().is_some() && pack.readings().capacity().is_none();
+        let charge = totals.gauge.filter(|_| !snapshot.bank.packs().iter().any(is_guessed));
         let reading = BankReading {
             voltage_v: totals.voltage.map(Millivolts::to_f64),
             current_a: totals.current.map(Milliamps::to_f64),
             soc_percent: totals.gauge.map(|gauge| gauge.soc.to_f64()),
             soh_percent: totals.soh.map(Permille::to_f64),
-            remaining_ah: totals.gauge.map(|gauge| gauge.remaining).map(MilliampHours::to_f64),
-            full_ah: totals.gauge.map(|gauge| gauge.full.to_f64()),
+            remaining_ah: charge.map(|gauge| gauge.remaining).map(MilliampHours::to_f64),
+            full_ah: charge.map(|gauge| gauge.full.to_f64()),
             packs_online: totals.packs_online as u32,
             packs_total: config.packs.len() as u32,
             charge_voltage_limit_v: limits.map(|limits| limits.charge_voltage.to_f64()),
@@ -178,6 +200,8 @@ impl From<&Snapshot> for Bank {
             shut_down: snapshot.power.stage != Stage::Running,
             topology: config.bank.topology.name().into(),
             chemistry: config.bank.chemistry.name.into(),
+            soc_source: config.bank.soc_source.name().into(),
+            packs_soc_percent: totals.packs_soc.map(Permille::to_f64),
             charge_phase: decision.map(|decision| decision.phase.name().into()),
             drift: totals.drift.map(|drift| Drift {
                 pack: config.pack_id(drift.pack).into(),

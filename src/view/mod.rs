@@ -3,6 +3,7 @@
 //! The API, the history, the metrics and `packgate status` all speak in these types. What is not known is
 //! `None`, never zero.
 
+mod alerts;
 mod bank;
 mod inverters;
 mod links;

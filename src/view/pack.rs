@@ -35,13 +35,16 @@ pub struct Pack {
     pub age_s: Option<f64>,
     #[serde(flatten)]
     pub reading: PackReading,
+    /// The gateway's own figure, from its current and its cells. `soc_percent` is what the pack says.
+    #[serde(default)]
+    pub estimated_soc_percent: Option<f64>,
     /// Since `cell_voltages_v` and `temperatures_c` were read. The extremes below are read with every reply.
     pub cells_age_s: Option<f64>,
     pub lowest_cell_v: Option<f64>,
     pub highest_cell_v: Option<f64>,
     pub lowest_cell_temperature_c: Option<f64>,
     pub highest_cell_temperature_c: Option<f64>,
-    /// Where each of `temperatures_c` is measured: `cell`, `ambient` or `power_stage`.
+    /// Where each of `temperatures_c` is measured: `cell`, `ambient` or `power_stage`, or `ignore`.
     pub sensor_places: Option<Vec<String>>,
     /// Counted from 1.
     pub balancing_cells: Option<Vec<u8>>,
@@ -135,8 +138,11 @@ impl Pack {
             age_s: pack.heard_at().map(age),
             reading: PackReading {
                 voltage_v: said.voltage().map(Millivolts::to_f64),
-                current_a: said.flow().map(|flow| flow.current.to_f64()),
-                soc_percent: gauge.map(|gauge| gauge.soc.to_f64()),
+                current_a: said
+                    .flow()
+                    .filter(|_| !said.distrust().current)
+                    .map(|flow| flow.current.to_f64()),
+                soc_percent: said.soc().map(Permille::to_f64),
                 soh_percent: wear.soh.map(Permille::to_f64),
                 remaining_ah: gauge.map(|gauge| gauge.remaining.to_f64()),
                 full_ah: gauge.map(|gauge| gauge.full.to_f64()),
@@ -157,6 +163,7 @@ impl Pack {
                     .map(Into::into)
                     .collect(),
             },
+            estimated_soc_percent: snapshot.bank.estimated_soc(index).map(Permille::to_f64),
             cells_age_s: said.cells_at().map(age),
             lowest_cell_v: cells.map(|span| span.lowest.to_f64()),
             highest_cell_v: cells.map(|span| span.highest.to_f64()),
@@ -170,7 +177,7 @@ impl Pack {
                 .map(|flags| packgate_wire::pack::cell_numbers(flags.balancing).collect()),
             limiter_on: status.map(|status| status.limiter.is_some()),
             notes: notes.into_iter().map(|note| note.name().into()).collect(),
-            faults: said.faults().map(|fault| fault.to_string()).collect(),
+            faults: said.faults().map(|fault| super::alerts::explain_fault(fault, pack)).collect(),
             charge_current_limit_a: allowance.map(|allowance| allowance.charge.to_f64()),
             discharge_current_limit_a: allowance.map(|allowance| allowance.discharge.to_f64()),
             own_limits: OwnLimits::of(said.limits()),

@@ -6,6 +6,7 @@ use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::alerts;
 use crate::control::{Snapshot, Stage};
 
 #[derive(
@@ -164,7 +165,11 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             );
         }
         for fault in pack.readings().faults() {
-            add(Level::Error, subject(fault.name()), format!("{label}: {fault}"));
+            add(
+                Level::Error,
+                subject(fault.name()),
+                format!("{label}: {}", alerts::explain_fault(fault, pack)),
+            );
         }
         for alarm in pack.readings().status().into_iter().flat_map(|status| status.alarms.iter()) {
             let (level, verb) = match alarm.severity() {
@@ -188,6 +193,9 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
         let subject =
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));
         add(level, subject, notice.explain(|pack| config.pack_label(pack)).to_string());
+    }
+    for Problem { level, subject, message, .. } in alerts::problems(snapshot, is_told) {
+        add(level, subject, message);
     }
     for (service, trouble) in &snapshot.troubles {
         let level = if service.is_remote() { Level::Warning } else { Level::Error };

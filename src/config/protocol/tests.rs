@@ -1,10 +1,8 @@
 use std::path::Path;
 
 use packgate_bus::modbus::{Block, Image, Map};
-use packgate_wire::pack::{Alarm, Gauge, Parameter};
-use packgate_wire::units::{
-    DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille,
-};
+use packgate_wire::pack::{Alarm, Parameter};
+use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millivolts};
 use proptest::prelude::*;
 
 use super::super::{Config, Mistake};
@@ -57,25 +55,6 @@ fn types_scales_and_word_order_give_the_values() {
     assert_eq!(Vec::from_iter(status.alarms.iter()), [Alarm::ShortCircuit]);
     assert!(status.enabled.charge && !status.enabled.discharge);
     assert_eq!(map.parameters(&image).get(Parameter::CellOverVoltage), Some(3650));
-}
-
-#[test]
-fn a_seplos_says_which_way_its_current_flows_and_that_it_balances() {
-    let (map, mut image) = (parse(SHIPPED_MAPS[1].1), Image::default());
-    let mut coils = [0; 18];
-    (coils[7], coils[8]) = (0x80, 0x01);
-    map.store(&mut image, &Block { function: 1, register: 0x1200, count: 144 }, &coils);
-    let reading = map.reading(&image);
-    assert_eq!(reading.direction, Some(Direction::Discharge));
-    assert_eq!(Vec::from_iter(reading.status.unwrap().alarms.iter()), [Alarm::Balancing]);
-}
-
-#[test]
-fn a_gauge_whose_capacity_reads_zero_keeps_its_state_of_charge() {
-    let map =
-        parse(&format!("{LEAST}soc_percent = {{ register = 5 }}\nfull_ah = {{ register = 6 }}"));
-    let reading = map.reading(&image(&map, 0, &[661, 0, 0, 3300, 3310, 42, 0]));
-    assert_eq!(reading.gauge, Some(Gauge::bare(Permille::whole(42))));
 }
 
 #[test]

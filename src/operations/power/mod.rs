@@ -59,10 +59,6 @@ fn fit(config: &Config, mut power: Power) -> Power {
     power
 }
 
-fn boot_id() -> String {
-    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().into()
-}
-
 impl Operations {
     pub(super) fn power(&self) -> Power {
         self.memory().power.clone()
@@ -243,7 +239,7 @@ impl Operations {
     fn is_cold(&self, power: &Power) -> bool {
         self.config.operations.gateway_on_bank
             && power.stage != Stage::Running
-            && power.boot_id != boot_id()
+            && power.boot_id != crate::clock::boot_id()
     }
 
     pub(super) fn verdict_on_cut_shutdown(&self) -> Result<String, String> {

@@ -7,7 +7,7 @@ use packgate_wire::units::{Milliamps, Millis};
 use tokio::time::timeout;
 
 use super::unrest::{Sighting, Unrest, unrest};
-use super::{boot_id, switch, until_a_restart};
+use super::{switch, until_a_restart};
 use crate::clock;
 use crate::control::{Power, Snapshot, Stage};
 use crate::operations::record::PackState;
@@ -315,7 +315,7 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
             .filter(|_| stage != Stage::Switching)
             .map(|&pack| run.pack_id(pack).into());
         (power.stage, power.boot_id, power.last_seen) =
-            (stage, boot_id(), snapshot.bank.last_seen().map(Into::into));
+            (stage, crate::clock::boot_id(), snapshot.bank.last_seen().map(Into::into));
     };
     run.operations.set_power(note).await
 }

@@ -1,0 +1,43 @@
+//! The gateway's own alerts as problems: a site that is dark or about to be, and readings that are set aside.
+
+use packgate_bank::{Fault, Pack};
+use packgate_gateway::Alert;
+use packgate_wire::pack::{Place, Severity};
+
+use super::{Level, Problem, Subject};
+use crate::control::Snapshot;
+
+/// `is_told` if some inverter may be acting on the limits.
+pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Problem> {
+    let config = &snapshot.config;
+    let applies = move |alert: &Alert| {
+        let is_excused =
+            alert.pack().is_some_and(|pack| snapshot.power.excuses(config.pack_id(pack)));
+        !is_excused && (is_told || !alert.is_about_a_limit())
+    };
+    snapshot.bank.alerts().filter(applies).map(|alert| {
+        let level = match alert.severity() {
+            Severity::Note => Level::Info,
+            Severity::Warning => Level::Warning,
+            Severity::Fault | Severity::Protection => Level::Error,
+        };
+        let subject =
+            Subject::named(alert.name()).in_pack(alert.pack().map(|pack| config.pack_id(pack)));
+        Problem::new(level, subject, alert.explain(|pack| config.pack_label(pack)).to_string())
+    })
+}
+
+/// What is wrong and what to try. For a failed sensor, that includes the line which sets it aside.
+pub fn explain_fault(fault: Fault, pack: &Pack) -> String {
+    match (fault, pack.readings().sensors()) {
+        (Fault::Temperature { sensor: Some(_), .. }, Some(sensors)) => {
+            let places =
+                sensors.map(|(place, reads)| reads.map_or(Place::Ignore, |_| place).name());
+            format!(
+                "{fault}, or set it aside with `sensors = {:?}` in the pack's [[pack]]",
+                Vec::from_iter(places)
+            )
+        }
+        _ => fault.to_string(),
+    }
+}
