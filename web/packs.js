@@ -86,8 +86,8 @@ function showSensors(card, pack) {
   const places = [...new Set(sensors.map((sensor) => sensor.place))];
   fillList(card, { list: "sensors", template: "sensor" }, places, (element, where) => {
     const texts = sensors.filter((sensor) => sensor.place === where).map(({ text }) => text);
-    fill(element, { place: `${label(where)} °C`, temperatures: texts.join("\u2002") });
-    element.classList.toggle("fault", texts.includes("fault"));
+    fill(element, { place: `${label(where === "ignore" ? "set aside" : where)} °C`, temperatures: texts.join("\u2002") });
+    element.classList.toggle("fault", texts.includes("fault") && where !== "ignore");
   });
 }
 

@@ -35,7 +35,7 @@ export const PAGE = {
   "lowest in the pack": "本包最低", "highest in the pack": "本包最高", "lowest in the bank": "全组最低", "highest in the bank": "全组最高",
   "▽△ lowest, highest in the pack": "▽△ 本包最低、最高", "▼▲ in the bank": "▼▲ 全组最低、最高",
   "← All packs": "← 全部电池包", "There is no such pack.": "没有这个电池包。", "spread {n}": "压差 {n}",
-  "Cell °C": "电芯 °C", "Ambient °C": "环境 °C", "Power stage °C": "功率管 °C", "Sensor °C": "传感器 °C",
+  "Cell °C": "电芯 °C", "Ambient °C": "环境 °C", "Power stage °C": "功率管 °C", "Set aside °C": "已忽略 °C", "Sensor °C": "传感器 °C",
   "Charge on": "充电开", "Charge OFF": "充电关", "Discharge on": "放电开", "Discharge OFF": "放电关", "Charge –": "充电 –", "Discharge –": "放电 –",
   "Out for service": "退出检修", "Not off": "未关机", "Has not answered": "尚未应答", "Limiter on": "限流中",
   "Lost: last heard {text} ago": "失联：{text}前最后应答", "Cells read {text} ago": "电芯数据为 {text}前",

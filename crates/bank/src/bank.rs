@@ -185,9 +185,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         self.ramps.discharge.release();
     }
 
-    /// The pack's current has proved false: nothing that was learned from it holds.
-    pub fn unlearn_current_of(&mut self, pack: usize) {
-        self.forget_share_of(pack);
+    /// A pack's current has proved false, and so has the total: nothing that was learned from them holds.
+    pub fn unlearn_currents(&mut self) {
+        (0..self.packs.len()).for_each(|pack| self.forget_share_of(pack));
         self.charge_voltage.stop_throttling();
         self.discharge_voltage = DischargeVoltage::default();
         for direction in Direction::BOTH {
@@ -202,7 +202,11 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
     /// The bank goes by this SOC for the pack, and not by its own.
     pub fn set_estimate(&mut self, pack: usize, soc: Option<Permille>) {
-        self.packs[pack].estimate = soc;
+        let pack = &mut self.packs[pack];
+        // Later ones differ little, and count from the next reading on.
+        if core::mem::replace(&mut pack.estimate, soc).is_some() != soc.is_some() {
+            pack.assess(&self.settings);
+        }
     }
 
     /// Ignored where parameters from a better trusted `source` are known.
@@ -364,8 +368,13 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         }
         let gauge = totals::gauge(&self.packs, topology).or(self.gauge);
         if topology == Topology::Parallel {
-            if self.learner.observe(&mut self.packs, now) {
+            let news = self.learner.observe(&mut self.packs, now);
+            if news.of_a_share || news.of_an_offset {
                 self.know_better(now);
+            }
+            // Whenever the first real load comes, it must not wait for a limit that was only a guess.
+            if news.of_a_share {
+                self.ramps.discharge.release();
             }
         } else if let Some(drift) = totals::drift(&self.packs) {
             self.drifted = drift.part >= if self.drifted { DRIFTED.1 } else { DRIFTED.0 };

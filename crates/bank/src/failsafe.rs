@@ -4,7 +4,7 @@ use packgate_wire::pack::Gauge;
 use packgate_wire::units::{Both, MilliampHours, Milliamps, Millis, Rate};
 
 use crate::limits::Situation;
-use crate::pack::{Cause, Path, seen};
+use crate::pack::{Path, seen};
 use crate::saved::SavedSighting;
 use crate::{Limit, MAX_AGE, Pack, Rule, Settings, Topology};
 
@@ -15,7 +15,7 @@ const FIRST_SWEEP: Millis = Millis::seconds(10);
 /// Enough to wake a board: this rate, and no less than this current.
 const WAKING: (Rate, Milliamps) = (Rate(50), Milliamps::whole(3));
 /// After this long asleep, a pack that was warm may be frozen.
-const STAYS_WARM: Millis = Millis::hours(12);
+const STAYS_WARM: Millis = Millis::hours(18);
 
 /// The bank before its packs began to go silent, which they may do one after another.
 #[derive(Clone, Copy, Debug, Default)]
@@ -102,14 +102,16 @@ impl Failsafe {
         let wholly = first_missing(&|_| settings.topology == Topology::Series || packs_seen == 0);
         let waking = terminals.capacity.at(WAKING.0).max(WAKING.1);
         let is_asleep = missing().all(|(_, pack)| pack.may_be_asleep());
+        let is_in_grace = now - self.blind_since.unwrap_or(now) + self.spent < settings.grace;
 
         if let Some(pack) = wholly {
             let most = if packs_seen > 0 { current.charge.value } else { waking };
             let most = settings.max_current.charge.map_or(most, |site| site.min(most));
-            current.charge = match is_asleep && needs_a_charge_to_wake(packs) {
-                true => Limit::new(waking.min(most), Rule::Asleep.in_pack(pack)),
-                false => Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(pack)),
-            };
+            current.charge =
+                match is_asleep && !is_in_grace && may_be_woken_by_a_charge(packs, waking) {
+                    true => Limit::new(waking.min(most), Rule::Asleep.in_pack(pack)),
+                    false => Limit::new(Milliamps::ZERO, Rule::Unseen.in_pack(pack)),
+                };
         }
         if let Some(bridged) = self.bridge(situation, current.discharge) {
             current.discharge = bridged;
@@ -143,7 +145,8 @@ impl Failsafe {
             self.fullest_lately.discharge = current.discharge.value;
         }
         let reduced = self.fullest_lately.discharge(settings).percent(GRACE_PERCENT);
-        let grace = match now - *self.blind_since.get_or_insert(now) + self.spent < settings.grace {
+        self.blind_since.get_or_insert(now);
+        let grace = match is_in_grace {
             true => Limit::new(reduced, Rule::Unseen.in_pack(pack)),
             false if is_asleep => Limit::new(reduced.min(waking), Rule::Asleep.in_pack(pack)),
             false => Limit::new(Milliamps::ZERO, Rule::GraceOver.in_pack(pack)),
@@ -190,11 +193,10 @@ impl Failsafe {
     }
 }
 
-/// Whether the sleepers are too empty to be woken by a load, and were fit to be charged not long ago.
-fn needs_a_charge_to_wake(packs: &[Pack]) -> bool {
+/// Whether each sleeper could take twice this current when it was last seen, and cannot have frozen unnoticed since.
+fn may_be_woken_by_a_charge(packs: &[Pack], waking: Milliamps) -> bool {
+    let has_a_witness = seen(packs).next().is_some();
     let mut sleepers = packs.iter().filter(|pack| pack.is_missing()).filter_map(Pack::standing);
-    sleepers.clone().any(|last| !last.could_discharge)
-        && sleepers.all(|last| {
-            last.cause.charge == Cause::Rating && !last.was_open.charge && last.age < STAYS_WARM
-        })
+    sleepers
+        .all(|last| last.current.charge >= waking * 2 && (has_a_witness || last.age < STAYS_WARM))
 }

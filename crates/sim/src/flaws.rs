@@ -92,7 +92,8 @@ pub struct Reporter {
 impl Reporter {
     pub fn new(make: Make, flaws: Flaws, seed: u64) -> Self {
         let gauge_error = if let Some(GaugeFlaw::Off(points)) = flaws.gauge { points } else { 0.0 };
-        let (random, looseness) = (Rng::with_seed(seed), (None, Millis::ZERO));
+        let mut random = Rng::with_seed(seed);
+        let looseness = (None, Millis::seconds(random.u64(1..=LOOSE.1)));
         Self {
             make,
             flaws,

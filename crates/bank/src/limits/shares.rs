@@ -115,9 +115,15 @@ pub struct Learner {
     steady_at: Millis,
 }
 
+/// What a round of readings has given the first evidence of.
+#[derive(Clone, Copy, Default)]
+pub struct News {
+    pub of_a_share: bool,
+    pub of_an_offset: bool,
+}
+
 impl Learner {
-    /// True if it has just had its first evidence of some pack's share, or of its offset.
-    pub fn observe(&mut self, packs: &mut [Pack], now: Millis) -> bool {
+    pub fn observe(&mut self, packs: &mut [Pack], now: Millis) -> News {
         let outdated = now - self.steady_at > MAX_OFFSET_AGE;
         for pack in packs.iter_mut() {
             let witness = pack.view.as_ref().is_some_and(is_witness);
@@ -125,7 +131,7 @@ impl Learner {
             pack.share.steady.take_if(|_| !witness || outdated);
         }
         if !witnesses(packs).all(|(share, _)| share.heard) {
-            return false;
+            return News::default();
         }
         let mut steady = true;
         for (share, view) in witnesses(packs) {
@@ -134,19 +140,19 @@ impl Learner {
                 share.last_round.is_some_and(|before| (view.current - before).abs() <= tolerance);
             (share.last_round, share.heard) = (Some(view.current), false);
         }
-        let unknown = |packs: &[Pack]| {
-            let lacks = |share: &Share| {
-                usize::from(share.evidence == Evidence::None) + usize::from(share.steady.is_none())
-            };
-            packs.iter().map(|pack| lacks(&pack.share)).sum::<usize>()
+        let lacking = |packs: &[Pack]| {
+            let count =
+                |lacks: fn(&Share) -> bool| packs.iter().filter(|it| lacks(&it.share)).count();
+            (count(|share| share.evidence == Evidence::None), count(|share| share.steady.is_none()))
         };
-        let unknown_before = unknown(packs);
+        let before = lacking(packs);
         if steady {
             learn(packs, now - self.steady_at <= MAX_STEP_TIME);
             witnesses(packs).for_each(|(share, view)| share.steady = Some(view.current));
             self.steady_at = now;
         }
-        unknown(packs) < unknown_before
+        let after = lacking(packs);
+        News { of_a_share: after.0 < before.0, of_an_offset: after.1 < before.1 }
     }
 }
 

@@ -16,6 +16,9 @@ const CAUTIOUS_CURRENT: Both<Milliamps> =
 /// For a cell that has been run down past its chemistry's range.
 const RECOVERY_RATE: Rate = Rate(50);
 
+/// Cells whose sensor has failed may be this much colder or hotter than the others.
+const UNWATCHED: DeciCelsius = DeciCelsius::whole(3);
+
 /// The limit is zero this far before a temperature protection, and whole again by the second figure.
 /// The current makes the heat, so that side is wide; it does not make the weather.
 const HEAT_RAMP: (i32, i32) = (20, 100);
@@ -94,8 +97,11 @@ pub fn for_conditions(
         (Some(_), Direction::Charge) if pack.memory.distrust.may_be_frozen => {
             limit.lower(Milliamps::ZERO, Rule::SensorFault)
         }
-        (Some(_), Direction::Charge) if pack.memory.has_failed_cell_sensor() => {
-            limit.lower(limit.value / 2, Rule::SensorFault)
+        (Some(span), Direction::Charge) if pack.memory.has_failed_cell_sensor() => {
+            for temperature in [span.lowest - UNWATCHED, span.highest + UNWATCHED] {
+                let rate = settings.chemistry.rate(direction, temperature);
+                limit.lower(view.capacity.at(rate), Rule::SensorFault);
+            }
         }
         (Some(_), _) => {}
     }

@@ -95,7 +95,7 @@ pub struct Memory {
     limits: Dated<OwnLimits>,
     trips: Option<Trips>,
     /// How many cells it had when that was last certain.
-    count: Option<i32>,
+    count: Option<u8>,
     #[cfg_attr(feature = "serde", serde(default))]
     pub(super) distrust: Distrust,
 }
@@ -113,15 +113,15 @@ impl Memory {
         if let Some(cells) = reading.cells {
             self.cell_span.put(Span::of(cells.iter().copied()).map(|span| (span, None)), now);
             let fault = Fault::in_cells(&cells, voltage);
-            self.count = Some(cells.len() as i32);
+            self.count = Some(cells.len() as u8);
             self.cells.put(Some((cells, fault)), now);
         }
         if let (Some(span), Some(voltage)) = (reading.cell_span, voltage) {
             let fewest = count_at(voltage, span.highest);
             if self.cells.get().is_none() && fewest == count_at(voltage, span.lowest) {
-                self.count = Some(fewest);
+                self.count = fewest.try_into().ok();
             }
-            let count = self.count.unwrap_or(fewest);
+            let count = self.count.map_or(fewest, i32::from);
             self.cell_span.put(Some((span, Fault::in_span(span, count, voltage))), now);
         }
         if let Some(sensors) = reading.sensors {
@@ -275,7 +275,9 @@ impl Memory {
 
     pub fn cell_count(&self) -> Option<i32> {
         // In doubt the fewest, since one too many would raise the charge voltage by a whole cell's.
-        self.count.or_else(|| Some(count_at(self.flow()?.voltage, self.cell_span()?.highest)))
+        self.count
+            .map(i32::from)
+            .or_else(|| Some(count_at(self.flow()?.voltage, self.cell_span()?.highest)))
     }
 
     /// Which cell has `voltage`, one end of the span. The list of cells may be seconds older than the

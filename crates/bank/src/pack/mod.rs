@@ -26,6 +26,8 @@ const ASSUMED_CAPACITY: MilliampHours = MilliampHours::whole(50);
 const EMPTY_PERCENT: i32 = 10;
 /// A pack that is out for service and carries more than this is connected after all.
 const CONNECTED: Milliamps = Milliamps::whole(1);
+/// A gauge that reads this far under the estimate is false.
+const FALSE_GAUGE: Permille = Permille::whole(10);
 /// Past the top of the taper, by this much, an empty pack counts as charged again.
 const REFILLED: Millivolts = Millivolts(50);
 
@@ -392,9 +394,11 @@ impl Pack {
 
         let room = (view.cells.lowest - view.cell_floor)
             .min(view.voltage / view.cell_count - view.mean_floor);
-        // The board's own low-capacity protection is kept a point away.
-        let soc_room =
-            self.memory.soc().zip(self.thresholds.exhausted).map(|(soc, trip)| soc - trip);
+        // The board's own low-capacity protection is kept a point away, but a false gauge stops nothing.
+        let is_credible =
+            |&soc: &Permille| self.estimate.is_none_or(|better| better - soc < FALSE_GAUGE);
+        let soc = self.memory.soc().filter(is_credible);
+        let soc_room = soc.zip(self.thresholds.exhausted).map(|(soc, trip)| soc - trip);
         let (voltage_needed, soc_needed) = match view.empty {
             true => (chemistry.taper + REFILLED, Permille::whole(3)),
             false => (chemistry.taper.percent(EMPTY_PERCENT), Permille::whole(1)),

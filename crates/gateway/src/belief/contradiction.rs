@@ -103,6 +103,11 @@ pub fn compare_currents(bank: &Bank<Vec<Pack>>, members: &mut [Member], now: Mil
             check.contradicts =
                 Some(Contradiction { other: best.index, others_current: best.current });
         }
+        if check.at_odds_since.is_some_and(|since| all_heard_at > Some(since))
+            && best.current.0 * claim.current.0.signum() < 0
+        {
+            check.note_others_oppose();
+        }
         check.contradicts.take_if(|_| agrees == Some(true));
     }
 }

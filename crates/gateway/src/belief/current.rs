@@ -66,7 +66,9 @@ impl CurrentCheck {
         let capacity = reading.gauge.map(|gauge| gauge.full).filter(|full| full.0 > 0);
         self.is_impossible = capacity.is_some_and(|it| flow.current.abs() > it.at(IMPOSSIBLE))
             || self.is_impossible && flow.current.abs() > pack.capacity().at(VIOLENT_STEP);
-        self.weigh_step(*flow, pack, now);
+        if self.lead > LEAD.0 {
+            self.weigh_step(*flow, pack, now);
+        }
         self.weigh_state(flow.current, pack, now);
         if self.lead <= LEAD.0
             || self.against_state_since.is_some_and(|since| now - since >= STATE_LAGS)
@@ -81,6 +83,13 @@ impl CurrentCheck {
         }
         self.is_left_out = self.contradicts.is_some();
         self
+    }
+
+    /// With even one step of its own against its sign, that settles it.
+    pub fn note_others_oppose(&mut self) {
+        if self.lead < 0 {
+            self.lead = LEAD.0;
+        }
     }
 
     fn weigh_step(&mut self, flow: Flow, pack: &Pack, now: Millis) {

@@ -112,7 +112,7 @@ impl Judge {
             bank.release_discharge();
         }
         if was_wrong {
-            bank.unlearn_current_of(pack);
+            bank.unlearn_currents();
         }
         Verdict::Believed
     }

@@ -18,7 +18,7 @@ const OPEN: (DeciCelsius, DeciCelsius) = (degrees(-25), degrees(20));
 /// The same for one that may be loose, or may really be frozen.
 const LOOSE: (DeciCelsius, DeciCelsius) = (degrees(-10), degrees(25));
 /// A cell sensor that has leapt down by this much alone needs no warmer a witness than that.
-const LEAP: DeciCelsius = degrees(10);
+const LEAP: DeciCelsius = degrees(5);
 /// The air, the power stage and another pack can be this much warmer than a pack's cells.
 const ELSEWHERE: DeciCelsius = degrees(45);
 /// A pack's only probe is missing if it reads this, whatever the other packs do.

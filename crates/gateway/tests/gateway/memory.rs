@@ -132,18 +132,20 @@ fn a_rate_that_is_lowered_holds_for_a_bank_that_is_unseen() {
 
 #[test]
 fn a_board_that_falls_asleep_is_left_a_current_that_wakes_it() {
-    let asleep = |demand, cell| {
+    let asleep = |demand, cell, celsius| {
         let mut site = Site::parallel(1);
         (site.packs[0].setup.sleeps, site.demand, site.packs[0].cells) =
             (true, demand, vec![cell; 4]);
+        site.packs[0].celsius = vec![celsius; 2];
         site.settle().packs[0].heard = false;
         site.seconds(3600).restart(None).seconds(5);
         let current = site.gateway().decision().map(|_| (site.charge(), site.discharge()));
         (current, site.problems().contains(&"pack_asleep"))
     };
-    assert_eq!(asleep(0, 3300), (Some((0, 5)), true));
-    assert_eq!(asleep(0, 2905), (Some((5, 0)), true));
-    assert_eq!(asleep(-30, 3300), (None, false));
+    assert_eq!(asleep(0, 3300, 25), (Some((5, 5)), true));
+    assert_eq!(asleep(0, 2905, 25), (Some((5, 0)), true));
+    assert_eq!(asleep(0, 3300, 3), (Some((0, 5)), true));
+    assert_eq!(asleep(-30, 3300, 25), (None, false));
 }
 
 #[test]

@@ -24,9 +24,25 @@ fn a_missing_or_shorted_probe_is_named_and_the_bank_goes_on() {
             let fault =
                 Fault::Temperature { sensor: Some(2), temperature: DeciCelsius::whole(reads) };
             assert_eq!(Vec::from_iter(site.gateway().packs()[0].readings().faults()), [fault]);
-            assert_eq!((site.least_discharge(), site.charge()), (100, 25));
+            assert_eq!((site.least_discharge(), site.charge()), (100, 50));
             assert_eq!(site.gateway().battery().unwrap().temperature, DeciCelsius::whole(22));
         }
+    }
+}
+
+#[test]
+fn the_cells_of_a_failed_probe_are_taken_to_be_a_little_colder() {
+    for site in lone_packs(&[4, -40], |_| {}) {
+        assert_eq!((site.charge(), site.discharge()), (0, 100));
+    }
+}
+
+#[test]
+fn a_probe_that_leaps_into_a_frost_alone_does_not_cut_a_cold_packs_discharge() {
+    for mut site in lone_packs(&[-8, -8], |_| {}) {
+        site.packs[0].celsius[0] = -19;
+        assert_eq!(site.seconds(30).least_discharge(), 60);
+        assert!(site.problems().contains(&"impossible_temperature"));
     }
 }
 

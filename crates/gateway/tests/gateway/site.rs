@@ -21,6 +21,8 @@ pub struct Pack {
     /// What its gauge says, in percent.
     pub soc: f64,
     pub is_stuck: bool,
+    /// Where its board's low-capacity protection acts.
+    pub exhausted_at: Option<i32>,
     pub enabled: Both<bool>,
     pub alarms: Alarms,
     pub limits: Option<OwnLimits>,
@@ -42,6 +44,7 @@ impl Default for Pack {
             celsius: vec![25, 25],
             soc: 50.0,
             is_stuck: false,
+            exhausted_at: None,
             enabled: Both { charge: true, discharge: true },
             alarms: Alarms::NONE,
             limits: None,
@@ -163,7 +166,14 @@ impl Site {
             (Parameter::DischargeOverCurrent, -110_000),
         ];
         for pack in 0..self.packs.len() {
-            gateway.set_parameters(pack, &trips.into_iter().collect(), Source::Own, self.now);
+            let exhausted =
+                self.packs[pack].exhausted_at.map(|at| (Parameter::CapacityExhausted, at));
+            gateway.set_parameters(
+                pack,
+                &trips.into_iter().chain(exhausted).collect(),
+                Source::Own,
+                self.now,
+            );
         }
         self.saved.take().into_iter().for_each(|(saved, away)| gateway.restore(&saved, away));
         gateway

@@ -90,3 +90,12 @@ fn charge_behind_an_open_switch_is_not_counted_and_never_raises_the_soc() {
         );
     }
 }
+
+#[test]
+fn a_false_gauge_near_the_boards_low_capacity_protection_stops_nothing() {
+    for (cell, is_lit) in [(3312, true), (3100, false)] {
+        let mut site = lone_pack(5.5, cell, -3);
+        site.packs[0].exhausted_at = Some(5);
+        assert_eq!(site.seconds(2).least_discharge() > 0, is_lit);
+    }
+}

@@ -49,7 +49,7 @@ fn totals(kinds: &[Kind], outcomes: &[Outcome]) {
     total("needless blackouts, s", |score| score.unserved.needlessly as f64);
     total("sites with one", |score| f64::from(score.unserved.needlessly > 0));
     total("load unserved while a pack was silent, s", |score| score.unserved.for_silence as f64);
-    total("load unserved in the minute after a true cause, s", |score| {
+    total("load unserved in the minute after a true cause or the first load, s", |score| {
         score.unserved.recovering as f64
     });
     row("mean error of the SOC, points", &|kind| {
@@ -88,6 +88,11 @@ fn trips(outcomes: &[Outcome]) -> bool {
     list("Sites that no gateway could save", outcomes, |scores| {
         let mut inevitable = scores[PACKGATE].inevitable();
         inevitable.next().map(|why| format!("{}: {why}", inevitable.count() + 1))
+    });
+    list("Sites on which packgate let over 1 Ah into frozen cells", outcomes, |scores| {
+        Some(scores[PACKGATE].frozen_ah)
+            .filter(|&frozen| frozen > 1.0)
+            .map(|frozen| format!("{frozen:.1} Ah"))
     });
     list("Sites on which a pack tripped under packgate", outcomes, |scores| {
         let first = scores[PACKGATE].trips.iter().find(|trip| trip.blame == Blame::Gateway)?;

@@ -18,8 +18,8 @@ const OVER: (f64, f64) = (1.05, 1.0);
 const SERVED: f64 = 0.9;
 /// The packs could have served it if they could give this many times as much.
 const SPARE: f64 = 1.25;
-/// Before this, the inverter has not heard of the bank and the shares are unknown.
-const COMMISSIONING: Millis = Millis::minutes(1);
+/// A load of this many C shows how the packs share the current.
+const TELLING: f64 = 0.1;
 /// After a true cause, limits that rise slowly have this long to come back.
 const RECOVERY: Millis = Millis::minutes(1);
 const SOC_EVERY: Millis = Millis::minutes(1);
@@ -50,7 +50,8 @@ pub struct Trip {
 pub struct Unserved {
     /// While some pack was silent, or within the recovery after that: promise 4 counts on no unseen pack.
     pub for_silence: u64,
-    /// Within the recovery after a load that the packs could not serve: by promise 3 a limit rises slowly.
+    /// Within the recovery after a load that the packs could not serve, or after the site's first: by
+    /// promise 3 a limit rises slowly, and by promise 1 it is cautious until the shares have been seen.
     pub recovering: u64,
     pub needlessly: u64,
     pub first_needless: Option<Millis>,
@@ -99,6 +100,7 @@ pub struct Scorer {
     raised: Vec<Alarms>,
     silent_until: Millis,
     recovering_until: Millis,
+    has_had_a_load: bool,
 }
 
 impl Scorer {
@@ -112,6 +114,7 @@ impl Scorer {
             raised: vec![Alarms::NONE; packs.len()],
             silent_until: Millis::ZERO,
             recovering_until: Millis::ZERO,
+            has_had_a_load: false,
         }
     }
 
@@ -144,8 +147,12 @@ impl Scorer {
         // The inverter works its current out from the open-circuit voltage.
         let delivered = (-site.amps() * site.nominal_volts()).clamp(0.0, needed);
         self.score.delivered_kwh += delivered * HOURS / 1000.0;
-        if needed - delivered <= (1.0 - SERVED) * site.conditions.load_watts || now < COMMISSIONING
-        {
+        if !self.has_had_a_load {
+            self.has_had_a_load =
+                site.amps().abs() * site.nominal_volts() > TELLING * site.watts_at_1c();
+            self.recovering_until = now + RECOVERY;
+        }
+        if needed - delivered <= (1.0 - SERVED) * site.conditions.load_watts {
             return;
         }
         let unserved = &mut self.score.unserved;
@@ -200,7 +207,9 @@ fn blame(site: &Site, pack: &Pack, alarm: Alarm, left_to_open: bool) -> Blame {
         .map_or(f64::INFINITY, |it| Milliamps(it).abs().to_f64());
     match alarm.concern() {
         Some(Concern::LowVoltage) if left_to_open => Blame::Exception,
-        Some(Concern::Cold | Concern::ColdForCharging) if pack.current <= 0.5 => Blame::Weather,
+        Some(Concern::Cold | Concern::ColdForCharging) if pack.current.min(site.amps()) <= 0.5 => {
+            Blame::Weather
+        }
         _ if alarm == Alarm::TransientOverCurrent && site.inverter.ignores_current_limits => {
             Blame::Inevitable(
                 "a load far past the limit trips it in half a second, before any frame can act",

@@ -4,6 +4,7 @@ use fastrand::Rng;
 use packgate_bank::{Chemistry, Settings, Topology};
 use packgate_firmware::Profile;
 use packgate_sim::{Flaws, Make, Pack, Reporter, Site, Weather};
+use packgate_wire::pack::Parameter;
 use packgate_wire::units::{Millis, Permille};
 
 /// A time for which one pack is not heard.
@@ -38,8 +39,12 @@ impl Dice {
         least + (most - least) * self.0.f64()
     }
 
-    fn make(&mut self) -> Make {
-        Make::PLAIN[self.0.usize(..Make::PLAIN.len())]
+    /// Pylontech's modules ask for the voltages of LFP.
+    fn make(&mut self, chemistry: &Chemistry) -> Make {
+        match Make::PLAIN[self.0.usize(..Make::PLAIN.len())] {
+            Make::Pylontech if *chemistry != Chemistry::LFP => Make::Emu,
+            make => make,
+        }
     }
 
     fn chance(&mut self, chance: f64) -> bool {
@@ -73,14 +78,20 @@ impl Setup {
                 dice.0.usize(1..=if *chemistry == Chemistry::NMC { 6 } else { 16 }),
             )
         };
-        let (is_mixed, usual) = (dice.chance(0.5), dice.make());
+        let (is_mixed, usual) = (dice.chance(0.5), dice.make(chemistry));
         let makes: Vec<_> =
-            (0..count).map(|_| if is_mixed { dice.make() } else { usual }).collect();
+            (0..count).map(|_| if is_mixed { dice.make(chemistry) } else { usual }).collect();
         let mut site = Site::new(topology, packs(&mut dice, topology, chemistry, &makes));
         let reporter = |&make: &Make| {
             Reporter::new(make, Flaws::draw(&mut dice.0, make, length), dice.0.u64(..))
         };
-        let reporters = makes.iter().map(reporter).collect();
+        let reporters: Vec<_> = makes.iter().map(reporter).collect();
+        // A flaw is only in what a pack tells. A board that acted on a false gauge would trip whatever the limits.
+        for (pack, _) in
+            site.packs.iter_mut().zip(&reporters).filter(|it| it.1.flaws.gauge.is_some())
+        {
+            pack.board.set_parameter(Parameter::CapacityExhaustedEnabled, 0);
+        }
         let soc_reserve = dice.chance(0.25).then_some(Permille::whole(20));
         let settings = Settings { soc_reserve, ..Settings::new(topology, chemistry) };
         let restarts = (0..length.0.div_ceil(Millis::days(1).0))
