@@ -6,7 +6,7 @@
 
 use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Permille, Rate, saturate};
 
-use crate::pack::{Pack, View};
+use crate::pack::{Pack, Path, View};
 
 /// Shares are in millionths.
 const WHOLE: i64 = 1_000_000;
@@ -106,7 +106,11 @@ fn witnesses(packs: &mut [Pack]) -> impl Iterator<Item = (&mut Share, &View)> {
 
 #[inline]
 fn is_witness(view: &View) -> bool {
-    view.is_connected() && view.measures_current()
+    // In a frost a pack may have its charge switch open for weeks, and shares a discharge all the same.
+    let conducts = |way: Direction| {
+        view.path[way] == Path::Closed && way.along(view.current) > view.capacity.at(AGREEMENT.0)
+    };
+    (view.is_connected() || Direction::BOTH.into_iter().any(conducts)) && view.measures_current()
 }
 
 #[derive(Clone, Debug, Default)]

@@ -98,3 +98,10 @@ fn a_sensor_that_sticks_at_the_end_of_its_scale_cuts_no_inverter_off() {
         assert!(site.least_discharge() >= 100);
     }
 }
+
+#[test]
+fn a_pack_whose_charge_switch_is_open_shows_its_share_of_a_discharge() {
+    let mut site = Site::parallel(4);
+    (site.packs[0].enabled.charge, site.demand) = (false, -80);
+    assert!(site.settle().discharge() > 350);
+}
