@@ -36,6 +36,7 @@ tests:
       - { series: 'packgate_problem{site="a", level="error", name="charge_limit_exceeded"}', values: 1x20 }
       - { series: 'packgate_problem{site="a", level="warning", name="discharge_limit_ignored"}', values: 1x20 }
       - { series: 'packgate_problem{site="a", level="error", name="history_unwritable"}', values: 1x20 }
+      - { series: 'packgate_problem{site="a", level="warning", name="charging_stopped"}', values: 1x20 }
     promql_expr_test:
       - expr: &firing count by (alertname, site, name) (ALERTS{alertstate="firing"})
         eval_time: 0m
@@ -58,6 +59,7 @@ tests:
           - { value: 1, labels: '{alertname="PackgateLimitIgnored", site="a", name="charge_limit_exceeded"}' }
           - { value: 1, labels: '{alertname="PackgateLimitIgnored", site="a", name="discharge_limit_ignored"}' }
           - { value: 1, labels: '{alertname="PackgateGatewayProblem", site="a", name="history_unwritable"}' }
+          - { value: 1, labels: '{alertname="PackgateGoingDark", site="a", name="charging_stopped"}' }
 
   - name: a problem in one push alone does not fire, though its series lingers
     interval: 1m

@@ -82,7 +82,7 @@ groups:
           action: Follow the advice on the gateway's dashboard, before it comes to a trip.
 
       - alert: PackgateInverterLost
-        expr: site:packgate_problem:current{name=~"link_closed|frames_dropped|inverter_.*"}
+        expr: site:packgate_problem:current{name=~"link_closed|frames_dropped|voltage_beyond_frames|inverter_.*"}
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -100,7 +100,7 @@ groups:
           action: Set the inverter to follow the battery's limits, and look for a charger or load that is not told them.
 
       - alert: PackgateBusTrouble
-        expr: site:packgate_problem:current{level!="info", link!="", name!~"link_closed|frames_dropped|inverter_.*"}
+        expr: site:packgate_problem:current{level!="info", link!="", name!~"link_closed|frames_dropped|voltage_beyond_frames|inverter_.*"}
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -109,7 +109,11 @@ groups:
           action: Run `packgate status`, which says what was heard and what to try.
 
       - alert: PackgateGatewayProblem
-        expr: site:packgate_problem:current{level!="info", pack="", link="", name!~".*_limit_(exceeded|ignored)|shut_down"}
+        expr: |
+          site:packgate_problem:current{
+            level!="info", pack="", link="",
+            name!~".*_limit_(exceeded|ignored)|shut_down|discharge_(stopped|throttled)|charging_stopped|low_charge|no_limits|wrong_system_voltage"
+          }
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -152,6 +156,15 @@ groups:
           summary: "{{ $labels.site }}: the bank may give no current"
           meaning: It is empty, at its reserve, too hot, too cold or unseen. Without grid or sun the site is dark.
           action: Read the discharge limit's reason on the dashboard, which names the pack and the rule.
+
+      - alert: PackgateGoingDark
+        expr: site:packgate_problem:current{name=~"discharge_throttled|charging_stopped|low_charge|no_limits|wrong_system_voltage"}
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.site }}: the site may go dark ({{ $labels.name }})"
+          meaning: The bank is running low, is not being charged, may give very little, or is not known to the inverter.
+          action: Read the problem on the gateway's dashboard, which names the cause, and lower the load meanwhile.
 
       - alert: PackgateFinding
         expr: packgate_finding

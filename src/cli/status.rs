@@ -132,8 +132,13 @@ fn pack_line(pack: &Pack, width: usize) -> String {
         (reading.discharge_enabled == Some(false), "discharge off"),
     ];
     let states = states.into_iter().filter(|state| state.0).map(|state| state.1);
-    let state =
-        states.chain(reading.alarms.iter().map(String::as_str)).collect::<Vec<_>>().join(", ");
+    let estimate = pack
+        .estimated_soc_percent
+        .filter(|&it| reading.soc_percent.is_none_or(|own| (it - own).abs() >= 3.0));
+    let estimate = estimate.map(|it| format!("SOC about {it:.0} % by the gateway"));
+    let remarks =
+        states.chain(reading.alarms.iter().map(String::as_str)).chain(estimate.as_deref());
+    let state = remarks.collect::<Vec<_>>().join(", ");
     format!(
         "{}{}{:>10}{:>10}{:>9}  {cells:<17}{:>9}  {}",
         label(pack),

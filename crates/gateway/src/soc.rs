@@ -7,7 +7,7 @@
 use packgate_bank::{Chemistry, Pack};
 use packgate_firmware::gauge::{Counter, Rested, Sample};
 use packgate_wire::units::{
-    Both, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Span, saturate,
+    Both, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Rate, Span, saturate,
 };
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,8 @@ const SAMPLING_ERROR_ONE_IN: i64 = 50;
 const TENTH_TAKES: Millis = Millis(200);
 /// Over a longer time between two readings, the current is not known.
 const GAP: Millis = Millis::seconds(20);
+/// After a time in which the current is not known, the cells may show a load that has gone for this long.
+const SETTLING: Millis = Millis::minutes(3);
 /// A correction of this much is told, until it is back under the second figure.
 const TOLD_FROM: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
 
@@ -91,6 +93,10 @@ pub struct Estimate {
     counter: Counter,
     /// Absent before the first reading since the start.
     updated_at: Option<Millis>,
+    /// Until then the voltage does not narrow the bounds.
+    settled_at: Millis,
+    /// While the first bounds are still only a guess: the highest rate since the start, either way.
+    guessing: Option<Rate>,
     said: Option<Permille>,
     /// By how much the pack's gauge reads high, apart from the window's slip.
     error: i64,
@@ -152,14 +158,23 @@ impl Estimate {
                 0
             }
         };
-        let is_unknown = pack.readings().current().is_none();
-        self.counter.plain = is_unknown;
+        let is_measured = pack.readings().current().is_some();
+        if elapsed.is_none_or(|elapsed| elapsed > GAP) || !is_measured {
+            self.settled_at = now + SETTLING;
+        }
+        let is_first = self.counter.ledger.charge.is_none();
+        self.guessing =
+            is_first.then_some(Rate::ZERO).or(self.guessing).filter(|_| now < self.settled_at);
+        self.counter.plain = now < self.settled_at;
         self.counter.count(
             &sample,
             rested(chemistry),
             pack.capacity(),
             counted.unwrap_or_default(),
         );
+        if is_first || sample.mean_cell < rested(chemistry).topped {
+            self.guess(&sample, is_measured, rested(chemistry));
+        }
 
         let target = match said {
             Some(said) => self.correct(said, jump),
@@ -170,6 +185,17 @@ impl Estimate {
             .zip(self.soc())
             .map(|(said, shown)| (said - shown).abs().min((said - target).abs()));
         self.is_told = off_by >= Some(if self.is_told { TOLD_FROM.1 } else { TOLD_FROM.0 });
+    }
+
+    /// Sets the bounds by the voltage alone. The current's sign has not been shown yet, so it counts both ways.
+    fn guess(&mut self, sample: &Sample, is_measured: bool, rested: &Rested) {
+        let Some(highest) = &mut self.guessing else { return };
+        let rate = Rate(sample.current.abs().scale(1000, self.counter.full().0).0);
+        *highest = rate.max(*highest).max(if is_measured { Rate::ZERO } else { Rate::whole(1) });
+        let cells = Span { lowest: sample.cells.lowest, highest: sample.mean_cell };
+        let bounds = rested.bounds(cells, Both::from_fn(|_| *highest), sample.coldest());
+        self.counter
+            .set((bounds.lowest + bounds.highest) / 2, (bounds.highest - bounds.lowest) / 2);
     }
 
     /// For a time in which the current is not known. Returns as much of the gauge's move as 2 C could have made.
@@ -202,7 +228,10 @@ impl Estimate {
         let is_plausible = |charge: i64| (charge - counted).abs() <= doubt + self.charge(MARGIN);
         let (own, slip) = (self.charge(said), self.window.slip());
         let reckoned = own - jump - self.error - slip;
-        let is_set_right = is_plausible(own) && (jump != 0 || !is_plausible(reckoned));
+        let is_set_right = is_plausible(own)
+            && (jump != 0
+                || !is_plausible(reckoned)
+                || self.is_disproved && self.guessing.is_some());
         self.is_disproved = !is_set_right && (self.is_disproved || !is_plausible(reckoned));
         // Nothing is then known but the bounds. Some room is left around their middle, so as not to follow its wandering.
         let room = (doubt - self.charge(MARGIN)).max(0) / 4;

@@ -26,9 +26,12 @@ fn in_a_string_the_pack_that_contradicts_the_others_is_named_and_left_out() {
     {
         let mut site = Site::new(Topology::Series, count);
         (site.demand, site.packs[liar].always) = (-70, falsehood);
-        site.seconds(10);
+        site.under_load().seconds(10);
         assert_eq!((culprits(&site), amps(&site)), (vec![liar], Some(-70)));
-        assert_eq!((site.problems(), site.least_discharge()), (vec!["currents_disagree"], 100));
+        assert_eq!(
+            (site.seconds(60).problems(), site.least_discharge()),
+            (vec!["currents_disagree"], 100)
+        );
         site.packs[liar].always = |_| {};
         assert_eq!(site.seconds(5).problems(), [""; 0]);
     }
@@ -39,7 +42,7 @@ fn in_parallel_a_pack_against_the_others_is_named_unless_it_is_far_emptier() {
     for (soc, named) in [(50.0, vec![1]), (20.0, vec![])] {
         let mut site = Site::parallel(3);
         (site.demand, site.packs[1].always, site.packs[1].soc) = (-90, TURNED, soc);
-        assert_eq!(culprits(site.seconds(20)), named);
+        assert_eq!(culprits(site.under_load().seconds(20)), named);
     }
 }
 
@@ -104,4 +107,14 @@ fn a_pack_whose_charge_switch_is_open_shows_its_share_of_a_discharge() {
     let mut site = Site::parallel(4);
     (site.packs[0].enabled.charge, site.demand) = (false, -80);
     assert!(site.settle().discharge() > 350);
+}
+
+#[test]
+fn one_step_turns_a_sign_that_the_other_packs_oppose() {
+    for topology in [Topology::Parallel, Topology::Series] {
+        let mut site = Site::new(topology, 3);
+        (site.demand, site.packs[1].always) = (-90, TURNED);
+        assert_eq!(site.seconds(5).problems(), ["current_inverted"]);
+        assert_eq!(amps(&site), Some(-90));
+    }
 }

@@ -220,6 +220,13 @@ impl Site {
         self
     }
 
+    /// The load is on before the gateway starts, so that it sees no step.
+    pub fn under_load(&mut self) -> &mut Self {
+        let current = Both::from_fn(|_| Milliamps::whole(self.demand.abs().max(100)));
+        self.told.push(Limits { current, ..Limits::default() });
+        self
+    }
+
     /// Runs until all is learned, and forgets what the inverter was told on the way.
     pub fn settle(&mut self) -> &mut Self {
         self.seconds(90);

@@ -99,3 +99,12 @@ fn a_false_gauge_near_the_boards_low_capacity_protection_stops_nothing() {
         assert_eq!(site.seconds(2).least_discharge() > 0, is_lit);
     }
 }
+
+#[test]
+fn cells_that_still_sag_from_a_load_before_the_start_do_not_disprove_a_gauge_for_long() {
+    let mut site = lone_pack(70.0, 3220, 0);
+    for _ in 0..10 {
+        site.seconds(10).packs[0].cells.iter_mut().for_each(|cell| *cell += 9);
+    }
+    assert_eq!((site.seconds(300).soc(), site.problems()), (70.0, vec![]));
+}

@@ -30,7 +30,7 @@ use sites::Setup;
 struct Arguments {
     #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u64).range(1..=100_000))]
     sites: u64,
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u64).range(1..=3660))]
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u64).range(1..=3660))]
     days: u64,
     /// The rules were tuned on seeds under 3000
     #[arg(long, default_value_t = 3000)]

@@ -60,7 +60,8 @@ impl Sample {
         })
     }
 
-    fn coldest(&self) -> DeciCelsius {
+    /// With no sensor, freezing is assumed.
+    pub fn coldest(&self) -> DeciCelsius {
         self.temperatures.map_or(DeciCelsius::ZERO, |span| span.lowest)
     }
 }
