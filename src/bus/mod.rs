@@ -20,7 +20,7 @@ use wires::{Answer, Command};
 pub use wires::{Wires, unexpected};
 
 use crate::config::{Bus, Config};
-use crate::control::{Entry, Inbox, Input, Tape};
+use crate::control::{Entry, Inbox, Input, Ruling, Tape};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
@@ -110,7 +110,17 @@ impl Port {
             self.take_commands();
             // Before the next request, which may have to be the last one again.
             self.forward_events();
-            self.verdicts.doubted().for_each(|pack| self.reader.ask_again(pack - self.first_pack));
+            for ruling in self.verdicts.take() {
+                match ruling {
+                    Ruling::Believed => {}
+                    Ruling::ReadingDoubted { pack } => {
+                        self.reader.ask_again(pack - self.first_pack)
+                    }
+                    Ruling::ParametersDoubted { pack } => {
+                        self.reader.read_parameters_again(pack - self.first_pack)
+                    }
+                }
+            }
             let action = self.reader.action(clock::now());
             // Before a request and never after one, whose reply would be lost.
             if self.bus.listen_only || matches!(action, Action::Send(_)) {

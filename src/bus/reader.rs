@@ -63,6 +63,12 @@ impl Reader {
         }
     }
 
+    pub fn read_parameters_again(&mut self, pack: usize) {
+        if let Self::Polling(poller) = self {
+            poller.read_parameters_again(pack);
+        }
+    }
+
     pub fn take_event(&mut self) -> Option<Event> {
         match self {
             Self::Polling(poller) => poller.take_event(),

@@ -235,10 +235,15 @@ impl Config {
 
     /// What control needs to know of each pack.
     pub fn pack_setups(&self) -> impl Iterator<Item = PackSetup> {
-        self.packs.iter().map(|seat| PackSetup {
-            sensors: seat.sensors.clone(),
-            sleeps: self.buses[seat.bus].line.protocol.waking() == Some(Waking::ByCurrent),
-            ..PackSetup::new(&seat.id, seat.profile)
+        const CHECK: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+        self.packs.iter().map(|seat| {
+            let protocol = self.buses[seat.bus].line.protocol;
+            PackSetup {
+                sensors: seat.sensors.clone(),
+                sleeps: protocol.waking() == Some(Waking::ByCurrent),
+                decoding: CHECK.checksum(format!("{protocol:?}").as_bytes()),
+                ..PackSetup::new(&seat.id, seat.profile)
+            }
         })
     }
 

@@ -54,7 +54,7 @@ impl Call {
         }
     }
 
-    /// Only a reading can be doubted.
+    /// Only what a pack says can be doubted.
     pub fn apply(&self, gateway: &mut Gateway) -> Verdict {
         match self {
             Self::Reading { at, pack, reading } => {
@@ -64,7 +64,7 @@ impl Call {
                 let known = values
                     .iter()
                     .filter_map(|(name, &value)| Some((Parameter::named(name)?, value)));
-                gateway.set_parameters(*pack, &known.collect(), *source, *at);
+                return gateway.set_parameters(*pack, &known.collect(), *source, *at);
             }
             Self::Lost { pack } => gateway.lose(*pack),
             Self::Resume { since_full_charge } => gateway.resume_cycle(*since_full_charge),

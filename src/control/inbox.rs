@@ -6,7 +6,6 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
-use packgate_gateway::Verdict;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
@@ -24,8 +23,8 @@ pub enum Input {
         pack: usize,
         report: Box<Report>,
         at: Millis,
-        /// For a reading: where to say at once what is made of it.
-        verdicts: SyncSender<(usize, Verdict)>,
+        /// For a reading or parameters: where to say at once what is made of it.
+        verdicts: SyncSender<Ruling>,
     },
     Lost {
         pack: usize,
@@ -56,6 +55,13 @@ pub enum Input {
         power: Arc<Power>,
         tape: Tape,
     },
+}
+
+/// What control has made of a report. Packs go by their places in the bank.
+pub enum Ruling {
+    Believed,
+    ReadingDoubted { pack: usize },
+    ParametersDoubted { pack: usize },
 }
 
 /// An input, and whether its sender has been closed since.

@@ -13,8 +13,9 @@ use std::sync::Arc;
 
 pub use call::Call;
 use inbox::Inputs;
-pub use inbox::{Inbox, Input};
+pub use inbox::{Inbox, Input, Ruling};
 use packgate_bank::Source;
+use packgate_gateway::Verdict;
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
@@ -83,13 +84,25 @@ fn apply(state: &mut Snapshot, input: Input, recorder: &mut Recorder) {
         Input::Report { pack, report, at, verdicts } => match *report {
             Report::Reading(reading) => {
                 let verdict = tell(Call::Reading { at, pack, reading: Box::new(reading) });
-                _ = verdicts.try_send((pack, verdict));
+                let is_doubted = verdict == Verdict::Doubted;
+                _ = verdicts.try_send(if is_doubted {
+                    Ruling::ReadingDoubted { pack }
+                } else {
+                    Ruling::Believed
+                });
                 state.details[pack].loss = None;
             }
             Report::Identity(identity) => state.details[pack].identity = Some(identity),
             Report::Parameters(parameters) => {
-                tell(Call::parameters(pack, &parameters, Source::Own, at));
-                state.details[pack].parameters = Some(Arc::new(parameters));
+                _ = verdicts.try_send(
+                    match tell(Call::parameters(pack, &parameters, Source::Own, at)) {
+                        Verdict::Doubted => Ruling::ParametersDoubted { pack },
+                        Verdict::Believed => {
+                            state.details[pack].parameters = Some(Arc::new(parameters));
+                            Ruling::Believed
+                        }
+                    },
+                );
             }
         },
         Input::Lost { pack, loss } => {

@@ -150,7 +150,7 @@ impl Daemon {
 
     /// The configuration in `file`, unless it is refused.
     async fn read(&self, file: &Path, tenure: &Tenure) -> Option<Arc<Config>> {
-        let running = self.sources.snapshots.borrow().config.clone();
+        let running = self.sources.snapshots.borrow().clone();
         let read = reload::read(file.to_owned(), running).await;
         self.sources.inbox.report(Service::Config, read.as_ref().err().cloned());
         if read.is_ok() && !tenure.operations.is_idle() {

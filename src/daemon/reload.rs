@@ -9,11 +9,12 @@ use std::sync::Arc;
 use packgate_bank::Topology;
 
 use crate::config::{Config, Link};
+use crate::control::Snapshot;
 use crate::listen;
 use crate::serial::Address;
 
 /// The error is a sentence for the installer.
-pub async fn read(file: PathBuf, running: Arc<Config>) -> Result<Config, String> {
+pub async fn read(file: PathBuf, running: Arc<Snapshot>) -> Result<Config, String> {
     let read = tokio::task::spawn_blocking(move || {
         let config = Config::load_with_files(&file).map_err(|error| {
             // Only the log has the cause, which may quote a password under a mistyped key.
@@ -21,7 +22,9 @@ pub async fn read(file: PathBuf, running: Arc<Config>) -> Result<Config, String>
             let line = error.line().map(|line| format!(" at line {line}")).unwrap_or_default();
             format!("{} has a mistake{line}, which `packgate check` explains", file.display())
         })?;
-        may_replace(&running, &config).map(|()| config)
+        may_replace(&running.config, &config)
+            .and_then(|()| suits_the_cells(&running, &config))
+            .map(|()| config)
     });
     let read = read.await.unwrap_or_else(|error| Err(error.to_string()));
     read.map_err(|cause| {
@@ -49,6 +52,19 @@ fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
         listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })?;
     }
     Ok(())
+}
+
+/// A bank that does not suit the system's voltage is told to no inverter.
+fn suits_the_cells(running: &Snapshot, changed: &Config) -> Result<(), String> {
+    let is_same_string = packs_in_series(changed) == packs_in_series(&running.config);
+    let told = running.bank.battery().filter(|_| is_same_string);
+    match told.map(|battery| battery.cell_count).filter(|&cells| !changed.bank.suits(cells.into()))
+    {
+        Some(cells) => {
+            Err(format!("the bank's {cells} cells in series do not make that `system_voltage_v`"))
+        }
+        None => Ok(()),
+    }
 }
 
 fn packs_in_series(config: &Config) -> usize {

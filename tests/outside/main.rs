@@ -14,6 +14,7 @@ mod links;
 mod misbehaving;
 mod names;
 mod operations;
+mod released;
 mod reload;
 mod scan;
 mod start;

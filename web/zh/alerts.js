@@ -5,6 +5,14 @@ export const ALERTS = {
     "电池组共 {n} 节电芯串联，将充电至 {n2}，而 `system_voltage_v` 为 {n3}：未向逆变器发送数据。请检查接线和 `topology`",
   "the inverter is told nothing, since no pack's cells have been read": "尚未读到任何电池包的电芯，因此未向逆变器发送数据",
   "the bank gives no power": "电池组停止供电",
+  "the bank gives no power yet: its limit is about to rise": "电池组暂未供电：限值即将上调",
+  "{pack} has its discharge switch open, and gives no reason: it does not help to carry the load. Look in its maker's app, or press its button":
+    "{pack} 的放电开关已断开且未说明原因，它不分担负载。请查看厂家应用，或按下其按键",
+  "{pack} tells no temperature of its cells, so it is not charged: check its probes, and `sensors` in its [[pack]]":
+    "{pack} 不报告电芯温度，因此不会被充电：请检查其探头，以及其 [[pack]] 中的 `sensors`",
+  "restart the pack": "请重启该电池包",
+  "every cell probe of {pack} reads {n}, as missing ones do: if the pack is not that cold, check their plug, or set them aside with `sensors` in its [[pack]]":
+    "{pack} 的所有电芯探头读数均为 {n}，与探头脱落时相同：若电池包并没有这么冷，请检查插头，或在其 [[pack]] 中用 `sensors` 忽略它们",
   "the bank may give only {n}": "电池组只能输出 {n}",
   "the bank's charge is low, at {n}": "电池组电量低，为 {n}",
   "the bank is not being charged": "电池组已停止充电",

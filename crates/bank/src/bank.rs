@@ -196,6 +196,18 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         }
     }
 
+    /// For a pack whose sensors the site has placed anew: what it allowed by the old ones no longer stands.
+    pub fn forget_last_known_of(&mut self, pack: usize) {
+        self.packs[pack].forget_temperatures(&self.settings);
+    }
+
+    /// What the pack could take and give if these were its own parameters. The bank is not changed.
+    pub fn allowance_with(&self, pack: usize, parameters: &Parameters) -> Option<Both<Milliamps>> {
+        let mut supposed = self.packs[pack].clone();
+        supposed.set_parameters(parameters, Source::Own, &self.settings);
+        supposed.allowance()
+    }
+
     pub fn forget_share_of(&mut self, pack: usize) {
         self.packs[pack].share = Default::default();
     }

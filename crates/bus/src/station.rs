@@ -97,6 +97,10 @@ impl Station {
         self.blind_answers.is_some()
     }
 
+    pub fn forget_parameters(&mut self) {
+        self.records[Query::Parameters as usize].answered_at = None;
+    }
+
     pub fn has_old_parameters(&self, now: Millis) -> bool {
         self.answered_at(Query::Parameters).is_some() && now >= self.parameters_due
     }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use packgate_bank::{Limit, Reason};
 use packgate_wire::pack::Severity;
-use packgate_wire::units::{Milliamps, Millivolts, Permille};
+use packgate_wire::units::{DeciCelsius, Milliamps, Millivolts, Permille};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Alert {
@@ -24,6 +24,19 @@ pub enum Alert {
     },
     Asleep {
         pack: usize,
+    },
+    SwitchOpen {
+        pack: usize,
+    },
+    TemperatureUntold {
+        pack: usize,
+    },
+    RequestUnanswered {
+        pack: usize,
+    },
+    ProbesSuspect {
+        pack: usize,
+        reads: DeciCelsius,
     },
     SensorsMiscounted {
         pack: usize,
@@ -51,7 +64,7 @@ pub enum Alert {
 }
 
 impl Alert {
-    pub const NAMES: [&str; 13] = [
+    pub const NAMES: [&str; 17] = [
         "wrong_system_voltage",
         "no_limits",
         "discharge_stopped",
@@ -65,6 +78,10 @@ impl Alert {
         "current_inverted",
         "soc_corrected",
         "pack_asleep",
+        "discharge_switch_open",
+        "temperature_untold",
+        "request_unanswered",
+        "probes_suspect",
     ];
 
     pub const fn name(self) -> &'static str {
@@ -82,6 +99,10 @@ impl Alert {
             Self::CurrentInverted { .. } => 10,
             Self::SocCorrected { .. } => 11,
             Self::Asleep { .. } => 12,
+            Self::SwitchOpen { .. } => 13,
+            Self::TemperatureUntold { .. } => 14,
+            Self::RequestUnanswered { .. } => 15,
+            Self::ProbesSuspect { .. } => 16,
         }]
     }
 
@@ -113,6 +134,10 @@ impl Alert {
         match self {
             Self::CellsUntold { pack }
             | Self::Asleep { pack }
+            | Self::SwitchOpen { pack }
+            | Self::TemperatureUntold { pack }
+            | Self::RequestUnanswered { pack }
+            | Self::ProbesSuspect { pack, .. }
             | Self::SensorsMiscounted { pack, .. }
             | Self::ImpossibleCurrent { pack, .. }
             | Self::CurrentsDisagree { pack, .. }
@@ -135,6 +160,9 @@ impl Alert {
                 Self::NoLimits => f.write_str(
                     "the inverter is told nothing, since no pack's cells have been read",
                 ),
+                Self::DischargeStopped(Reason { rising: true, .. }) => {
+                    f.write_str("the bank gives no power yet: its limit is about to rise")
+                }
                 Self::DischargeStopped(reason) => {
                     write!(f, "the bank gives no power: {}", why(reason))
                 }
@@ -153,6 +181,26 @@ impl Alert {
                 Self::Asleep { pack } => write!(
                     f,
                     "{} fell silent while it was idle, and its board is known to sleep: wake it with a load, a charge or its button, and turn its sleep off in the maker's app",
+                    name(pack)
+                ),
+                Self::SwitchOpen { pack } => write!(
+                    f,
+                    "{} has its discharge switch open, and gives no reason: it does not help to carry the load. Look in its maker's app, or press its button",
+                    name(pack)
+                ),
+                Self::TemperatureUntold { pack } => write!(
+                    f,
+                    "{} tells no temperature of its cells, so it is not charged: check its probes, and `sensors` in its [[pack]]",
+                    name(pack)
+                ),
+                Self::RequestUnanswered { pack } => write!(
+                    f,
+                    "{} has stopped answering a request, so what it last allowed stands: restart the pack",
+                    name(pack)
+                ),
+                Self::ProbesSuspect { pack, reads } => write!(
+                    f,
+                    "every cell probe of {} reads {reads}, as missing ones do: if the pack is not that cold, check their plug, or set them aside with `sensors` in its [[pack]]",
                     name(pack)
                 ),
                 Self::SensorsMiscounted { pack, placed, listed } => write!(

@@ -19,7 +19,8 @@ use crate::soc::Estimate;
 const COMPARE_EVERY: Millis = Millis(500);
 
 /// What the site's file says of one pack.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct PackSetup {
     pub id: String,
     pub ratings: Ratings,
@@ -29,6 +30,8 @@ pub struct PackSetup {
     pub board_sensors: Vec<Place>,
     /// Its board falls silent when it is idle, until a current wakes it.
     pub sleeps: bool,
+    /// Any number that changes with the way in which its replies are decoded, such as the sign of its current.
+    pub decoding: u32,
 }
 
 impl PackSetup {
@@ -101,18 +104,20 @@ impl Gateway {
         now: Millis,
     ) {
         let has_same_cells = settings.chemistry == self.settings().chemistry;
-        let (packs, members) = setups
-            .into_iter()
-            .map(|(setup, place)| {
-                let pack = place.map(|place| self.packs()[place].clone()).unwrap_or_default();
-                let member =
-                    place.filter(|_| has_same_cells).map(|place| self.members[place].clone());
-                (setup.applied_to(pack), Member { setup, ..member.unwrap_or_default() })
-            })
-            .unzip();
+        let mut replaced_sensors = Vec::new();
+        let moved = setups.into_iter().enumerate().map(|(index, (setup, place))| {
+            let pack = place.map(|place| self.packs()[place].clone()).unwrap_or_default();
+            let member = place.filter(|_| has_same_cells).map(|place| self.members[place].clone());
+            let mut member = member.unwrap_or_default();
+            member.judge.follow_setup(&member.setup, &setup);
+            replaced_sensors.extend((member.setup.sensors != setup.sensors).then_some(index));
+            (setup.applied_to(pack), Member { setup, ..member })
+        });
+        let (packs, members) = moved.unzip();
         self.members = members;
         self.bank.reconfigure(settings, packs, now);
         (0..self.members.len()).for_each(|pack| self.hand_over_estimate(pack));
+        replaced_sensors.into_iter().for_each(|pack| self.bank.forget_last_known_of(pack));
     }
 
     /// Whether it has this many packs throughout, which one that was read from a file may not.
@@ -193,15 +198,19 @@ impl Gateway {
         self.outlook.alerts(&self.bank).chain(of_packs)
     }
 
-    /// See [`Bank::set_parameters`].
+    /// Ignored where parameters from a better trusted `source` are known. Doubted ones should be read again.
     pub fn set_parameters(
         &mut self,
         pack: usize,
         parameters: &Parameters,
         source: Source,
         now: Millis,
-    ) {
+    ) -> Verdict {
+        if source == Source::Own {
+            return self.members[pack].judge.hear_parameters(&mut self.bank, pack, parameters, now);
+        }
         self.bank.set_parameters(pack, parameters, source, now);
+        Verdict::Believed
     }
 
     /// See [`Bank::resume_cycle`].

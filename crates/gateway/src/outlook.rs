@@ -1,7 +1,7 @@
 //! Whether the site is dark, or about to be.
 
 use packgate_bank::{Bank, Decision, Pack, Phase, Presence, Rule};
-use packgate_wire::units::{Milliamps, Millis, Permille, Rate};
+use packgate_wire::units::{Direction, Milliamps, Millis, Permille, Rate};
 use serde::{Deserialize, Serialize};
 
 use crate::Alert;
@@ -25,7 +25,8 @@ const FULL_ENOUGH: Permille = Permille::whole(90);
 pub struct Outlook {
     observed_at: Option<Millis>,
     without_limits: Millis,
-    with_unreadable: Millis,
+    /// For each pack.
+    ailing: Vec<Millis>,
     throttled: Millis,
     pub uncharged: Millis,
     is_low: bool,
@@ -38,8 +39,10 @@ impl Outlook {
             if is_so && !bank.is_stopped() { time + elapsed } else { Millis::ZERO }
         };
         self.without_limits = lasting(self.without_limits, bank.decision().is_none());
-        self.with_unreadable =
-            lasting(self.with_unreadable, bank.packs().iter().any(is_unreadable));
+        self.ailing.resize(bank.packs().len(), Millis::ZERO);
+        for (time, pack) in self.ailing.iter_mut().zip(bank.packs().iter().enumerate()) {
+            *time = lasting(*time, ailment(pack).is_some());
+        }
         let Some(decision) = bank.decision() else { return };
         let soc = bank.last_seen().and_then(|last| last.soc);
         self.throttled = lasting(self.throttled, is_throttled(bank, decision));
@@ -71,26 +74,33 @@ impl Outlook {
         let charge = charge.map(|decision| Alert::ChargingStopped(decision.current.charge.reason));
         let soc = decision.and(bank.last_seen()).and_then(|last| last.soc);
         let low = soc.filter(|_| self.is_low).map(Alert::LowCharge);
-        let has_waited = self.with_unreadable >= LIMITS_WAIT;
-        let unreadable = bank
-            .packs()
-            .iter()
-            .enumerate()
-            .filter(move |(_, pack)| has_waited && is_unreadable(pack));
-        let unreadable = unreadable.map(|(pack, _)| Alert::CellsUntold { pack });
+        let ailing = bank.packs().iter().enumerate().zip(&self.ailing);
+        let ailing =
+            ailing.filter(|(_, time)| **time >= LIMITS_WAIT).filter_map(|(pack, _)| ailment(pack));
         let lost =
             bank.packs().iter().enumerate().filter(|(_, pack)| pack.presence() == Presence::Lost);
         let asleep =
             lost.filter(|(_, pack)| pack.may_be_asleep()).map(|(pack, _)| Alert::Asleep { pack });
-        [untold, discharge, low, charge].into_iter().flatten().chain(unreadable).chain(asleep)
+        [untold, discharge, low, charge].into_iter().flatten().chain(ailing).chain(asleep)
     }
 }
 
-/// It answers, but control cannot see its cells, and nothing else says why.
-fn is_unreadable(pack: &Pack) -> bool {
-    pack.presence() == Presence::Online
-        && pack.is_missing()
-        && pack.readings().faults().next().is_none()
+/// What is wrong with a pack that answers, where no fault or alarm of its own says so.
+fn ailment((pack, its): (usize, &Pack)) -> Option<Alert> {
+    let said = its.readings();
+    let is_open = said.status().is_some_and(|it| {
+        !it.enabled.discharge && it.alarms.stopping(Direction::Discharge).is_none()
+    });
+    match its.presence() {
+        Presence::Online if said.faults().next().is_some() => None,
+        Presence::Online if its.is_missing() => Some(Alert::CellsUntold { pack }),
+        Presence::Online if is_open => Some(Alert::SwitchOpen { pack }),
+        Presence::Online if said.temperature_span().is_none() => {
+            Some(Alert::TemperatureUntold { pack })
+        }
+        Presence::Online if its.tells_less_than_before() => Some(Alert::RequestUnanswered { pack }),
+        _ => None,
+    }
 }
 
 /// Whether the discharge limit is nothing, or has been brought down to very little or onto the load.

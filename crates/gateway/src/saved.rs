@@ -6,9 +6,9 @@ use packgate_bank::{SavedBank, SavedPack, Topology};
 use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
 
-use crate::Gateway;
-use crate::belief::Findings;
-use crate::soc::SavedEstimate;
+use crate::belief::{Findings, Past};
+use crate::soc::{Estimate, SavedEstimate};
+use crate::{Gateway, PackSetup};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Saved {
@@ -21,7 +21,8 @@ pub struct Saved {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct SavedMember {
-    id: String,
+    setup: PackSetup,
+    past: Past,
     pack: SavedPack,
     findings: Findings,
     estimate: Option<SavedEstimate>,
@@ -31,7 +32,9 @@ impl Saved {
     /// Whether a restart from `older` would lose something that matters at once. The rest may wait for minutes.
     pub fn has_news_since(&self, older: &Self) -> bool {
         let differ = |(new, old): (&SavedMember, &SavedMember)| {
-            new.id != old.id || new.findings != old.findings || new.pack.has_news_since(&old.pack)
+            new.setup != old.setup
+                || new.findings != old.findings
+                || new.pack.has_news_since(&old.pack)
         };
         (self.topology, &self.chemistry, self.packs.len())
             != (older.topology, &older.chemistry, older.packs.len())
@@ -43,7 +46,8 @@ impl Saved {
 impl Gateway {
     pub fn saved(&self, now: Millis) -> Saved {
         let packs = self.members.iter().zip(self.packs()).map(|(member, pack)| SavedMember {
-            id: member.setup.id.clone(),
+            setup: member.setup.clone(),
+            past: member.judge.past,
             pack: pack.saved(),
             findings: member.judge.findings(),
             estimate: member.estimate.saved(),
@@ -64,16 +68,22 @@ impl Gateway {
             return;
         }
         for (index, member) in self.members.iter_mut().enumerate() {
-            let Some(saved) = saved.packs.iter().find(|saved| saved.id == member.setup.id) else {
+            let Some(saved) = saved.packs.iter().find(|saved| saved.setup.id == member.setup.id)
+            else {
                 continue;
             };
             self.bank.restore_pack(index, &saved.pack, away);
-            member.judge.restore(saved.findings);
-            member.estimate = saved.estimate.map(Into::into).unwrap_or_default();
+            member.judge.restore(saved.findings, saved.past);
+            member.judge.follow_setup(&saved.setup, &member.setup);
+            if saved.setup.sensors != member.setup.sensors {
+                self.bank.forget_last_known_of(index);
+            }
+            member.estimate =
+                saved.estimate.map(|it| Estimate::restored(it, away)).unwrap_or_default();
         }
         let ids = self.members.iter().map(|member| &member.setup.id);
         if saved.topology == self.settings().topology
-            && ids.eq(saved.packs.iter().map(|saved| &saved.id))
+            && ids.eq(saved.packs.iter().map(|saved| &saved.setup.id))
         {
             self.bank.restore(&saved.bank, away);
             self.outlook.uncharged = saved.uncharged_for;

@@ -22,6 +22,10 @@ const NMC: Rested = Rested::NMC.with_tolerance(TOLERANCE);
 const FOLLOWED_WITHIN: Permille = Permille(25);
 /// How far outside the bounds a figure may be, and still be plausible.
 const MARGIN: Permille = Permille(15);
+/// A figure further outside than this says nothing of where in the bounds the truth is.
+const FAR_OUTSIDE: Permille = Permille::whole(6);
+/// Full cells sink onto the plateau with no charge lost, so bounds that reach this reach full.
+const NEARLY_FULL: Permille = Permille::whole(85);
 /// A gauge that moves more than this at once has been set, not counted.
 const JUMP: Permille = Permille(20);
 /// The gauge and the count are compared over so much charge, which hides a gauge's steps of a point.
@@ -93,6 +97,8 @@ pub struct Estimate {
     counter: Counter,
     /// Absent before the first reading since the start.
     updated_at: Option<Millis>,
+    /// How long before the start it was saved, if that is known.
+    away: Option<Millis>,
     /// Until then the voltage does not narrow the bounds.
     settled_at: Millis,
     /// While the first bounds are still only a guess: the highest rate since the start, either way.
@@ -137,8 +143,15 @@ impl Estimate {
     /// After each believed reading of the current.
     pub fn update(&mut self, pack: &Pack, chemistry: &Chemistry, now: Millis) {
         let (Some(sample), said) = (sample(pack), pack.readings().soc()) else { return };
+        let elapsed = self.updated_at.map(|at| now - at);
+        let is_far =
+            said.zip(self.said).is_some_and(|(said, before)| (said - before).abs() > FAR_OUTSIDE);
+        if elapsed.or(self.away).is_none() && is_far {
+            // Anything may have happened in a time that is not known.
+            *self = Self::default();
+        }
+        self.updated_at = Some(now);
         self.counter.resize(pack.capacity());
-        let elapsed = self.updated_at.replace(now).map(|at| now - at);
         let moved = said.zip(self.said).map(|(said, before)| self.charge(said - before));
         self.said = said;
 
@@ -146,7 +159,9 @@ impl Estimate {
             elapsed.filter(|&elapsed| elapsed <= GAP && pack.readings().capacity().is_some());
         let flowed = i64::from(sample.current.0) * counted.map_or(0, |elapsed| elapsed.0 as i64);
         let jump = match moved.unwrap_or(0) {
-            moved if counted.is_none() => moved - self.take_gauges_word(moved, elapsed),
+            moved if counted.is_none() => {
+                moved - self.take_gauges_word(moved, elapsed.or(self.away))
+            }
             moved if moved.abs() > self.charge(JUMP) + flowed.abs() => moved,
             // A board may count a current that is too small for it to report.
             moved if sample.current == Milliamps::ZERO => {
@@ -193,7 +208,10 @@ impl Estimate {
         let rate = Rate(sample.current.abs().scale(1000, self.counter.full().0).0);
         *highest = rate.max(*highest).max(if is_measured { Rate::ZERO } else { Rate::whole(1) });
         let cells = Span { lowest: sample.cells.lowest, highest: sample.mean_cell };
-        let bounds = rested.bounds(cells, Both::from_fn(|_| *highest), sample.coldest());
+        let mut bounds = rested.bounds(cells, Both::from_fn(|_| *highest), sample.coldest());
+        if bounds.highest >= NEARLY_FULL {
+            bounds.highest = Permille::FULL;
+        }
         self.counter
             .set((bounds.lowest + bounds.highest) / 2, (bounds.highest - bounds.lowest) / 2);
     }
@@ -225,20 +243,24 @@ impl Estimate {
     /// The SOC, by a gauge that says `said` and has just made this `jump`.
     fn correct(&mut self, said: Permille, jump: i64) -> Permille {
         let (counted, doubt) = (self.counter.ledger.charge.unwrap_or(0), self.counter.ledger.doubt);
-        let is_plausible = |charge: i64| (charge - counted).abs() <= doubt + self.charge(MARGIN);
+        let widest = doubt + self.charge(MARGIN);
+        let is_plausible = |charge: i64| (charge - counted).abs() <= widest;
         let (own, slip) = (self.charge(said), self.window.slip());
         let reckoned = own - jump - self.error - slip;
         let is_set_right = is_plausible(own)
             && (jump != 0
                 || !is_plausible(reckoned)
                 || self.is_disproved && self.guessing.is_some());
-        self.is_disproved = !is_set_right && (self.is_disproved || !is_plausible(reckoned));
+        let is_far_outside = (own - counted).abs() > doubt + self.charge(FAR_OUTSIDE).min(doubt);
+        self.is_disproved =
+            !is_set_right && (self.is_disproved || !is_plausible(reckoned) && is_far_outside);
         // Nothing is then known but the bounds. Some room is left around their middle, so as not to follow its wandering.
         let room = (doubt - self.charge(MARGIN)).max(0) / 4;
         let best = match self.is_disproved {
             true => reckoned.clamp(counted - room, counted + room),
             false if is_set_right => own,
-            false => reckoned,
+            false if is_plausible(reckoned) => reckoned,
+            false => reckoned.clamp(counted - doubt, counted + doubt),
         };
         self.is_disproved &= room > 0;
         let best = best.clamp(0, self.charge(Permille::FULL));
@@ -258,6 +280,14 @@ impl Estimate {
         });
     }
 
+    pub fn restored(saved: SavedEstimate, away: Option<Millis>) -> Self {
+        let SavedEstimate { capacity, counted, doubt, said, error, is_disproved } = saved;
+        let mut counter = Counter::new(capacity);
+        // Up to a point may have flowed since it was saved.
+        counter.set(counted, doubt + Permille::whole(1));
+        Self { error: counter.at(error), counter, said, is_disproved, away, ..Self::default() }
+    }
+
     pub fn saved(&self) -> Option<SavedEstimate> {
         Some(SavedEstimate {
             capacity: self.counter.full(),
@@ -267,16 +297,5 @@ impl Estimate {
             error: self.part(self.error + self.window.slip()),
             is_disproved: self.is_disproved,
         })
-    }
-}
-
-impl From<SavedEstimate> for Estimate {
-    fn from(
-        SavedEstimate { capacity, counted, doubt, said, error, is_disproved }: SavedEstimate,
-    ) -> Self {
-        let mut counter = Counter::new(capacity);
-        // Up to a point may have flowed since it was saved.
-        counter.set(counted, doubt + Permille::whole(1));
-        Self { error: counter.at(error), counter, said, is_disproved, ..Self::default() }
     }
 }

@@ -187,7 +187,11 @@ impl Rig {
                             }
                         }
                         Report::Parameters(parameters) => {
-                            self.bank.set_parameters(first + pack, &parameters, Source::Own, now)
+                            if self.bank.set_parameters(first + pack, &parameters, Source::Own, now)
+                                == Verdict::Doubted
+                            {
+                                poller.read_parameters_again(pack);
+                            }
                         }
                         Report::Identity(_) => {}
                     },

@@ -13,7 +13,7 @@ use std::path::Path;
 use packgate_wire::ydt::Frame;
 use serde_json::Value;
 
-use crate::harness::{items, near};
+use crate::harness::agrees;
 
 fn shared(file: &str) -> String {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(file);
@@ -41,17 +41,4 @@ fn bytes(record: &Value, side: &str) -> Vec<u8> {
 
 fn frame(record: &Value, side: &str) -> Frame {
     Frame::parse(&bytes(record, side)).unwrap()
-}
-
-/// Whether `shown` has all that `expected` has. 26 and 26.0 are the same.
-fn agrees(shown: &Value, expected: &Value) -> bool {
-    match expected {
-        Value::Object(fields) => fields.iter().all(|(name, value)| agrees(&shown[name], value)),
-        Value::Array(values) => {
-            items(shown).len() == values.len()
-                && items(shown).iter().zip(values).all(|(shown, value)| agrees(shown, value))
-        }
-        Value::Number(value) => near(shown, value.as_f64().unwrap(), 1e-9),
-        _ => shown == expected,
-    }
 }

@@ -59,3 +59,16 @@ pub fn near(value: &Value, wanted: f64, tolerance: f64) -> bool {
 pub fn items(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
+
+/// Whether `shown` has all that `expected` has. 26 and 26.0 are the same.
+pub fn agrees(shown: &Value, expected: &Value) -> bool {
+    match expected {
+        Value::Object(fields) => fields.iter().all(|(name, value)| agrees(&shown[name], value)),
+        Value::Array(values) => {
+            items(shown).len() == values.len()
+                && items(shown).iter().zip(values).all(|(shown, value)| agrees(shown, value))
+        }
+        Value::Number(value) => near(shown, value.as_f64().unwrap(), 1e-9),
+        _ => shown == expected,
+    }
+}

@@ -135,6 +135,10 @@ impl Memory {
         self.temperature_span.put(reading.temperature_span, now);
     }
 
+    pub(super) fn forget_temperatures(&mut self) {
+        (self.sensors, self.temperature_span) = Default::default();
+    }
+
     /// Forgets what is too old. True if there was any. The pack's own limits stand until it says otherwise.
     #[inline]
     pub(super) fn expire(&mut self, now: Millis) -> bool {

@@ -219,6 +219,17 @@ impl Pack {
             .filter(|last| !self.is_seen() || !self.memory.parts().include(last.told))
     }
 
+    /// Whether it is seen, but is held to what it allowed when it told more.
+    pub fn tells_less_than_before(&self) -> bool {
+        self.is_seen() && self.standing().is_some()
+    }
+
+    pub(crate) fn forget_temperatures(&mut self, settings: &Settings) {
+        self.last_known = None;
+        self.memory.forget_temperatures();
+        self.assess(settings);
+    }
+
     /// What it takes with it through a restart.
     pub fn saved(&self) -> SavedPack {
         let Self { last_known, empty, left_to_open, .. } = *self;
@@ -357,9 +368,13 @@ impl Pack {
         };
         // Charging stops two margins short of a trip, so this one puts that at the voltage asked for.
         let asked = memory.limits().voltage;
-        let asked_trip = asked.charge.map(|most| most / cell_count + chemistry.margin * 2);
+        // One that is far under the cells' own voltage stops the charging, and must not have the bank run down to it.
+        let least = settings.discharge_voltage + chemistry.taper * 2;
+        let asked_trip =
+            asked.charge.map(|most| (most / cell_count).max(least) + chemistry.margin * 2);
         let asked_floor =
             asked.discharge.map(|least| (least + Millivolts(cell_count - 1)) / cell_count);
+        let asked_floor = asked_floor.filter(|&floor| floor < chemistry.survives.highest);
         let nothing = Limit::new(Milliamps::ZERO, Rule::Unseen);
         Some(View {
             at: memory.flow_at()?,

@@ -4,6 +4,8 @@ use packgate_wire::pack::Parameter::{self, *};
 use packgate_wire::pack::Parameters;
 use packgate_wire::units::{Both, DeciCelsius, Milliamps, Millivolts, Permille};
 
+const NO_TEMPERATURE: DeciCelsius = DeciCelsius::whole(-200);
+
 /// What a board carries for hours, which it cannot tell us itself.
 pub type Ratings = Both<Option<Milliamps>>;
 
@@ -65,13 +67,16 @@ pub struct Thresholds {
 impl From<&Parameters> for Thresholds {
     fn from(parameters: &Parameters) -> Self {
         let armed = |value, switch| parameters.get(value).filter(|_| parameters.is_on(switch));
-        let volts = |value, switch| armed(value, switch).map(Millivolts);
-        let degrees = |value, switch| armed(value, switch).map(DeciCelsius);
+        // A board that has not read its settings yet, or has no such setting, gives zeros: 0 V, 0 A and 0 K.
+        let volts = |value, switch| armed(value, switch).filter(|&it| it > 0).map(Millivolts);
+        let degrees =
+            |value, switch| armed(value, switch).map(DeciCelsius).filter(|&it| it > NO_TEMPERATURE);
         // A current setting counts even when switched off: it says what the board was built for.
-        let amps = |value: Parameter| parameters.get(value).map(|current| Milliamps(current).abs());
+        let amps = |value: Parameter| {
+            parameters.get(value).filter(|&it| it != 0).map(|it| Milliamps(it).abs())
+        };
         let quiet = |warning, trip| {
-            let warning = amps(warning).filter(|&warning| warning > Milliamps::ZERO);
-            warning.into_iter().chain(amps(trip).map(|trip| trip.percent(95))).min()
+            amps(warning).into_iter().chain(amps(trip).map(|trip| trip.percent(95))).min()
         };
         Self {
             cell: Trips {

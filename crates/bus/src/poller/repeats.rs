@@ -9,6 +9,7 @@ use super::{Event, Poller, Purpose};
 use crate::protocol::{Answer, Outcome, Query};
 use crate::repertoire::Skip;
 use crate::schedule::Task;
+use crate::station::Station;
 
 #[derive(Debug)]
 pub struct Repeats {
@@ -47,6 +48,11 @@ impl Poller {
         if let Some(task) = task.filter(is_new) {
             self.repeats.queue.push_back(task);
         }
+    }
+
+    /// Has `pack`'s parameters read as if they never had been.
+    pub fn read_parameters_again(&mut self, pack: usize) {
+        self.stations.get_mut(pack).into_iter().for_each(Station::forget_parameters);
     }
 
     pub(super) fn begin_repeat(&mut self, now: Millis) -> Option<Vec<u8>> {

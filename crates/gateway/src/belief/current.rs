@@ -40,6 +40,8 @@ pub struct CurrentCheck {
     stated: Option<(Direction, Millis)>,
     against_state_since: Option<Millis>,
     is_impossible: bool,
+    /// The last reading had moved. A board whose current lags its voltage would seem to have the wrong sign then.
+    is_unsteady: bool,
     pub at_odds_since: Option<Millis>,
     pub contradicts: Option<Contradiction>,
     /// Whether the bank has been told to leave it out for a [`Contradiction`].
@@ -99,7 +101,11 @@ impl CurrentCheck {
             return;
         };
         let (step, lift) = (flow.current - past.current, (flow.voltage - past.voltage) / cells);
-        if step.abs() >= capacity.at(STEP.0) && lift.abs() >= STEP.1 {
+        let (has_stepped, has_lifted) = (step.abs() >= capacity.at(STEP.0), lift.abs() >= STEP.1);
+        if !std::mem::replace(&mut self.is_unsteady, has_stepped || has_lifted)
+            && has_stepped
+            && has_lifted
+        {
             self.lead = (self.lead + (step.0.signum() * lift.0.signum()) as i8).min(LEAD.1);
         }
         let violent = capacity.at(VIOLENT_STEP);

@@ -7,14 +7,16 @@
 
 mod contradiction;
 mod current;
+mod past;
 mod sensors;
 mod suspicion;
 
 pub use contradiction::compare_currents;
 use current::CurrentCheck;
-use packgate_bank::{Bank, Distrust, Duty, Pack, Presence, Rule};
-use packgate_wire::pack::Reading;
+use packgate_bank::{Bank, Distrust, Duty, Pack, Presence, Rule, Source};
+use packgate_wire::pack::{Parameters, Reading};
 use packgate_wire::units::{Direction, Milliamps, Millis};
+pub use past::Past;
 use sensors::SensorCheck;
 use serde::{Deserialize, Serialize};
 use suspicion::{Fields, Suspicions, Trial};
@@ -25,7 +27,7 @@ use crate::{Alert, PackSetup};
 const WAKING_TAKES: Millis = Millis::seconds(3);
 /// A question that is not answered again in this time is no longer being answered at all.
 const DOUBT_LAPSES: Millis = Millis::seconds(15);
-/// Cells cannot leap out of a temperature and back: within this time, that shows the first leap to have been false.
+/// Cells cannot leap to a temperature or a voltage and back: within this time, that shows the first leap to have been false.
 const LEAP_BACK_WITHIN: Millis = Millis::minutes(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +54,7 @@ struct Doubt {
 #[serde(default)]
 pub struct Findings {
     failed_sensors: u16,
+    frozen_sensors: u16,
     is_inverted: bool,
 }
 
@@ -60,7 +63,9 @@ pub struct Judge {
     sensors: SensorCheck,
     current: CurrentCheck,
     doubts: Vec<Doubt>,
-    /// When a leap of its temperature was last believed.
+    pub past: Past,
+    doubts_parameters: bool,
+    /// When a leap of its cells was last believed.
     leapt_at: Option<Millis>,
 }
 
@@ -75,15 +80,15 @@ impl Judge {
     ) -> Verdict {
         let (before, fields) = (&bank.packs()[pack], Fields::of(&reading));
         // What these find is kept only if the reading is believed.
-        let sensors = self.sensors.correct(&mut reading, setup, bank.packs(), pack);
+        let sensors = self.sensors.correct(&mut reading, setup, self.past, bank.packs(), pack);
         let current = self.current.correct(&mut reading, before, now);
         let distrust = Distrust { current: current.is_distrusted(), ..sensors.distrust() };
         let after = bank.supposing(pack, reading, distrust, now);
-        let trial = Trial { before, after: &after, bank, fields, now };
+        let trial = Trial { before, after: &after, past: self.past, bank, fields, now };
         let has_lost_a_sensor = sensors.has_more_failed_than(&self.sensors);
         let suspicions = match before.duty() {
             Duty::OutForService => Suspicions::NONE,
-            _ => trial.suspicions().with(Suspicions::TEMPERATURE, has_lost_a_sensor),
+            _ => trial.suspicions().with(Suspicions::COLDER, has_lost_a_sensor),
         };
 
         self.doubts.retain(|doubt| now - doubt.since < DOUBT_LAPSES);
@@ -102,11 +107,12 @@ impl Judge {
         self.doubts
             .retain(|doubt| !doubt.suspicions.overlap(suspicions) && !fields.include(doubt.fields));
 
-        let has_leapt_back = suspicions.overlap(Suspicions::TEMPERATURE)
+        let has_leapt_back = suspicions.overlap(Suspicions::OF_THE_CELLS)
             && self.leapt_at.replace(now).is_some_and(|at| now - at < LEAP_BACK_WITHIN)
-            && trial.raises_discharge();
+            && trial.restores_discharge();
         let was_wrong = current.disproves(&self.current);
         (self.sensors, self.current) = (sensors, current);
+        self.past.note(&after);
         bank.accept(pack, after, now);
         if has_leapt_back {
             bank.release_discharge();
@@ -114,6 +120,27 @@ impl Judge {
         if was_wrong {
             bank.unlearn_currents();
         }
+        Verdict::Believed
+    }
+
+    /// A pack's own parameters are read once a day, so any that would stop a current must be said twice.
+    pub fn hear_parameters(
+        &mut self,
+        bank: &mut Bank<Vec<Pack>>,
+        pack: usize,
+        parameters: &Parameters,
+        now: Millis,
+    ) -> Verdict {
+        let (before, after) =
+            (bank.packs()[pack].allowance(), bank.allowance_with(pack, parameters));
+        let stops = |way| {
+            before.zip(after).is_some_and(|(before, after)| after[way] < before[way].percent(20))
+        };
+        self.doubts_parameters = !self.doubts_parameters && Direction::BOTH.into_iter().any(stops);
+        if self.doubts_parameters {
+            return Verdict::Doubted;
+        }
+        bank.set_parameters(pack, parameters, Source::Own, now);
         Verdict::Believed
     }
 
@@ -152,12 +179,24 @@ impl Judge {
     }
 
     pub fn findings(&self) -> Findings {
-        Findings { failed_sensors: self.sensors.failed, is_inverted: self.is_inverted() }
+        let SensorCheck { failed, frozen, .. } = self.sensors;
+        Findings { failed_sensors: failed, frozen_sensors: frozen, is_inverted: self.is_inverted() }
     }
 
-    pub fn restore(&mut self, findings: Findings) {
-        (self.sensors.failed, self.current.is_inverted) =
-            (findings.failed_sensors, findings.is_inverted);
+    pub fn restore(&mut self, findings: Findings, past: Past) {
+        (self.sensors.failed, self.sensors.frozen) =
+            (findings.failed_sensors, findings.frozen_sensors);
+        (self.current.is_inverted, self.past) = (findings.is_inverted, past);
+    }
+
+    /// The site's file has been changed from `old` to `new`: what was found under the old may not hold.
+    pub fn follow_setup(&mut self, old: &PackSetup, new: &PackSetup) {
+        if old.sensors != new.sensors {
+            (self.sensors, self.past.temperatures) = Default::default();
+        }
+        if old.decoding != new.decoding {
+            self.current = CurrentCheck::default();
+        }
     }
 
     pub fn alerts(
@@ -176,6 +215,8 @@ impl Judge {
         });
         let current =
             self.current.alert(index, pack).filter(|_| pack.presence() == Presence::Online);
-        miscounted.into_iter().chain(current)
+        let frost =
+            sensors::suspect_frost(pack).map(|reads| Alert::ProbesSuspect { pack: index, reads });
+        miscounted.into_iter().chain(current).chain(frost)
     }
 }

@@ -7,6 +7,7 @@ use packgate_wire::pack::{Place, Reading, Sensor};
 use packgate_wire::units::{DeciCelsius, Span};
 use serde::{Deserialize, Serialize};
 
+use super::Past;
 use crate::PackSetup;
 
 const fn degrees(whole: i32) -> DeciCelsius {
@@ -14,7 +15,7 @@ const fn degrees(whole: i32) -> DeciCelsius {
 }
 
 /// At or under this a probe may be missing, and it is if another cell sensor is this much warmer.
-const OPEN: (DeciCelsius, DeciCelsius) = (degrees(-25), degrees(20));
+const OPEN: (DeciCelsius, DeciCelsius) = (degrees(-29), degrees(20));
 /// The same for one that may be loose, or may really be frozen.
 const LOOSE: (DeciCelsius, DeciCelsius) = (degrees(-10), degrees(25));
 /// A cell sensor that has leapt down by this much alone needs no warmer a witness than that.
@@ -32,16 +33,22 @@ const CREDIBLE: Span<DeciCelsius> = Span { lowest: degrees(-25), highest: degree
 pub struct SensorCheck {
     /// Bit `n` stands for the sensor at index `n`.
     pub failed: u16,
+    /// Those of them that read a frost which may be real: it is not at the end of a scale, or was seen to come.
+    pub frozen: u16,
     /// The last summary had a failed sensor's reading at one end. Only a list tells which sensor that is.
     has_failed_end: bool,
-    may_be_frozen: bool,
+    has_frozen_end: bool,
     /// The board takes other sensors for the cells' than the site does, so its summaries are of the wrong ones.
     is_rearranged: bool,
 }
 
 impl SensorCheck {
     pub fn distrust(&self) -> Distrust {
-        Distrust { sensors: self.failed, may_be_frozen: self.may_be_frozen, current: false }
+        Distrust {
+            sensors: self.failed,
+            may_be_frozen: self.frozen != 0 || self.has_frozen_end,
+            current: false,
+        }
     }
 
     pub fn has_more_failed_than(&self, before: &Self) -> bool {
@@ -54,12 +61,13 @@ impl SensorCheck {
         mut self,
         reading: &mut Reading,
         setup: &PackSetup,
+        past: Past,
         packs: &[Pack],
         index: usize,
     ) -> Self {
         if let Some(sensors) = &mut reading.sensors {
             self.is_rearranged = place(sensors, setup);
-            self.check_list(sensors, packs, index);
+            self.check_list(sensors, past, packs, index);
         }
         let Some(span) = reading.temperature_span else { return self };
         let listed = match &reading.sensors {
@@ -71,7 +79,7 @@ impl SensorCheck {
         };
         reading.temperature_span = match self.is_rearranged {
             true => listed,
-            false => self.check_ends(span, listed),
+            false => self.check_ends(span, listed, past),
         };
         self
     }
@@ -81,9 +89,22 @@ impl SensorCheck {
         Span::of(working.filter(|(_, it)| it.place == Place::Cell).map(|(_, it)| it.temperature))
     }
 
-    fn check_list(&mut self, sensors: &[Sensor], packs: &[Pack], pack: usize) {
+    fn check_list(
+        &mut self,
+        sensors: &[Sensor],
+        before_silence: Past,
+        packs: &[Pack],
+        pack: usize,
+    ) {
         let in_use = || sensors.iter().enumerate().filter(|(_, it)| it.place != Place::Ignore);
-        let past = |index| packs[pack].readings().sensors().and_then(|mut past| past.nth(index)?.1);
+        let past = |index: usize| match packs[pack].readings().sensors() {
+            Some(mut past) => past.nth(index)?.1,
+            None if sensors[index].place != Place::Cell => None,
+            None if sensors[index].temperature > LOOSE.0 => {
+                Some(before_silence.temperatures?.highest)
+            }
+            None => Some(before_silence.temperatures?.lowest),
+        };
         let has_failed = |&(index, sensor): &(usize, &Sensor)| {
             let mut others =
                 in_use().filter(|other| other.0 != index).map(|other| other.1).peekable();
@@ -92,7 +113,7 @@ impl SensorCheck {
                 // Once it has failed, a winter that takes its witnesses down to it does not mend it.
                 _ if is_at_an_end && self.failed >> index & 1 == 1 => true,
                 _ if !is_at_an_end && sensor.temperature > LOOSE.0
-                    || past(index) >= Some(SHORTED.1) =>
+                    || sensor.temperature >= SHORTED.0 && past(index) >= Some(SHORTED.1) =>
                 {
                     false
                 }
@@ -104,14 +125,19 @@ impl SensorCheck {
                 None => has_failed_alone(sensor.temperature, packs, pack),
             }
         };
+        let may_be_frozen = |&(index, sensor): &(usize, &Sensor)| {
+            let reads = sensor.temperature;
+            let was_seen_to_come = self.frozen >> index & 1 == 1
+                || past(index).is_some_and(|past| past < reads + LEAP);
+            sensor.place == Place::Cell
+                && reads <= LOOSE.0
+                && (could_be_true(reads) || was_seen_to_come)
+        };
         let failed = in_use().filter(has_failed);
-        let (bits, may_be_frozen) = failed.fold((0, false), |(bits, frozen), (index, sensor)| {
-            (
-                bits | 1 << index,
-                frozen || sensor.place == Place::Cell && could_be_true(sensor.temperature),
-            )
-        });
-        (self.failed, self.may_be_frozen) = (bits, may_be_frozen);
+        let bit = |(index, _): (usize, &Sensor)| 1 << index;
+        (self.failed, self.frozen) =
+            (failed.clone().map(bit).sum(), failed.filter(may_be_frozen).map(bit).sum());
+        self.has_frozen_end = false;
     }
 
     /// `span` without an end that has failed. The last list stands in for that.
@@ -119,10 +145,12 @@ impl SensorCheck {
         &mut self,
         span: Span<DeciCelsius>,
         listed: Option<Span<DeciCelsius>>,
+        past: Past,
     ) -> Option<Span<DeciCelsius>> {
         let cell = |temperature| Sensor { place: Place::Cell, temperature };
-        let was_hot = listed.is_some_and(|listed| listed.highest >= SHORTED.1);
-        let has_leapt = listed.is_some_and(|listed| listed.lowest >= span.lowest + LEAP);
+        let was_hot = past.temperatures.is_some_and(|past| past.highest >= SHORTED.1);
+        let has_leapt =
+            listed.or(past.temperatures).is_some_and(|past| past.lowest >= span.lowest + LEAP);
         let is_known = |end| self.failed != 0 && (end <= OPEN.0 || end >= SHORTED.0);
         let is_low_false = is_known(span.lowest)
             || is_disproved_by(&cell(span.lowest), &cell(span.highest), has_leapt);
@@ -130,7 +158,8 @@ impl SensorCheck {
             && (is_known(span.highest)
                 || is_disproved_by(&cell(span.highest), &cell(span.lowest), false));
         self.has_failed_end = is_low_false || is_high_false;
-        self.may_be_frozen = is_low_false && could_be_true(span.lowest);
+        self.has_frozen_end =
+            is_low_false && (could_be_true(span.lowest) || !has_leapt && self.failed == 0);
         if !self.has_failed_end {
             return Some(span);
         }
@@ -179,4 +208,11 @@ fn has_failed_alone(reads: DeciCelsius, packs: &[Pack], index: usize) -> bool {
     reads <= END_OF_SCALE
         || reads >= SHORTED.0
         || reads <= OPEN.0 && coldest.is_some_and(|coldest| coldest - reads >= ELSEWHERE)
+}
+
+/// The reading, if every cell sensor has the same at the end of a scale. That is believed, since it may be true, but it
+/// is also what one plug that has come off gives.
+pub fn suspect_frost(pack: &Pack) -> Option<DeciCelsius> {
+    let span = pack.readings().temperature_span()?;
+    Some(span.lowest).filter(|&lowest| lowest == span.highest && lowest <= OPEN.0)
 }

@@ -1,11 +1,13 @@
 //! What is suspect about a reading: by physics, by the pack's own past, and by its neighbours.
 
 use packgate_bank::{Bank, Duty, Fault, Pack, Topology};
-use packgate_wire::pack::{Place, Reading, Severity};
+use packgate_wire::pack::{Alarm, Place, Reading, Severity};
 use packgate_wire::units::{
     DeciCelsius, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Rate, Span,
 };
 use serde::{Deserialize, Serialize};
+
+use super::past::Past;
 
 /// How far a cell moves: at any time, in each second, and for a step of 1 C.
 const CELL_MOVES: (Millivolts, Millivolts, Millivolts) =
@@ -20,19 +22,28 @@ const SENSOR_MOVES: (DeciCelsius, DeciCelsius) = (DeciCelsius::whole(10), DeciCe
 const APART: (DeciCelsius, Millivolts) = (DeciCelsius::whole(15), Millivolts(150));
 /// What a board that has not measured yet gives for every sensor.
 const UNMEASURED: DeciCelsius = DeciCelsius::whole(-40);
-const CURRENT_STEP: Rate = Rate(250);
+const CURRENT_STEP: Rate = Rate(150);
+const NOISE: Rate = Rate(20);
 const SOC_STEP: Permille = Permille::whole(5);
+/// In percent: how far a pack's own limits move at once, of voltage and of current.
+const LIMITS_MOVE: (i32, i32) = (2, 15);
 
 /// A set of the ways in which a reading is suspect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Suspicions(u8);
+pub struct Suspicions(u16);
 
 impl Suspicions {
     pub const NONE: Self = Self(0);
     /// No pack can be in this state. It comes alone.
     pub const NONSENSE: Self = Self(1);
     const CELLS: Self = Self(2);
-    pub const TEMPERATURE: Self = Self(4);
+    /// These two are apart, so that two glitches of opposite ways do not bear each other out.
+    pub const COLDER: Self = Self(4);
+    const WARMER: Self = Self(64);
+    const STATUS: Self = Self(128);
+    const LIMITS: Self = Self(256);
+    /// What cannot leap one way and back again.
+    pub const OF_THE_CELLS: Self = Self(Self::CELLS.0 | Self::COLDER.0 | Self::WARMER.0);
     const CURRENT: Self = Self(8);
     const GAUGE: Self = Self(16);
     /// It could be true, but would cut the discharge. It comes alone.
@@ -78,6 +89,8 @@ impl Fields {
 pub struct Trial<'a> {
     pub before: &'a Pack,
     pub after: &'a Pack,
+    /// For what `before` lacks.
+    pub past: Past,
     pub bank: &'a Bank<Vec<Pack>>,
     pub fields: Fields,
     pub now: Millis,
@@ -90,7 +103,9 @@ impl Trial<'_> {
         }
         let cut = if self.cuts_discharge() { Suspicions::CUT } else { Suspicions::NONE };
         cut.with(Suspicions::CELLS, self.cells_leap())
-            .with(Suspicions::TEMPERATURE, self.temperature_leaps())
+            .with(self.way_of_temperature(), self.temperature_leaps())
+            .with(Suspicions::STATUS, self.has_worse_status())
+            .with(Suspicions::LIMITS, self.limits_leap())
             .with(Suspicions::CURRENT, self.current_leaps())
             .with(Suspicions::GAUGE, self.gauge_leaps())
     }
@@ -98,23 +113,73 @@ impl Trial<'_> {
     pub fn lowers_charge(&self) -> bool {
         let Some(after) = self.after.allowance() else { return true };
         let before = self.before.allowance().map_or(Milliamps(1), |before| before.charge);
-        after.charge.0 * 10 < before.0 * 9 || is_overloaded(self.after, Direction::Charge)
+        let is_open = self.after.readings().status().is_some_and(|status| !status.enabled.charge);
+        match self.bank.settings().topology {
+            // Behind an open switch it limits nobody.
+            Topology::Parallel if is_open => false,
+            _ => {
+                is_open
+                    || after.charge < before.percent(90)
+                    || is_overloaded(self.after, Direction::Charge)
+            }
+        }
     }
 
-    pub fn raises_discharge(&self) -> bool {
-        discharge_of(self.after) > discharge_of(self.before)
+    pub fn restores_discharge(&self) -> bool {
+        discharge_of(self.after) > discharge_of(self.before).map(|before| before * 2)
+    }
+
+    /// An operator's switching is expected, and its result is waited for.
+    fn is_being_switched(&self) -> bool {
+        self.bank.is_stopped() || self.before.duty() != Duty::Normal
     }
 
     fn cuts_discharge(&self) -> bool {
-        // An operator's switching is expected, and its result is waited for.
-        if self.bank.is_stopped() || self.before.duty() != Duty::Normal {
-            return false;
-        }
         match (discharge_of(self.before), discharge_of(self.after)) {
+            _ if self.is_being_switched() => false,
             (Some(before), Some(after)) => after < before.percent(70),
             (None, after) => after == Some(Milliamps::ZERO),
             (Some(_), None) => true,
         }
+    }
+
+    /// A switch has opened, or an alarm has been raised.
+    fn has_worse_status(&self) -> bool {
+        let before = self.before.readings().status();
+        let Some(after) = self.after.readings().status().filter(|_| !self.is_being_switched())
+        else {
+            return false;
+        };
+        // A pack that has just been found may well have had a warning for hours.
+        let least = if before.is_some() { Severity::Warning } else { Severity::Fault };
+        let raised = after.alarms - before.map(|before| before.alarms).unwrap_or_default();
+        let has_opened =
+            |way| before.is_some_and(|before| before.enabled[way]) && !after.enabled[way];
+        raised.iter().any(|alarm| alarm.severity() >= least)
+            || Direction::BOTH.into_iter().any(has_opened)
+    }
+
+    fn limits_leap(&self) -> bool {
+        let (before, after) = (self.before.readings().limits(), self.after.readings().limits());
+        let is_far = |past: Option<i32>, new: Option<i32>, percent: i32| {
+            past.zip(new).is_some_and(|(past, new)| {
+                i64::from(past.abs_diff(new)) * 100 > i64::from(past) * i64::from(percent)
+            })
+        };
+        let is_under_the_pack =
+            || Some(after.voltage.charge? < self.after.readings().voltage()?.percent(95));
+        before.voltage.charge.is_none() && is_under_the_pack() == Some(true)
+            || Direction::BOTH.into_iter().any(|way| {
+                is_far(
+                    before.voltage[way].map(|it| it.0),
+                    after.voltage[way].map(|it| it.0),
+                    LIMITS_MOVE.0,
+                ) || is_far(
+                    before.current[way].map(|it| it.0),
+                    after.current[way].map(|it| it.0),
+                    LIMITS_MOVE.1,
+                )
+            })
     }
 
     fn is_nonsense(&self) -> bool {
@@ -122,7 +187,7 @@ impl Trial<'_> {
         let is_unmeasured = before.temperature_span().is_none()
             && after.temperature_span().is_some_and(|span| span.highest <= UNMEASURED);
         // A board that owns up to a fault is awake.
-        let owns_up = |alarm: packgate_wire::pack::Alarm| {
+        let owns_up = |alarm: Alarm| {
             alarm.severity() >= Severity::Fault
                 && before.status().is_none_or(|it| !it.alarms.contains(alarm))
         };
@@ -151,6 +216,9 @@ impl Trial<'_> {
     fn cells_leap(&self) -> bool {
         let (before, after) = (self.before.readings(), self.after.readings());
         let Some(cells) = after.cell_span() else { return false };
+        if self.past.cell_count.is_some_and(|count| Some(count) != after.cell_count()) {
+            return true;
+        }
         let Some(past) = before.cell_span() else {
             let is_parallel = self.bank.settings().topology == Topology::Parallel;
             let others = self.neighbours().filter_map(|pack| pack.readings().cell_span());
@@ -160,7 +228,17 @@ impl Trial<'_> {
         let most = CELL_MOVES.0
             + Millivolts(self.since(CELL_MOVES.1.0))
             + CELL_MOVES.2.scale(step.0, self.capacity().0);
-        distance(past, cells) > most || before.cell_count() != after.cell_count()
+        let mean_moves =
+            || Some((after.voltage()? - before.voltage()?).abs() / after.cell_count()?);
+        distance(past, cells) > most || mean_moves() > Some(most)
+    }
+
+    fn way_of_temperature(&self) -> Suspicions {
+        let spans = self.past.temperatures.zip(self.after.readings().temperature_span());
+        match spans.is_some_and(|(past, span)| span.highest > past.highest + TEMPERATURE_MOVES.0) {
+            true => Suspicions::WARMER,
+            false => Suspicions::COLDER,
+        }
     }
 
     fn temperature_leaps(&self) -> bool {
@@ -173,7 +251,10 @@ impl Trial<'_> {
             (None, Some(span)) => {
                 let others =
                     self.neighbours().filter_map(|pack| pack.readings().temperature_span());
-                others.map(|other| distance(other, span)).min() > Some(APART.0)
+                self.past
+                    .temperatures
+                    .is_some_and(|past| distance(past, span) > TEMPERATURE_MOVES.0)
+                    || others.map(|other| distance(other, span)).min() > Some(APART.0)
             }
             (past, None) => past.is_some(),
         };
@@ -200,16 +281,21 @@ impl Trial<'_> {
             let lift = (after.flow()?.voltage - before.flow()?.voltage) / after.cell_count()?;
             Some(lift.0 * step.0.signum() < LEAST_LIFT.scale(step.abs().0, self.capacity().0).0)
         };
-        Direction::BOTH.into_iter().any(overloads) || is_unexplained() == Some(true)
+        let has_moved =
+            self.current_step().is_none_or(|step| step.abs() > self.capacity().at(NOISE));
+        has_moved && Direction::BOTH.into_iter().any(overloads) || is_unexplained() == Some(true)
     }
 
     fn gauge_leaps(&self) -> bool {
         let (before, after) = (self.before.readings(), self.after.readings());
         let has_other_size = before.capacity().zip(after.capacity());
         has_other_size.is_some_and(|(past, size)| (size - past).abs() > past.percent(10))
-            || before
-                .soc()
-                .is_some_and(|past| after.soc().is_none_or(|soc| (soc - past).abs() > SOC_STEP))
+            || before.soc().is_some() && after.soc().is_none()
+            || self
+                .past
+                .soc
+                .zip(after.soc())
+                .is_some_and(|(past, soc)| (soc - past).abs() > SOC_STEP)
     }
 }
 
@@ -222,7 +308,7 @@ fn is_overloaded(pack: &Pack, direction: Direction) -> bool {
     let (Some(allowance), Some(flow)) = (pack.allowance(), pack.readings().flow()) else {
         return false;
     };
-    direction.along(flow.current) > allowance[direction].percent(125) + pack.capacity().at(Rate(20))
+    direction.along(flow.current) > allowance[direction].percent(125) + pack.capacity().at(NOISE)
 }
 
 fn has_impossible_cells(pack: &Pack) -> bool {

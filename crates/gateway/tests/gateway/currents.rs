@@ -118,3 +118,26 @@ fn one_step_turns_a_sign_that_the_other_packs_oppose() {
         assert_eq!(amps(&site), Some(-90));
     }
 }
+
+#[test]
+fn a_current_that_lags_its_voltage_keeps_its_sign() {
+    let mut site = Site::parallel(1);
+    let lagging: [Falsehood; 2] = [
+        |it| set_current(it, |_| Milliamps::whole(-25)),
+        |it| set_current(it, |_| Milliamps::whole(-5)),
+    ];
+    for second in 0..60 {
+        (site.demand, site.packs[0].always) = ([-5, -25][second % 2], lagging[second % 2]);
+        assert_eq!(site.seconds(1).problems(), [""; 0]);
+    }
+}
+
+#[test]
+fn a_sign_that_the_site_has_mended_is_not_turned_twice() {
+    let mut site = Site::parallel(2);
+    (site.demand, site.packs[0].always) = (-90, TURNED);
+    assert_eq!(site.seconds(8).restart(Some(1)).seconds(2).problems(), ["current_inverted"]);
+    site.packs[0].always = |_| {};
+    site.packs[0].setup.decoding = 1;
+    assert_eq!((amps(site.restart(Some(1)).seconds(1)), site.problems()), (Some(-90), vec![]));
+}

@@ -1,9 +1,11 @@
 //! One reply that cannot be true, and the same reply when it is.
 
-use packgate_bank::Rule;
-use packgate_wire::units::Milliamps;
+use packgate_bank::{Rule, Source};
+use packgate_gateway::Verdict;
+use packgate_wire::pack::Parameter;
+use packgate_wire::units::{Milliamps, Millis, Millivolts, Permille};
 
-use crate::site::{Site, set_sensors, zeros};
+use crate::site::{Falsehood, Site, set_cell, set_sensors, zeros};
 
 fn four_packs_feeding_80_amps() -> Site {
     let mut site = Site::parallel(4);
@@ -72,7 +74,7 @@ fn a_pack_that_falls_silent_on_a_doubted_frost_is_not_charged() {
     let mut reply = site.reply_of(0, -20);
     set_sensors(&mut reply, 2, -5);
     let mut gateway = site.gateway().clone();
-    let now = packgate_wire::units::Millis::seconds(90);
+    let now = Millis::seconds(90);
     gateway.record(0, reply, now);
     gateway.lose(0);
     let limits = gateway.decide(now).unwrap().limits().current;
@@ -88,4 +90,62 @@ fn steps_of_the_load_are_not_asked_for_again() {
         site.seconds(5);
     }
     assert_eq!(site.packs[0].requests, requests + 20);
+}
+
+#[test]
+fn two_glitches_of_opposite_ways_do_not_bear_each_other_out() {
+    let mut site = four_packs_feeding_80_amps();
+    site.packs[0].once = vec![|it| set_sensors(it, 2, -22), |it| set_sensors(it, 2, 85)];
+    assert!(site.seconds(3).least_discharge() > 300);
+}
+
+#[test]
+fn a_first_reply_after_a_restart_or_a_silence_is_judged_by_the_last_before_it() {
+    let falsehoods: [Falsehood; 3] = [
+        |it| it.gauge.as_mut().unwrap().soc = Permille::ZERO,
+        |it| set_sensors(it, 2, 25),
+        |it| {
+            it.cells.as_mut().unwrap().push(Millivolts(3300)).unwrap();
+            set_cell(it, 3300);
+        },
+    ];
+    for (falsehood, restarts) in falsehoods.into_iter().flat_map(|it| [(it, true), (it, false)]) {
+        let mut site = Site::parallel(1);
+        (site.packs[0].celsius, site.settings.soc_reserve) =
+            (vec![-5, -5], Some(Permille::whole(10)));
+        let before = site.settle().limits();
+        site.packs[0].heard = false;
+        if restarts {
+            site.restart(None)
+        } else {
+            site.seconds(5)
+        };
+        (site.packs[0].heard, site.packs[0].once) = (true, vec![falsehood]);
+        site.seconds(5);
+        assert!(
+            site.told.iter().all(|it| it.current.charge == Milliamps::ZERO
+                && it.charge_voltage <= before.charge_voltage)
+        );
+        assert_eq!((site.soc(), site.limits().current), (50.0, before.current));
+    }
+}
+
+#[test]
+fn parameters_that_would_stop_the_bank_must_be_said_twice_and_zeros_mean_nothing() {
+    let mut gateway = four_packs_feeding_80_amps().gateway().clone();
+    let now = Millis::seconds(90);
+    let mut tell = |parameters: &[(Parameter, i32)]| {
+        let verdict =
+            gateway.set_parameters(0, &parameters.iter().copied().collect(), Source::Own, now);
+        let limits = gateway.decide(now).unwrap().limits();
+        (verdict, limits.current.discharge > Milliamps::ZERO, limits.charge_voltage.0)
+    };
+    let zeros = [
+        (Parameter::CellOverVoltage, 0),
+        (Parameter::DischargeOverCurrent, 0),
+        (Parameter::DischargeOverTemperature, -2731),
+    ];
+    assert_eq!(tell(&zeros), (Verdict::Believed, true, 14_000));
+    assert_eq!(tell(&[(Parameter::CellUnderVoltage, 3400)]), (Verdict::Doubted, true, 14_000));
+    assert_eq!(tell(&[(Parameter::CellUnderVoltage, 3400)]), (Verdict::Believed, false, 14_000));
 }

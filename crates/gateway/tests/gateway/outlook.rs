@@ -49,3 +49,11 @@ fn a_pack_that_answers_without_its_cells_is_named() {
     site.packs[0].always = |reading| reading.cells = None;
     assert_eq!(site.seconds(12).problems(), ["cells_untold"]);
 }
+
+#[test]
+fn an_open_switch_with_no_alarm_and_a_request_that_goes_unanswered_are_named() {
+    let mut site = Site::parallel(3);
+    site.settle().packs[0].enabled.discharge = false;
+    site.packs[1].always = |reading| reading.status = None;
+    assert_eq!(site.seconds(30).problems(), ["discharge_switch_open", "request_unanswered"]);
+}

@@ -26,6 +26,18 @@ const DANGERS: &[Falsehood] = &[
 ];
 const OTHER_GLITCHES: &[Falsehood] = &[
     zeros,
+    |it| it.limits.as_mut().unwrap().voltage.charge = Some(Millivolts(4096)),
+    |it| it.limits.as_mut().unwrap().voltage.discharge = Some(Millivolts(12_800)),
+    |it| it.limits.as_mut().unwrap().current.discharge = Some(Milliamps::whole(75)),
+    |it| it.status.as_mut().unwrap().alarms.set(Alarm::CellOverVoltage, true),
+    |it| it.status.as_mut().unwrap().alarms.set(Alarm::CellHighVoltage, true),
+    |it| it.status.as_mut().unwrap().alarms.set(Alarm::TemperatureSensorFault, true),
+    |it| it.status.as_mut().unwrap().enabled.charge = false,
+    |it| {
+        it.flow
+            .iter_mut()
+            .for_each(|flow| flow.voltage = flow.voltage.percent(102) + Millivolts(60))
+    },
     |it| set_sensors(it, 1, -40),
     |it| set_sensors(it, 1, 215),
     |it| set_cell(it, 0),
@@ -124,7 +136,9 @@ proptest! {
 
     #[test]
     fn one_false_reply_changes_nothing_for_longer_than_one_exchange(mut site in lit_site(), pack: Index, glitch in select([DANGERS, OTHER_GLITCHES].concat()), phase in 0..8_u64) {
-        site.packs.iter_mut().for_each(|pack| pack.limits = Some(OwnLimits::default()));
+        let voltage = Both { charge: Some(Millivolts(14_400)), discharge: Some(Millivolts(11_000)) };
+        let limits = Some(OwnLimits { voltage, current: Both::from_fn(|_| Some(Milliamps::whole(100))) });
+        site.packs.iter_mut().for_each(|pack| pack.limits = limits);
         site.seconds(phase + 1).told.drain(..1);
         let mut honest = site.clone();
         pack.get_mut(&mut site.packs).once.push(glitch);

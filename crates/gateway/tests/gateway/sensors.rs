@@ -98,6 +98,10 @@ fn a_probe_that_was_seen_to_heat_up_is_not_taken_for_shorted() {
             site.second();
         }
         assert_eq!(site.seconds(60).discharge(), 0);
+        site.packs[0].heard = false;
+        site.seconds(8).packs[0].heard = true;
+        assert_eq!((site.seconds(60).discharge(), site.charge()), (0, 0));
+        assert_eq!((site.restart(None).seconds(60).discharge(), site.charge()), (0, 0));
     }
 }
 
@@ -128,5 +132,36 @@ fn a_probe_that_is_set_aside_is_no_problem_from_the_reload_on() {
         site.packs[0].setup.sensors = Some(vec![Cell, Ignore, Cell]);
         site.reconfigure();
         assert_eq!(site.seconds(1).problems(), ["sensors_miscounted"]);
+    }
+}
+
+#[test]
+fn a_probe_that_was_seen_to_freeze_never_lets_the_charging_resume() {
+    for mut site in lone_packs(&[6, 0], |_| {}) {
+        for celsius in (-42..0).rev() {
+            site.packs[0].celsius[1] = celsius;
+            site.seconds(3);
+        }
+        site.seconds(60).restart(None).seconds(60);
+        assert!(site.told.iter().all(|limits| limits.current.charge.0 == 0));
+    }
+}
+
+#[test]
+fn probes_that_all_read_the_end_of_their_scale_are_suspect_and_setting_them_aside_gives_light() {
+    for restarts in [false, true] {
+        for mut site in lone_packs(&[-30, -30], |_| {}) {
+            assert_eq!(site.problems(), ["discharge_stopped", "probes_suspect"]);
+            site.packs[0].setup.sensors = Some(vec![Ignore; 2]);
+            if restarts {
+                _ = site.restart(Some(1))
+            } else {
+                site.reconfigure()
+            }
+            assert_eq!(
+                (site.seconds(70).discharge(), site.problems()),
+                (50, vec!["temperature_untold"])
+            );
+        }
     }
 }

@@ -108,3 +108,11 @@ fn cells_that_still_sag_from_a_load_before_the_start_do_not_disprove_a_gauge_for
     }
     assert_eq!((site.seconds(300).soc(), site.problems()), (70.0, vec![]));
 }
+
+#[test]
+fn a_full_pack_that_has_sunk_onto_the_plateau_is_followed_and_one_just_outside_is_not_thrown_far() {
+    for (soc, cell) in [(100.0, 3340), (98.0, 3335), (97.0, 3320)] {
+        assert_eq!(lone_pack(soc, cell, 0).seconds(600).soc(), f64::min(soc, 99.0));
+    }
+    assert!((76.0..82.0).contains(&lone_pack(82.0, 3300, 0).seconds(600).soc()));
+}

@@ -127,6 +127,10 @@ fn energy(kinds: &[Kind], outcomes: &[Outcome]) -> bool {
         (own < 0.95 * oracles)
             .then(|| format!("{:.1} % of {oracles:.1} kWh", 100.0 * own / oracles))
     });
+    list("Sites whose SOC was over 5 points off on average", outcomes, |scores| {
+        let (sum, count) = scores[PACKGATE].soc_errors;
+        (sum > 5.0 * count).then(|| format!("{:.1} points", sum / count))
+    });
     let best_clean = |outcome: &Outcome| {
         let baselines =
             kinds.iter().zip(&outcome.scores).filter(|(kind, _)| Kind::BASELINES.contains(kind));
