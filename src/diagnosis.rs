@@ -50,7 +50,7 @@ impl Examiner {
         let lines = lines.map(|(bus, state)| (bus.name.as_str(), state.health.counters));
         let (packs, lines) = (&packs.collect::<Vec<_>>(), &lines.collect::<Vec<_>>());
         self.diagnosis.observe(&Sight {
-            bank: &snapshot.bank,
+            bank: &snapshot.gateway,
             now: snapshot.at,
             wall_ms,
             packs,

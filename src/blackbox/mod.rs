@@ -55,8 +55,10 @@ impl Lookout {
             let alarms = pack.readings().status().map_or(Alarms::NONE, |status| status.alarms);
             (pack.presence() == Presence::Online).then_some(alarms)
         };
-        let before =
-            std::mem::replace(&mut self.alarms, snapshot.bank.packs().iter().map(alarms).collect());
+        let before = std::mem::replace(
+            &mut self.alarms,
+            snapshot.gateway.packs().iter().map(alarms).collect(),
+        );
         self.alarms.iter().enumerate().find_map(|(pack, &now)| {
             let before = before.get(pack).copied().flatten();
             let cause = match now {

@@ -73,7 +73,7 @@ impl Ring {
 
 fn held_by(entry: &Entry) -> usize {
     match entry {
-        Entry::State { snapshot, .. } => snapshot.bank.packs().len() * Gateway::BYTES_PER_PACK,
+        Entry::State { snapshot, .. } => snapshot.gateway.packs().len() * Gateway::BYTES_PER_PACK,
         Entry::Call(Call::Parameters { values, .. }) => {
             values.keys().map(|name| 32 + name.len()).sum()
         }

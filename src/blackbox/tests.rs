@@ -54,7 +54,7 @@ impl Gateway {
             }
             self.site.conditions.load_watts = if second % 40 < 20 { 200.0 } else { 900.0 };
             self.site.step(Millis::seconds(1));
-            let (at, bank) = (self.site.now(), &mut self.snapshot.bank);
+            let (at, bank) = (self.site.now(), &mut self.snapshot.gateway);
             for (index, pack) in
                 self.site.packs.iter().enumerate().filter(|pack| !pack.1.quirks.silent)
             {

@@ -57,12 +57,12 @@ impl Control {
             }
             let now = clock::now();
             self.state.at = now;
-            let decision = self.state.bank.decide(now).copied();
+            let decision = self.state.gateway.decide(now).copied();
             let limits = decision.map(|decision| decision.limits().as_sent());
             let urgent =
                 limits.is_some_and(|limits| told.is_none_or(|told| limits.is_tighter_than(&told)));
             told = limits;
-            if let Some(battery) = self.state.bank.battery() {
+            if let Some(battery) = self.state.gateway.battery() {
                 self.announcements.publish(battery, now, urgent);
             }
             recorder.add(Entry::Decision { at: now, decision: decision.map(Box::new) });
@@ -76,7 +76,7 @@ impl Control {
 
 fn apply(state: &mut Snapshot, input: Input, recorder: &mut Recorder) {
     let mut tell = |call: Call| {
-        let verdict = call.apply(&mut state.bank);
+        let verdict = call.apply(&mut state.gateway);
         recorder.add(Entry::Call(call));
         verdict
     };

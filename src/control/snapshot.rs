@@ -27,7 +27,7 @@ pub struct Snapshot {
     pub config: Arc<Config>,
     /// When control last decided.
     pub at: Millis,
-    pub bank: Gateway,
+    pub gateway: Gateway,
     pub power: Arc<Power>,
     /// These three are in the configuration's order.
     pub details: Vec<Details>,
@@ -53,7 +53,7 @@ impl Snapshot {
         let at = clock::now();
         let mut snapshot = Self {
             at,
-            bank: Gateway::new(config.bank.clone(), config.pack_setups().collect(), at),
+            gateway: Gateway::new(config.bank.clone(), config.pack_setups().collect(), at),
             power: Arc::default(),
             details: vec![Details::default(); config.packs.len()],
             buses: vec![BusState::default(); config.buses.len()],
@@ -71,7 +71,7 @@ impl Snapshot {
         for (pack, seat) in self.config.packs.iter().enumerate() {
             if let Some(profile) = seat.profile {
                 let parameters = profile.factory_parameters();
-                self.bank.set_parameters(pack, &parameters, Source::Profile, self.at);
+                self.gateway.set_parameters(pack, &parameters, Source::Profile, self.at);
             }
         }
     }
@@ -81,7 +81,7 @@ impl Snapshot {
         let old = std::mem::replace(&mut self.config, config.clone());
         let places = config.places_in(&old);
         let packs = config.pack_setups().zip(places.iter().copied()).collect();
-        self.bank.reconfigure(config.bank.clone(), packs, self.at);
+        self.gateway.reconfigure(config.bank.clone(), packs, self.at);
         self.assume_profiles();
         self.details = moved(&self.details, places);
         let buses = config.buses.iter();
@@ -95,7 +95,7 @@ impl Snapshot {
     pub fn set_power(&mut self, power: Arc<Power>) -> Call {
         self.power = power;
         let call = self.power_call(clock::now());
-        call.apply(&mut self.bank);
+        call.apply(&mut self.gateway);
         call
     }
 
@@ -122,7 +122,7 @@ impl Snapshot {
                 self.at,
             )),
         });
-        let resume = Call::Resume { since_full_charge: self.bank.since_full_charge() };
+        let resume = Call::Resume { since_full_charge: self.gateway.since_full_charge() };
         parameters.chain([resume, self.power_call(self.at)]).collect()
     }
 

@@ -68,7 +68,7 @@ impl ControlPath {
         let (announcements, is_quiet) = (Announcements::default(), power.is_quiet());
         let mut state = Snapshot::at_start(config.clone());
         if let Some((saved, away)) = saved {
-            state.bank.restore(&saved, away);
+            state.gateway.restore(&saved, away);
         }
         state.set_power(Arc::new(power));
         let (publisher, snapshots) = watch::channel(Arc::new(state.clone()));

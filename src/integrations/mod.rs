@@ -42,7 +42,7 @@ impl Sources {
     /// Waits out a start, in which a bank that has not been asked yet would pass for a lost one.
     async fn until_packs_are_asked(&self) {
         let is_asked = |snapshot: &Arc<Snapshot>| {
-            snapshot.bank.packs().iter().all(|pack| pack.presence() != Presence::Awaited)
+            snapshot.gateway.packs().iter().all(|pack| pack.presence() != Presence::Awaited)
         };
         _ = timeout(ASKED_WITHIN, self.snapshots.clone().wait_for(is_asked)).await;
     }

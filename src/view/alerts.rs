@@ -15,7 +15,7 @@ pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Prob
             alert.pack().is_some_and(|pack| snapshot.power.excuses(config.pack_id(pack)));
         !is_excused && (is_told || !alert.is_about_a_limit())
     };
-    snapshot.bank.alerts().filter(applies).map(|alert| {
+    snapshot.gateway.alerts().filter(applies).map(|alert| {
         let level = match alert.severity() {
             Severity::Note => Level::Info,
             Severity::Warning => Level::Warning,

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
+use nix::sys::signal::Signal::{SIGHUP, SIGKILL, SIGTERM};
 use packgate_bank::Topology;
 use packgate_sim::Site;
 use packgate_wire::emu::{Command, Summary};
@@ -164,6 +164,18 @@ fn a_string_that_is_not_of_the_systems_voltage_is_told_to_no_inverter() {
     });
     assert!(status["bank"]["charge_voltage_limit_v"].is_null());
     assert_eq!(can.lock().frames, []);
+}
+
+#[test]
+fn a_reload_to_a_system_voltage_that_the_running_bank_does_not_make_is_refused() {
+    let (mut bench, _rack) = Bench::with_packs(1);
+    let daemon = bench.start();
+    daemon.wait_until_settled();
+    bench.set("bank", "system_voltage_v", 24);
+    bench.config_file();
+    daemon.process.signal(SIGHUP);
+    assert!(daemon.wait_for_problem("config_refused").contains("4 cells in series"));
+    assert!(daemon.api("bank")["charge_voltage_limit_v"].is_number());
 }
 
 #[test]

@@ -79,7 +79,7 @@ pub async fn run(config: RemoteWrite, sources: Sources) {
 }
 
 fn are_sensors_listed(snapshot: &Snapshot) -> bool {
-    let mut packs = snapshot.bank.packs().iter();
+    let mut packs = snapshot.gateway.packs().iter();
     packs.all(|pack| pack.presence() != Presence::Online || pack.readings().sensors().is_some())
 }
 

@@ -113,7 +113,7 @@ impl Operations {
     fn is_needed(&self, power: &Power, pack: usize) -> bool {
         let snapshot = self.snapshot();
         let serves = |other: usize| {
-            let status = snapshot.bank.packs()[other].readings().status();
+            let status = snapshot.gateway.packs()[other].readings().status();
             other != pack
                 && !self.is_off(power, other)
                 && status.is_some_and(|status| status.enabled.discharge)
@@ -198,7 +198,7 @@ impl Operations {
         out: bool,
     ) -> Result<Operation, Refusal> {
         let (id, label) = (self.config.pack_id(pack).to_owned(), self.config.pack_label(pack));
-        let status = self.snapshot().bank.packs()[pack].readings().status();
+        let status = self.snapshot().gateway.packs()[pack].readings().status();
         let serves = self.power().stage == Stage::Running
             && status.is_some_and(|status| status.enabled.discharge);
         if out
@@ -258,7 +258,7 @@ impl Operations {
             power.owed_on.iter().filter_map(|id| self.config.pack_index(id)).collect();
         let online: Vec<_> = owed
             .into_iter()
-            .filter(|&pack| snapshot.bank.packs()[pack].readings().status().is_some())
+            .filter(|&pack| snapshot.gateway.packs()[pack].readings().status().is_some())
             .collect();
         if online.is_empty() || power.stage != Stage::Running || self.may_write().is_err() {
             return;

@@ -144,7 +144,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     let (operations, id, before) = (&run.operations, run.pack_id(pack), run.operations.power());
     let snapshot = run.snapshot();
     if before.off.contains_key(id)
-        && snapshot.bank.packs()[pack]
+        && snapshot.gateway.packs()[pack]
             .readings()
             .status()
             .is_none_or(|status| !status.enabled.discharge)
@@ -160,7 +160,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     operations.set_power(|power| power.leaving = Some(id.into())).await;
     tokio::time::sleep(INVERTER_LAG).await;
     let charged = |snapshot: &Snapshot| {
-        snapshot.bank.packs()[pack]
+        snapshot.gateway.packs()[pack]
             .readings()
             .flow()
             .map(|flow| flow.current)
@@ -182,13 +182,13 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
 }
 
 pub fn check_others_carry_load(snapshot: &Snapshot, pack: usize) -> Result<(), String> {
-    let others = snapshot.bank.packs().iter().enumerate().filter(|(other, readings)| {
+    let others = snapshot.gateway.packs().iter().enumerate().filter(|(other, readings)| {
         *other != pack
             && readings.readings().status().is_some_and(|status| status.enabled.discharge)
     });
     let can_give: Milliamps =
         others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
-    let load = -snapshot.bank.totals().current.unwrap_or_default();
+    let load = -snapshot.gateway.totals().current.unwrap_or_default();
     match load > can_give {
         true => Err(format!("the other packs can give {can_give}, and the load is {load}")),
         false => Ok(()),
@@ -205,13 +205,13 @@ async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
 }
 
 fn is_online(snapshot: &Snapshot, pack: usize) -> bool {
-    snapshot.bank.packs()[pack].presence() == Presence::Online
+    snapshot.gateway.packs()[pack].presence() == Presence::Online
 }
 
 /// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
 pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
     let is_heard = |snapshot: &Snapshot, pack: usize| {
-        snapshot.bank.packs()[pack].presence() != Presence::Awaited
+        snapshot.gateway.packs()[pack].presence() != Presence::Awaited
     };
     run.wait_until(STOP_WITHIN, |snapshot| needed.iter().all(|&pack| is_heard(snapshot, pack)))
         .await;
@@ -282,7 +282,7 @@ async fn wait_while_evening_out(
 async fn wait_for_calm(run: &Run, within: Duration) -> Vec<(usize, Unrest)> {
     let (mut astir, mut calm_from) = (Vec::new(), clock::now() + CALM_FOR);
     let calm = run.wait_until(within, |snapshot| {
-        let packs = snapshot.bank.packs();
+        let packs = snapshot.gateway.packs();
         let sightings: Vec<_> = packs
             .iter()
             .enumerate()
@@ -303,7 +303,7 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
     run.step("storing the history and the state").await;
     _ = timeout(STORE_WITHIN, run.operations.history.readable()).await;
     let voltage =
-        |pack: usize| snapshot.bank.packs()[pack].readings().voltage().map(|voltage| voltage.0);
+        |pack: usize| snapshot.gateway.packs()[pack].readings().voltage().map(|voltage| voltage.0);
     let note = |power: &mut Power| {
         for &pack in packs {
             power.owed_on.remove(run.pack_id(pack));
@@ -315,7 +315,7 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
             .filter(|_| stage != Stage::Switching)
             .map(|&pack| run.pack_id(pack).into());
         (power.stage, power.boot_id, power.last_seen) =
-            (stage, crate::clock::boot_id(), snapshot.bank.last_seen().map(Into::into));
+            (stage, crate::clock::boot_id(), snapshot.gateway.last_seen().map(Into::into));
     };
     run.operations.set_power(note).await
 }

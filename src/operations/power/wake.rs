@@ -44,7 +44,7 @@ pub async fn packs(run: &Run, force: bool) -> Result<String, String> {
     };
     operations.set_power(resume_polling).await;
     let is_seen_on = |snapshot: &Snapshot, pack: usize| {
-        let pack = &snapshot.bank.packs()[pack];
+        let pack = &snapshot.gateway.packs()[pack];
         pack.is_seen() && pack.readings().status().is_some_and(|status| status.enabled.discharge)
     };
     let on: Vec<_> = run.packs.iter().copied().filter(|pack| !stuck.contains(pack)).collect();
@@ -74,7 +74,7 @@ fn too_far_apart(run: &Run, snapshot: &Snapshot, power: &Power) -> Option<String
     let voltages =
         run.operations.packs_in_service().into_iter().filter(joined).filter_map(|pack| {
             let stored = || power.off.get(run.pack_id(pack)).copied().flatten().map(Millivolts);
-            Some((snapshot.bank.packs()[pack].readings().voltage().or_else(stored)?, pack))
+            Some((snapshot.gateway.packs()[pack].readings().voltage().or_else(stored)?, pack))
         });
     let (low, high) = (voltages.clone().min()?, voltages.max()?);
     if snapshot.config.bank.topology == Topology::Series

@@ -225,7 +225,7 @@ async fn write_all(
 
 /// The trip counters that are not at zero. A save clears them, so the operation's record keeps them.
 fn counted_trips(run: &Run, pack: usize) -> Option<String> {
-    let trips = run.snapshot().bank.packs()[pack].readings().trips()?;
+    let trips = run.snapshot().gateway.packs()[pack].readings().trips()?;
     let counted = trips.iter().filter(|&(_, count)| count > 0);
     let counted: Vec<_> = counted.map(|(alarm, count)| format!("{alarm} {count}")).collect();
     (!counted.is_empty()).then(|| counted.join(", "))

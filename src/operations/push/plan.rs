@@ -91,7 +91,7 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
     for (done, wish) in wishes.iter().enumerate() {
         run.progress(done, wishes.len());
         let (label, snapshot) = (run.pack_label(wish.pack), run.snapshot());
-        if snapshot.bank.packs()[wish.pack].presence() == Presence::Lost {
+        if snapshot.gateway.packs()[wish.pack].presence() == Presence::Lost {
             return Err(Refusal::Conflict(format!(
                 "{label} is not online: leave it out, or mark it as out for service"
             )));
@@ -142,7 +142,7 @@ fn objections(snapshot: &Snapshot, wish: &Wish, plan: &Plan) -> Vec<String> {
         new: &new,
         chemistry: config.bank.chemistry,
         board_ranges: seat.profile.map_or(&[], |profile| profile.ranges),
-        readings: snapshot.bank.packs()[plan.pack].readings(),
+        readings: snapshot.gateway.packs()[plan.pack].readings(),
     };
     let mut reasons: Vec<String> = match &wish.replaces {
         None => review.objections().map(|objection| objection.to_string()).collect(),

@@ -79,7 +79,8 @@ impl Operations {
                 let Some(pack) = self.config.pack_index(&entry.pack).filter(|_| !is_running) else {
                     continue;
                 };
-                let reachable = self.snapshot().bank.packs()[pack].presence() == Presence::Online
+                let reachable = self.snapshot().gateway.packs()[pack].presence()
+                    == Presence::Online
                     && !self.power().is_quiet()
                     && self.may_write().is_ok();
                 match reachable && Instant::now() >= retry_at {

@@ -65,7 +65,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
                 "was left in its restart, since it is needed for a shutdown or a wake".into(),
             ));
         }
-        let is_heard = run.snapshot().bank.packs()[pack].presence() == Presence::Online;
+        let is_heard = run.snapshot().gateway.packs()[pack].presence() == Presence::Online;
         match if is_heard { installed(run, pack).await.ok() } else { None } {
             Some(Installed { running, standing: Standing::Confirmed, .. }) if running == header => {
                 break Ok(());
@@ -98,7 +98,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
         }
     };
     let is_ready = |snapshot: &Snapshot| {
-        let pack = &snapshot.bank.packs()[pack];
+        let pack = &snapshot.gateway.packs()[pack];
         pack.is_seen()
             && pack
                 .readings()

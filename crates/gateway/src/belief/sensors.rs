@@ -33,11 +33,12 @@ const CREDIBLE: Span<DeciCelsius> = Span { lowest: degrees(-25), highest: degree
 pub struct SensorCheck {
     /// Bit `n` stands for the sensor at index `n`.
     pub failed: u16,
-    /// Those of them that read a frost which may be real: it is not at the end of a scale, or was seen to come.
+    /// Those of them that were seen to go down into a frost, which may therefore be real.
     pub frozen: u16,
     /// The last summary had a failed sensor's reading at one end. Only a list tells which sensor that is.
     has_failed_end: bool,
-    has_frozen_end: bool,
+    /// What has failed reads a frost that is not at the end of a scale.
+    could_be_right: bool,
     /// The board takes other sensors for the cells' than the site does, so its summaries are of the wrong ones.
     is_rearranged: bool,
 }
@@ -46,14 +47,16 @@ impl SensorCheck {
     pub fn distrust(&self) -> Distrust {
         Distrust {
             sensors: self.failed,
-            may_be_frozen: self.frozen != 0 || self.has_frozen_end,
+            may_be_frozen: self.frozen != 0 || self.could_be_right,
             current: false,
         }
     }
 
     pub fn has_more_failed_than(&self, before: &Self) -> bool {
         let is_news = self.has_failed_end && !before.has_failed_end && before.failed == 0;
-        self.failed & !before.failed != 0 || is_news
+        self.failed & !before.failed != 0
+            || is_news
+            || self.could_be_right && !before.could_be_right
     }
 
     /// Corrects `reading`, which is from the pack at `index`, and returns what is known with it.
@@ -125,19 +128,21 @@ impl SensorCheck {
                 None => has_failed_alone(sensor.temperature, packs, pack),
             }
         };
-        let may_be_frozen = |&(index, sensor): &(usize, &Sensor)| {
-            let reads = sensor.temperature;
-            let was_seen_to_come = self.frozen >> index & 1 == 1
-                || past(index).is_some_and(|past| past < reads + LEAP);
+        let was_seen_to_freeze = |&(index, sensor): &(usize, &Sensor)| {
+            let has_come_slowly = past(index).is_some_and(|past| past < sensor.temperature + LEAP);
             sensor.place == Place::Cell
-                && reads <= LOOSE.0
-                && (could_be_true(reads) || was_seen_to_come)
+                && sensor.temperature <= LOOSE.0
+                && (self.frozen >> index & 1 == 1 || has_come_slowly)
         };
         let failed = in_use().filter(has_failed);
         let bit = |(index, _): (usize, &Sensor)| 1 << index;
-        (self.failed, self.frozen) =
-            (failed.clone().map(bit).sum(), failed.filter(may_be_frozen).map(bit).sum());
-        self.has_frozen_end = false;
+        let could_be_right =
+            failed.clone().any(|(_, it)| it.place == Place::Cell && could_be_true(it.temperature));
+        (self.failed, self.frozen, self.could_be_right) = (
+            failed.clone().map(bit).sum(),
+            failed.filter(was_seen_to_freeze).map(bit).sum(),
+            could_be_right,
+        );
     }
 
     /// `span` without an end that has failed. The last list stands in for that.
@@ -158,7 +163,7 @@ impl SensorCheck {
             && (is_known(span.highest)
                 || is_disproved_by(&cell(span.highest), &cell(span.lowest), false));
         self.has_failed_end = is_low_false || is_high_false;
-        self.has_frozen_end =
+        self.could_be_right =
             is_low_false && (could_be_true(span.lowest) || !has_leapt && self.failed == 0);
         if !self.has_failed_end {
             return Some(span);

@@ -165,3 +165,10 @@ fn probes_that_all_read_the_end_of_their_scale_are_suspect_and_setting_them_asid
         }
     }
 }
+
+#[test]
+fn a_glitch_of_a_probe_that_has_failed_stops_no_charging() {
+    let [mut site, _] = lone_packs(&[-40, 22], |_| {});
+    site.packs[0].once.push(|reading| crate::site::set_sensors(reading, 1, -15));
+    assert_eq!(site.seconds(1).charge(), 50);
+}

@@ -59,6 +59,25 @@ struct Heard {
     at: Millis,
 }
 
+impl Heard {
+    fn of(reading: &Reading, at: Millis) -> Option<Self> {
+        let at_cells =
+            reading.sensors.iter().flatten().filter(|sensor| sensor.place == Place::Cell);
+        Some(Self {
+            cells: reading
+                .cell_span
+                .or_else(|| Span::of(reading.cells.iter().flatten().copied()))?,
+            temperatures: reading
+                .temperature_span
+                .or_else(|| Span::of(at_cells.map(|sensor| sensor.temperature)))?,
+            enabled: reading.status.map_or(Both::from_fn(|_| true), |status| status.enabled),
+            alarms: reading.status.map_or(Alarms::NONE, |status| status.alarms),
+            soc: reading.gauge?.soc,
+            at,
+        })
+    }
+}
+
 pub struct Baseline {
     kind: Kind,
     settings: Settings,
@@ -192,23 +211,7 @@ impl Baseline {
 
 impl Controller for Baseline {
     fn read(&mut self, pack: usize, reading: Reading, at: Millis) -> bool {
-        let heard = || {
-            let at_cells =
-                reading.sensors.iter().flatten().filter(|sensor| sensor.place == Place::Cell);
-            Some(Heard {
-                cells: reading
-                    .cell_span
-                    .or_else(|| Span::of(reading.cells.iter().flatten().copied()))?,
-                temperatures: reading
-                    .temperature_span
-                    .or_else(|| Span::of(at_cells.map(|sensor| sensor.temperature)))?,
-                enabled: reading.status.map_or(Both::from_fn(|_| true), |status| status.enabled),
-                alarms: reading.status.map_or(Alarms::NONE, |status| status.alarms),
-                soc: reading.gauge?.soc,
-                at,
-            })
-        };
-        self.packs[pack].1 = heard();
+        self.packs[pack].1 = Heard::of(&reading, at);
         false
     }
 
