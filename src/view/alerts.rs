@@ -1,6 +1,6 @@
 //! The gateway's own alerts as problems: a site that is dark or about to be, and readings that are set aside.
 
-use packgate_bank::{Fault, Pack};
+use packgate_bank::{Fault, Pack, Presence};
 use packgate_gateway::Alert;
 use packgate_wire::pack::{Place, Severity};
 
@@ -13,7 +13,10 @@ pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Prob
     let applies = move |alert: &Alert| {
         let is_excused =
             alert.pack().is_some_and(|pack| snapshot.power.excuses(config.pack_id(pack)));
-        !is_excused && (is_told || !alert.is_about_a_limit())
+        // Each of the lost packs has said so already.
+        let is_lost = |pack: &Pack| pack.presence() == Presence::Lost;
+        let is_old_news = *alert == Alert::NoLimits && snapshot.gateway.packs().iter().all(is_lost);
+        !is_excused && !is_old_news && (is_told || !alert.is_about_a_limit())
     };
     snapshot.gateway.alerts().filter(applies).map(|alert| {
         let level = match alert.severity() {

@@ -242,7 +242,9 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
             self.ramps.charge.release();
         }
         // Its last reading may have come after the last decision.
+        let is_noted = self.decided.is_some_and(|(_, at)| self.packs[pack].heard_at() < Some(at));
         if self.packs[pack].is_seen()
+            && !is_noted
             && let Some(terminals) = Terminals::of(&self.packs, self.settings.topology)
         {
             self.note_last_known(terminals, Millis::ZERO);

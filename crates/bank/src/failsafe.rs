@@ -97,8 +97,10 @@ impl Failsafe {
             missing().find(|(_, pack)| had(pack)).map(|(index, _)| index)
         };
         let packs_seen = seen(packs).count();
-        let wholly_seen = seen(packs).filter(|(_, pack, _)| pack.standing().is_none()).count();
-        let more_are_seen = wholly_seen > core::mem::replace(&mut self.packs_seen, wholly_seen);
+        // A pack counts as it is seen again, and once more when it tells all that it used to.
+        let known =
+            packs_seen + seen(packs).filter(|(_, pack, _)| pack.standing().is_none()).count();
+        let more_are_seen = known > core::mem::replace(&mut self.packs_seen, known);
         let wholly = first_missing(&|_| settings.topology == Topology::Series || packs_seen == 0);
         let waking = terminals.capacity.at(WAKING.0).max(WAKING.1);
         let is_asleep = missing().all(|(_, pack)| pack.may_be_asleep());

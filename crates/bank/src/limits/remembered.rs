@@ -26,6 +26,7 @@ pub fn note_last_known(
         mean_cell: seen(packs).next().map(|_| terminals.voltage / terminals.cell_count),
     };
     let (topology, divisions) = (settings.topology, Both::from_fn(|way| division(packs, way)));
+    let among = seen(packs).count().try_into().unwrap_or(u8::MAX);
     for pack in packs {
         let stands = pack.standing().is_some();
         if let Some(last) = pack.last_known.as_mut().filter(|_| stands) {
@@ -54,6 +55,7 @@ pub fn note_last_known(
                 charge: ceiling_for(view, terminals, settings).value / terminals.cell_count,
                 discharge: if is_drained { view.mean_floor } else { Millivolts::ZERO },
             },
+            among,
             mean_cell: view.voltage / view.cell_count,
             cell_count: view.cell_count as u8,
             told: pack.readings().parts(),
@@ -77,7 +79,13 @@ pub fn hold_to_last_known(
     direction: Direction,
     limit: &mut Limit<Milliamps>,
 ) {
-    for (last, reason) in standing(situation.packs) {
-        limit.lower(last.current[direction], reason);
+    let Situation { packs, settings, .. } = situation;
+    let seen_now =
+        if settings.topology == Topology::Parallel { seen(packs).count() as i32 } else { 0 };
+    for (last, reason) in standing(packs) {
+        // Packs that have come back since take their part of the current off it.
+        let (then, now) =
+            (i32::from(last.among), seen_now + i32::from(reason.rule == Rule::Unseen));
+        limit.lower(last.current[direction].scale(now.max(then), then), reason);
     }
 }

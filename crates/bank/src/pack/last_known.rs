@@ -55,6 +55,8 @@ pub struct LastKnown {
     /// The most that it let the whole bank carry.
     pub current: Both<Milliamps>,
     pub cause: Both<Cause>,
+    /// How many packs were seen then, itself among them.
+    pub among: u8,
     /// The most that it let the bank be charged to, and the least discharged to.
     pub voltage: Both<Millivolts>,
     pub mean_cell: Millivolts,

@@ -157,3 +157,15 @@ fn what_the_first_release_to_save_has_saved_is_still_read() {
     gateway.record(1, Site::parallel(2).reply_of(1, 0), Millis::ZERO);
     assert_eq!(gateway.decide(Millis::ZERO).unwrap().current.charge.value, Milliamps::ZERO);
 }
+
+#[test]
+fn the_last_pack_to_go_does_not_hold_back_those_that_return() {
+    let mut site = Site::parallel(8);
+    site.demand = -80;
+    site.settle();
+    for pack in 0..8 {
+        site.seconds(1).packs[pack].heard = false;
+    }
+    site.seconds(5).packs[..7].iter_mut().for_each(|pack| pack.heard = true);
+    assert!(site.seconds(60).discharge() > 600);
+}
