@@ -141,7 +141,7 @@ def test_pymodbus_reads_a_seplos_v3_pack_as_packgate_does(read_by_packgate):
     temperatures = [(kelvin - 2731) / 10 for kelvin in lists[16:20] + lists[24:]]
     assert_same(pack, totals[0] / 100, current / 100, totals[2] / 100, cells, temperatures)
     assert totals[16] == pack["own_limits"]["charge_current_limit_a"]
-    assert [bit for bit, is_set in enumerate(flags) if is_set] == [0x78, 0x79]
+    assert [bit for bit, is_set in enumerate(flags) if is_set] == [0x40, 0x78, 0x79]
 
 
 def test_pymodbus_reads_a_jk_pb_pack_as_packgate_does(read_by_packgate):
@@ -154,7 +154,8 @@ def test_pymodbus_reads_a_jk_pb_pack_as_packgate_does(read_by_packgate):
 
         cells = [millivolts / 1000 for millivolts in read(0x1200, ">16H")]
         stage, millivolts, milliamps, first, second, soc, remaining = read(0x128A, ">h4xI4xihh7xBi")
+        third, fourth = read(0x12FA, ">hh")
         assert read(0x100C, ">I")[0] / 1000 == parameters["cell_over_voltage_v"]
-    temperatures = [first / 10, second / 10, stage / 10]
+    temperatures = [tenths / 10 for tenths in (first, second, third, fourth, stage)]
     assert_same(pack, millivolts / 1000, milliamps / 1000, remaining / 1000, cells, temperatures)
     assert soc == pack["soc_percent"]

@@ -19,11 +19,13 @@ def checked_samples(gateway):
 def test_a_bank_with_alarms_is_clean_and_false_readings_are_left_out(demo):
     gateway = demo("--scenario", "false-readings")
     wait_for("a false cell", lambda: None in (gateway.api("packs/rack-2")["cell_voltages_v"] or []), seconds=60)
+    wait_for("its charge to be left out", lambda: gateway.api("bank")["soc_percent"] < 47)
     samples = checked_samples(gateway)
 
     assert all(series.startswith("packgate_") for series in samples)
     assert samples["packgate_bank_packs_online"] == 4
-    assert samples["packgate_bank_soc_ratio"] == pytest.approx(0.6, abs=0.02)
+    # All four hold 60 %, and one of them has tripped.
+    assert samples["packgate_bank_soc_ratio"] == pytest.approx(0.45, abs=0.02)
     assert samples['packgate_pack_rated_coulombs{pack="rack-1"}'] == 100 * 3600
     for pack in ("rack-1", "rack-2"):
         alarms = gateway.api(f"packs/{pack}")["alarms"]

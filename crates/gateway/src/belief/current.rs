@@ -14,6 +14,8 @@ use crate::Alert;
 const TELLING: Rate = Rate(30);
 /// A step that shows the sign: of this much current, this much in each cell, and within this time.
 const STEP: (Rate, Millivolts, Millis) = (Rate(100), Millivolts(3), Millis::seconds(5));
+/// Steps count only after so long a calm: a board whose current lags its voltage would seem to have the wrong sign.
+const CALM: Millis = Millis::seconds(3);
 /// The sign is turned when the steps against it lead by the first figure. A lead for it is counted up to the second.
 const LEAD: (i8, i8) = (-3, 8);
 /// A board's word for the direction is compared with its current for this long.
@@ -40,8 +42,7 @@ pub struct CurrentCheck {
     stated: Option<(Direction, Millis)>,
     against_state_since: Option<Millis>,
     is_impossible: bool,
-    /// The last reading had moved. A board whose current lags its voltage would seem to have the wrong sign then.
-    is_unsteady: bool,
+    moved_at: Option<Millis>,
     pub at_odds_since: Option<Millis>,
     pub contradicts: Option<Contradiction>,
     /// Whether the bank has been told to leave it out for a [`Contradiction`].
@@ -102,11 +103,11 @@ impl CurrentCheck {
         };
         let (step, lift) = (flow.current - past.current, (flow.voltage - past.voltage) / cells);
         let (has_stepped, has_lifted) = (step.abs() >= capacity.at(STEP.0), lift.abs() >= STEP.1);
-        if !std::mem::replace(&mut self.is_unsteady, has_stepped || has_lifted)
-            && has_stepped
-            && has_lifted
-        {
+        if has_stepped && has_lifted && self.moved_at.is_none_or(|at| now - at >= CALM) {
             self.lead = (self.lead + (step.0.signum() * lift.0.signum()) as i8).min(LEAD.1);
+        }
+        if has_stepped || has_lifted {
+            self.moved_at = Some(now);
         }
         let violent = capacity.at(VIOLENT_STEP);
         self.is_impossible |=

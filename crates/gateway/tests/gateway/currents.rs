@@ -121,14 +121,16 @@ fn one_step_turns_a_sign_that_the_other_packs_oppose() {
 
 #[test]
 fn a_current_that_lags_its_voltage_keeps_its_sign() {
-    let mut site = Site::parallel(1);
     let lagging: [Falsehood; 2] = [
         |it| set_current(it, |_| Milliamps::whole(-25)),
         |it| set_current(it, |_| Milliamps::whole(-5)),
     ];
-    for second in 0..60 {
-        (site.demand, site.packs[0].always) = ([-5, -25][second % 2], lagging[second % 2]);
-        assert_eq!(site.seconds(1).problems(), [""; 0]);
+    for lag_s in 1..=2 {
+        let mut site = Site::parallel(1);
+        for pulse in 0..60 {
+            (site.demand, site.packs[0].always) = ([-5, -25][pulse % 2], lagging[pulse % 2]);
+            assert_eq!(site.seconds(lag_s).problems(), [""; 0]);
+        }
     }
 }
 
