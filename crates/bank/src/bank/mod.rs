@@ -1,13 +1,16 @@
 //! The bank: takes what its packs say, and decides.
 
+mod remarks;
+mod restart;
+
 use core::ops::DerefMut;
 
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::{Gauge, Parameters, Reading};
-use packgate_wire::units::{
-    Both, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille,
-};
+use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
+pub use self::remarks::Excess;
+pub use self::restart::LastSeen;
 use crate::cycle::Cycle;
 use crate::failsafe::Failsafe;
 use crate::limits::{
@@ -16,28 +19,16 @@ use crate::limits::{
 };
 use crate::pack::{Cause, seen};
 use crate::{
-    Distrust, Duty, Limit, Misfit, Notice, Pack, Phase, Presence, Reason, Rule, SavedBank,
-    SavedPack, Settings, Source, Topology, Totals, announce, misfit, totals,
+    Distrust, Duty, Limit, Pack, Phase, Presence, Reason, Rule, Settings, Source, Topology, Totals,
+    announce, totals,
 };
 
 /// After this long, the first decision no longer waits for packs that have not answered.
 const FIRST_DECISION_BY: Millis = Millis(2400);
 /// This soon after the start, a limit that better knowledge raises is raised at once.
 const STARTING: Millis = Millis::seconds(30);
-/// After a longer time away, what the bank was like says nothing about how it is.
-const SHORT_ABSENCE: Millis = Millis::minutes(5);
 /// A string's drift is an alarm from the first figure until it is back under the second.
 const DRIFTED: (Permille, Permille) = (Permille::whole(10), Permille::whole(7));
-/// A current over its limit is an alarm once it has outlasted the inverter's time to act by this much.
-const EXCESS_LASTS: Millis = Millis::seconds(2);
-
-/// A current that the inverter should have brought under its limit by now. Both are positive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Excess {
-    pub direction: Direction,
-    pub current: Milliamps,
-    pub limit: Milliamps,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -57,16 +48,6 @@ impl Decision {
             discharge_voltage: self.discharge_voltage.value,
         }
     }
-}
-
-/// Enough of a bank to go on speaking for it while it is shut down, and cannot be read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct LastSeen {
-    pub voltage: Millivolts,
-    pub cell_count: i32,
-    pub capacity: MilliampHours,
-    pub soc: Option<Permille>,
 }
 
 /// `P` holds the packs: a `Vec` in the gateway, a slice on a microcontroller. Packs are known by their
@@ -252,11 +233,6 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
         self.packs[pack].lose();
     }
 
-    /// Adds the time that had passed since the last full charge when the bank was last watched.
-    pub fn resume_cycle(&mut self, since_full: Millis) {
-        self.cycle.since_full = self.cycle.since_full + since_full;
-    }
-
     pub fn assign(&mut self, pack: usize, duty: Duty) {
         self.packs[pack].assign(duty, &self.settings);
     }
@@ -271,66 +247,6 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
     pub fn is_stopped(&self) -> bool {
         self.stopped
-    }
-
-    pub fn last_seen(&self) -> Option<LastSeen> {
-        let Terminals { voltage, cell_count, capacity, .. } = self.terminals?;
-        Some(LastSeen { voltage, cell_count, capacity, soc: self.gauge.map(|gauge| gauge.soc) })
-    }
-
-    /// For a bank that was shut down before this start.
-    pub fn remember(&mut self, LastSeen { voltage, cell_count, capacity, soc }: LastSeen) {
-        let terminals = Terminals {
-            voltage,
-            current: Milliamps::ZERO,
-            cell_count,
-            capacity,
-            at: self.started_at,
-        };
-        self.terminals = self.terminals.or(Some(terminals));
-        self.gauge = self.gauge.or(soc.map(|soc| Gauge {
-            soc,
-            remaining: capacity.scale(soc.0, 1000),
-            full: capacity,
-        }));
-    }
-
-    /// What the bank as a whole takes with it through a restart. Each [`Pack::saved`] goes with it.
-    pub fn saved(&self, now: Millis) -> SavedBank {
-        SavedBank {
-            terminals: self.last_seen(),
-            sighting: self.failsafe.saved(now),
-            phase: self.cycle.phase,
-            held: self.cycle.held,
-            at_end: self.cycle.at_end,
-            suspicion: Both::from_fn(|way| self.obedience[way].suspect_until - now),
-            heater_refusal: self.heater.refused_until - now,
-        }
-    }
-
-    /// Before the pack's first reading. `away` is how long ago it was saved, if that is known.
-    pub fn restore_pack(&mut self, pack: usize, saved: &SavedPack, away: Option<Millis>) {
-        self.packs[pack].restore(saved, away.unwrap_or_default());
-    }
-
-    /// Before the first reading and after the packs, for a bank of the same packs, wired the same way.
-    pub fn restore(&mut self, saved: &SavedBank, away: Option<Millis>) {
-        let (now, at_least) = (self.started_at, away.unwrap_or_default());
-        (self.cycle.phase, self.cycle.held, self.cycle.at_end) =
-            (saved.phase, saved.held, saved.at_end);
-        self.heater.refused_until = now + (saved.heater_refusal - at_least);
-        for direction in Direction::BOTH {
-            self.obedience[direction].suspect_until = now + (saved.suspicion[direction] - at_least);
-        }
-        let still_holds = away.is_some_and(|away| away < SHORT_ABSENCE)
-            || self.packs.iter().all(Pack::may_be_asleep);
-        if let Some(terminals) = saved.terminals.filter(|it| still_holds && it.cell_count > 0) {
-            self.remember(terminals);
-        }
-        if still_holds || saved.sighting.blind_for.is_some() {
-            let capacity = saved.terminals.map(|terminals| terminals.capacity);
-            self.failsafe.restore(saved.sighting, (capacity, self.gauge), at_least, now);
-        }
     }
 
     /// The count of cells from one terminal to the other, if that is not a battery for the system's voltage.
@@ -491,47 +407,6 @@ impl<P: DerefMut<Target = [Pack]>> Bank<P> {
 
     pub fn totals(&self) -> Totals {
         Totals::of(&self.packs, self.settings.topology)
-    }
-
-    pub fn notices(&self) -> impl Iterator<Item = Notice> {
-        let left =
-            self.packs.iter().enumerate().filter(|(_, pack)| pack.left_to_open && pack.is_seen());
-        let others = [
-            totals::drift(&self.packs).filter(|_| self.drifted).map(Notice::Drifted),
-            self.charge_voltage.is_throttling().then_some(Notice::LimitIgnored(Direction::Charge)),
-            self.discharge_voltage
-                .is_cutting_off()
-                .then_some(Notice::LimitIgnored(Direction::Discharge)),
-            self.cycle.full_charge_due.then_some(Notice::FullChargeDue),
-        ];
-        let unseen = self.packs.iter().enumerate().filter(|(_, pack)| {
-            !self.stopped
-                && !pack.is_awaited()
-                && !pack.is_seen()
-                && self.settings.topology == Topology::Parallel
-        });
-        let bans = unseen.flat_map(|(index, pack)| {
-            let is_banned = |&way: &Direction| {
-                pack.standing().is_some_and(|last| last.current[way] == Milliamps::ZERO)
-            };
-            let banned = Direction::BOTH.into_iter().filter(is_banned);
-            banned.map(move |direction| Notice::BanStands { pack: index, direction })
-        });
-        let left = left.map(|(pack, _)| Notice::LeftToOpen { pack });
-        left.chain(bans).chain(others.into_iter().flatten())
-    }
-
-    pub fn excess(&self) -> Option<Excess> {
-        let ((decision, now), terminals) = (self.decided?, self.terminals?);
-        let direction = Direction::BOTH.into_iter().find(|&direction| {
-            self.obedience[direction].exceeding_for(now).is_some_and(|time| time >= EXCESS_LASTS)
-        })?;
-        let limit = decision.current[direction].value;
-        Some(Excess { direction, current: direction.along(terminals.current), limit })
-    }
-
-    pub fn misfits(&self) -> impl Iterator<Item = Misfit> {
-        misfit::find(&self.packs, &self.settings)
     }
 
     pub fn since_full_charge(&self) -> Millis {
