@@ -11,6 +11,8 @@ use crate::{Limit, Reason, Rule, Settings, Topology};
 
 /// Boards count less than this as no current.
 const IDLE: Rate = Rate(20);
+/// A board that sleeps does so after this long without a current.
+const DOZES_OFF: Millis = Millis::hours(1);
 
 /// `flowing` is as for the current limits.
 pub fn note_last_known(
@@ -27,10 +29,13 @@ pub fn note_last_known(
     };
     let (topology, divisions) = (settings.topology, Both::from_fn(|way| division(packs, way)));
     let among = seen(packs).count().try_into().unwrap_or(u8::MAX);
+    let is_idle = terminals.current.abs() <= terminals.capacity.at(IDLE);
     for pack in packs {
         let stands = pack.standing().is_some();
         if let Some(last) = pack.last_known.as_mut().filter(|_| stands) {
             last.grow_older(elapsed, around, settings);
+            // Whatever silenced it, the stop that followed may have put it to sleep since.
+            last.was_idle |= is_idle && last.age >= settings.grace + DOZES_OFF;
             if !last.limits_nothing() {
                 continue;
             }

@@ -182,7 +182,7 @@ impl Pack {
         self.presence == Presence::Awaited && self.is_missing()
     }
 
-    /// Whether it fell silent while it was idle, on a board that is known to sleep.
+    /// Whether it is silent and has been idle, on a board that is known to sleep.
     pub fn may_be_asleep(&self) -> bool {
         self.sleeps
             && self.presence != Presence::Online

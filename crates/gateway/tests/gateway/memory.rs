@@ -149,6 +149,17 @@ fn a_board_that_falls_asleep_is_left_a_current_that_wakes_it() {
 }
 
 #[test]
+fn a_board_that_the_stop_after_its_silence_has_put_to_sleep_is_left_that_current_too() {
+    for (sleeps, waking) in [(true, 5), (false, 0)] {
+        let mut site = Site::parallel(1);
+        (site.packs[0].setup.sleeps, site.demand) = (sleeps, -30);
+        site.settle().packs[0].heard = false;
+        assert_eq!((site.seconds(3600).charge(), site.discharge()), (0, 0));
+        assert_eq!((site.seconds(400).charge(), site.discharge()), (waking, waking));
+    }
+}
+
+#[test]
 fn what_the_first_release_to_save_has_saved_is_still_read() {
     let saved: Saved = serde_json::from_str(include_str!("saved-1.json")).unwrap();
     let mut gateway = Site::parallel(2).seconds(1).clone().restarted();
