@@ -355,3 +355,19 @@ fn an_inverter_that_ignores_a_stop_is_cut_off_even_while_charging_is_stopped_too
                 .any(|notice| notice == Notice::LimitIgnored(Direction::Discharge))
     );
 }
+
+#[test]
+fn a_charger_that_ignores_its_limit_and_reads_low_is_stopped_before_a_pack_trips() {
+    let mut rig = after(3, "ignored-limit");
+    rig.stage().power(0.0, 0.0);
+    rig.stage().site.inverter.voltage_gain = 0.99;
+    for pack in &mut rig.stage().site.packs {
+        pack.board.set_parameter(Parameter::ChargeHighCurrent, 10_000);
+        pack.board.set_parameter(Parameter::ChargeOverCurrent, 12_000);
+    }
+    let mut rig = rig.restart();
+    rig.run(Millis::seconds(15));
+    rig.stage().power(0.15, 0.0);
+    without_a_trip(&mut rig, 18, |_| {});
+    assert!(rig.bank.notices().any(|notice| notice == Notice::LimitIgnored(Direction::Charge)));
+}

@@ -1,7 +1,7 @@
 //! The charge voltage limit: the one that every charger obeys.
 
 use packgate_wire::inverter::Limits;
-use packgate_wire::units::{Milliamps, Millis, Millivolts, Rate};
+use packgate_wire::units::{Direction, Milliamps, Millis, Millivolts, Rate};
 
 use super::obedience::{INVERTER_LAG, Obedience, tolerated};
 use super::{Ramp, Rise, Situation, Terminals, standing};
@@ -58,9 +58,7 @@ impl ChargeVoltage {
 
         // From here on a cell is, or may be, in danger, and the limit falls at once.
         guard_cells(situation, &mut limit);
-        if let Some(throttle) =
-            self.throttle(limit.value, current_limit, obedience, &terminals, now)
-        {
+        if let Some(throttle) = self.throttle(situation, limit.value, current_limit, obedience) {
             limit.lower(throttle, Rule::CurrentIgnored);
         }
         // A cell that is held would rock the limit between two steps of the frame. The throttle paces itself.
@@ -118,14 +116,14 @@ impl ChargeVoltage {
     /// slowly when there is room. Each move waits for the charger to show the last.
     fn throttle(
         &mut self,
+        situation: Situation<'_>,
         ceiling: Millivolts,
         limit: Milliamps,
         obedience: &Obedience,
-        terminals: &Terminals,
-        now: Millis,
     ) -> Option<Millivolts> {
+        let Situation { terminals, now, .. } = situation;
         let (before, changed_at) = self.throttle.unwrap_or((ceiling, Millis::ZERO));
-        let Terminals { voltage, current, .. } = *terminals;
+        let Terminals { voltage, current, .. } = terminals;
         let lift = |current: Milliamps| {
             (LIFT_AT_1C * terminals.cell_count).scale(current.0, terminals.capacity.0)
         };
@@ -135,7 +133,12 @@ impl ChargeVoltage {
             limit.percent(85)
         };
         let settled = self.throttle.is_none() || terminals.at >= changed_at + INVERTER_LAG;
-        if obedience.is_suspect(now) && settled && current > tolerated(limit, terminals) {
+        let is_ignored = obedience.is_suspect(now) && current > tolerated(limit, &terminals);
+        // No time to feel for the charger's own error: it is taken to read 1 % low.
+        let at_rest = voltage.percent(99) - lift(current);
+        if is_ignored && before > at_rest && situation.is_about_to_trip(Direction::Charge) {
+            self.throttle = Some((at_rest.max(voltage.percent(96)), now));
+        } else if is_ignored && settled {
             let headroom = before.min(ceiling) - voltage;
             // Far over the limit, the charger may not even be at the voltage limit: all headroom goes.
             let kept = if current > limit.percent(125) {

@@ -136,7 +136,7 @@ fn in_parallel(
         total = Milliamps::ZERO;
     }
     let share = Some(share).filter(|&share| division.is_among_several() && share > Permille::ZERO);
-    match total < allowance.value / 2 {
+    match division.is_among_several() && total < allowance.value / 2 {
         true => Limit::new(total, Rule::Circulating),
         false => Limit::new(total, Reason { share, ..allowance.reason }),
     }

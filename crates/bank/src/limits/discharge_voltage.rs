@@ -1,7 +1,7 @@
 //! The discharge voltage limit, at which an inverter cuts off.
 
 use packgate_wire::inverter::Limits;
-use packgate_wire::units::{Milliamps, Millis, Millivolts};
+use packgate_wire::units::{Direction, Milliamps, Millis, Millivolts};
 
 use super::{Obedience, Situation, standing};
 use crate::pack::{Path, seen};
@@ -55,18 +55,8 @@ impl DischargeVoltage {
 
         // Cutting the inverter off darkens the house, so it is kept for when a trip would do so anyway.
         let stopped = current_limit == Milliamps::ZERO;
-        let about_to_trip = || {
-            seen(packs).any(|(_, pack, view)| {
-                view.measures_current()
-                    && pack
-                        .thresholds
-                        .trip_current
-                        .discharge
-                        .is_some_and(|trip| -view.current >= trip)
-            })
-        };
-        let overloading =
-            obedience.exceeding_for(now).is_some_and(|time| time >= SURGE) && about_to_trip();
+        let overloading = obedience.exceeding_for(now).is_some_and(|time| time >= SURGE)
+            && situation.is_about_to_trip(Direction::Discharge);
         if overloading || stopped && (obedience.is_suspect(now) || self.is_cutting_off()) {
             self.cut_until = Some(now + CUT_FOR);
         }

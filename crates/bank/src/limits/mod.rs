@@ -16,7 +16,7 @@ pub use discharge_voltage::DischargeVoltage;
 pub use emptiest::mark_left_to_open;
 pub use heater::Heater;
 pub use obedience::Obedience;
-use packgate_wire::units::{MilliampHours, Milliamps, Millis, Millivolts};
+use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Millivolts};
 pub use ramp::{Ramp, Rise};
 pub use remembered::{hold_to_last_known, note_last_known, standing};
 pub use shares::{LearnedShare, Learner, Share};
@@ -108,4 +108,15 @@ pub struct Situation<'a> {
     pub settings: &'a Settings,
     pub terminals: Terminals,
     pub now: Millis,
+}
+
+impl Situation<'_> {
+    /// Whether some pack carries what trips it, once its delay is over.
+    fn is_about_to_trip(&self, direction: Direction) -> bool {
+        seen(self.packs).any(|(_, pack, view)| {
+            let trip = pack.thresholds.trip_current[direction];
+            view.measures_current()
+                && trip.is_some_and(|trip| direction.along(view.current) >= trip)
+        })
+    }
 }

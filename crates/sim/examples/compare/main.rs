@@ -32,8 +32,8 @@ struct Arguments {
     sites: u64,
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u64).range(1..=3660))]
     days: u64,
-    /// The rules were tuned on seeds under 3000
-    #[arg(long, default_value_t = 3000)]
+    /// The rules were tuned on seeds under 4000
+    #[arg(long, default_value_t = 4000)]
     first_seed: u32,
     /// What runs beside packgate and the oracle
     #[arg(long, value_enum, default_value_t = Against::Baselines)]

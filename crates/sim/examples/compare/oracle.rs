@@ -70,11 +70,11 @@ impl Oracle {
         // The gateway's SOC is promised to within 5 points.
         let is_over_reserve = soc_reserve
             .is_none_or(|reserve| true_soc(site) > reserve + RESERVE_ENDS + Permille::whole(5));
-        if !is_over_reserve || !site.packs.iter().all(is_fit) {
-            return false;
-        }
+        // Also while they are unfit, or it would miss that a pack has run empty.
         self.look(site);
-        self.most(site, Direction::Discharge) >= amps
+        is_over_reserve
+            && site.packs.iter().all(is_fit)
+            && self.most(site, Direction::Discharge) >= amps
     }
 }
 
