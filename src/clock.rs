@@ -17,6 +17,11 @@ pub fn until(moment: Millis) -> Duration {
     Duration::from_millis(moment.0).saturating_sub(START.elapsed())
 }
 
+/// To the millisecond, as it is stored.
+pub fn wall_time() -> jiff::Timestamp {
+    jiff::Timestamp::from_millisecond(jiff::Timestamp::now().as_millisecond()).unwrap_or_default()
+}
+
 /// Another one means that the machine has restarted. Empty if the kernel does not tell.
 pub fn boot_id() -> String {
     std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().into()

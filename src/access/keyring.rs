@@ -25,7 +25,8 @@ struct Known {
     holders: HashMap<Digest, Holder>,
     /// When the last reading began, whether or not it succeeded.
     read_at: Option<Instant>,
-    is_failing: bool,
+    /// Why the last reading failed.
+    failure: Option<String>,
 }
 
 impl Keyring {
@@ -44,6 +45,11 @@ impl Keyring {
         known.holders.get(&token).cloned()
     }
 
+    /// While there is one, a token that is not known may still be good.
+    pub async fn failure(&self) -> Option<String> {
+        self.known.lock().await.failure.clone()
+    }
+
     /// So that a token that has never been used is known too, should the disk die.
     pub async fn follow(self: Arc<Self>) {
         loop {
@@ -58,7 +64,8 @@ impl Keyring {
         let read = timeout(READ_WITHIN, reading).await.context("it does not answer").flatten();
         // Only now: a reading that was dropped with its request must not count.
         known.read_at = Some(began);
-        let was_failing = std::mem::replace(&mut known.is_failing, read.is_err());
+        let failure = read.as_ref().err().map(|error| error.root_cause().to_string());
+        let was_failing = std::mem::replace(&mut known.failure, failure).is_some();
         match read {
             Ok(holders) => known.holders = holders,
             Err(_) if was_failing => {}

@@ -5,8 +5,9 @@ use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, QueryRejection};
 use axum::extract::{Query, State};
 use axum::response::Response;
+use packgate_gateway::operations::Request;
 
-use super::operations::{Answers, accepted};
+use super::operations::Answers;
 use super::{ApiError, App};
 use crate::access::Actor;
 
@@ -44,6 +45,6 @@ pub async fn upgrade(
     }
     let image =
         image.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
-    let packs = Some(&packs[..]).filter(|packs| !packs.is_empty());
-    accepted(app.operations.upgrade(&actor.name, packs, image.into(), accept_outage).await?)
+    let packs = Some(packs).filter(|packs| !packs.is_empty());
+    app.start(&actor, Request::Upgrade { packs, image: image.into(), accept_outage }).await
 }

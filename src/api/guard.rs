@@ -73,7 +73,18 @@ impl Guard {
         origin::refuse_cross_site(&head)?;
         let holder = self.identify(&head.headers, peer).await?;
         self.rates[holder.as_ref().map_or(0, |holder| 1 + holder.role as usize)].admit().await?;
-        self.authorize(&head, holder.as_ref(), peer)?;
+        if let Err(refusal) = self.authorize(&head, holder.as_ref(), peer) {
+            let is_unknown = holder.is_none() && bearer(&head.headers).is_some();
+            return Err(match self.keyring.failure().await.filter(|_| is_unknown) {
+                Some(cause) => ApiError::new(
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    format!(
+                        "this token cannot be checked, since the state database cannot be read ({cause})"
+                    ),
+                ),
+                None => refusal,
+            });
+        }
         if let Some(holder) = holder {
             head.extensions.insert(Actor { name: holder.name.clone() });
             head.extensions.insert(holder);

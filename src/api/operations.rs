@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
+use packgate_gateway::operations::{Consequences, Operation, Push, Refusal, Request, Switching};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::{IntoParams, IntoResponses, ToSchema};
@@ -18,7 +19,6 @@ use utoipa_axum::routes;
 use super::error::PROBLEM;
 use super::{ApiError, App, live};
 use crate::access::Actor;
-use crate::operations::{Consequences, Operation, Refusal, Switching};
 
 const DEFAULT_LISTED: u32 = 50;
 const MAX_LISTED: u32 = 200;
@@ -94,18 +94,22 @@ fn parse<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
         .map_err(|error| ApiError::bad_request(format!("the body is wrong: {error}")))
 }
 
-pub(super) fn accepted(operation: Operation) -> Started {
-    Ok((
-        StatusCode::ACCEPTED,
-        [(LOCATION, format!("/api/v1/operations/{}", operation.id))],
-        Json(operation),
-    )
-        .into_response())
-}
-
 impl App {
     pub(super) fn pack(&self, id: Id) -> Result<usize, ApiError> {
         live::pack_index(&self.snapshots.borrow().config, &id?)
+    }
+
+    fn pack_id(&self, id: Id) -> Result<String, ApiError> {
+        let id = id?.0;
+        live::pack_index(&self.snapshots.borrow().config, &id).map(|_| id)
+    }
+
+    pub(super) async fn start(&self, actor: &Actor, request: Request) -> Started {
+        // A control loop that has hung would never reply.
+        self.snapshot()?;
+        let operation = self.operations.request(&actor.name, request).await?;
+        let location = format!("/api/v1/operations/{}", operation.id);
+        Ok((StatusCode::ACCEPTED, [(LOCATION, location)], Json(operation)).into_response())
     }
 }
 
@@ -120,11 +124,11 @@ struct SwitchRequest {
     accept_outage: bool,
 }
 
-fn switching(pack: Option<usize>, body: Body) -> Result<Switching, ApiError> {
+fn switching(body: Body) -> Result<Switching, ApiError> {
     parse(body).map(|SwitchRequest { force, accept_outage }| Switching {
-        pack,
         force,
         accept_outage,
+        ..Switching::default()
     })
 }
 
@@ -146,7 +150,7 @@ async fn power(
 ) -> Result<Json<Consequences>, ApiError> {
     let pack =
         query?.0.pack.filter(|id| !id.is_empty()).map(|id| app.pack(Ok(Path(id)))).transpose()?;
-    Ok(Json(app.operations.consequences(pack)))
+    Ok(Json(app.snapshots.borrow().consequences(pack)))
 }
 
 /// The one key: stops the current, switches every pack off, and reads that each is.
@@ -156,7 +160,7 @@ async fn shut_down_bank(
     Extension(actor): Extension<Actor>,
     body: Body,
 ) -> Started {
-    accepted(app.operations.shut_down(&actor.name, switching(None, body)?).await?)
+    app.start(&actor, Request::ShutDown { pack: None, how: switching(body)? }).await
 }
 
 /// Switches every pack on, and then raises the limits.
@@ -166,7 +170,7 @@ async fn wake_bank(
     Extension(actor): Extension<Actor>,
     body: Body,
 ) -> Started {
-    accepted(app.operations.wake(&actor.name, switching(None, body)?).await?)
+    app.start(&actor, Request::Wake { pack: None, how: switching(body)? }).await
 }
 
 /// Switches one pack off, and watches it.
@@ -177,7 +181,8 @@ async fn shut_down_pack(
     id: Id,
     body: Body,
 ) -> Started {
-    accepted(app.operations.shut_down(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
+    app.start(&actor, Request::ShutDown { pack: Some(app.pack_id(id)?), how: switching(body)? })
+        .await
 }
 
 /// Switches one pack on.
@@ -188,7 +193,7 @@ async fn wake_pack(
     id: Id,
     body: Body,
 ) -> Started {
-    accepted(app.operations.wake(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
+    app.start(&actor, Request::Wake { pack: Some(app.pack_id(id)?), how: switching(body)? }).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -205,8 +210,8 @@ async fn service(
     id: Id,
     body: Body,
 ) -> Started {
-    let (pack, request): (_, ServiceRequest) = (app.pack(id)?, parse(body)?);
-    accepted(app.operations.set_service(&actor.name, pack, request.out_for_service).await?)
+    let (pack, request): (_, ServiceRequest) = (app.pack_id(id)?, parse(body)?);
+    app.start(&actor, Request::Service { pack, is_out: request.out_for_service }).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -219,13 +224,17 @@ struct PushRequest {
     /// Read, validate and show the difference, but write nothing.
     #[serde(default)]
     dry_run: bool,
+    /// Needed to switch off a protection or a self-check.
+    #[serde(default)]
+    accept_unguarded: bool,
 }
 
 /// Pushes parameters: every pack ends wholly new, or every pack wholly old.
 #[utoipa::path(post, path = "/api/v1/parameters", request_body = PushRequest, responses(Answers))]
 async fn push(State(app): State<App>, Extension(actor): Extension<Actor>, body: Body) -> Started {
-    let PushRequest { packs, values, dry_run } = parse(body)?;
-    accepted(app.operations.push(&actor.name, packs.as_deref(), &values, dry_run).await?)
+    let PushRequest { packs, values, dry_run, accept_unguarded } = parse(body)?;
+    app.start(&actor, Request::Push { packs, values, how: Push { dry_run, accept_unguarded } })
+        .await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -244,7 +253,8 @@ async fn undo(
     body: Body,
 ) -> Started {
     let UndoRequest { dry_run } = parse(body)?;
-    accepted(app.operations.undo(&actor.name, &id?, dry_run).await?)
+    app.start(&actor, Request::Undo { operation: id?.0, how: Push { dry_run, ..Push::default() } })
+        .await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -262,7 +272,7 @@ async fn set_clocks(
     body: Body,
 ) -> Started {
     let ClockRequest { packs } = parse(body)?;
-    accepted(app.operations.set_clocks(&actor.name, packs.as_deref()).await?)
+    app.start(&actor, Request::SetClocks { packs }).await
 }
 
 /// Reads a pack's own history into the database, without duplicates.
@@ -272,7 +282,7 @@ async fn download_records(
     Extension(actor): Extension<Actor>,
     id: Id,
 ) -> Started {
-    accepted(app.operations.download_records(&actor.name, app.pack(id)?).await?)
+    app.start(&actor, Request::DownloadRecords { pack: app.pack_id(id)? }).await
 }
 
 #[derive(Deserialize, IntoParams)]

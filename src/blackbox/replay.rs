@@ -1,8 +1,10 @@
 //! A recording through this release's rules.
 
+use std::sync::Arc;
+
 use anyhow::ensure;
 use packgate_bank::{Bank, Decision, Pack};
-use packgate_gateway::{Gateway, PackSetup};
+use packgate_gateway::{CheckedBank, Gateway, PackSetup, Setup, State};
 use packgate_wire::units::Millis;
 use serde::Serialize;
 
@@ -36,32 +38,29 @@ pub struct Change {
 }
 
 pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay> {
-    let (mut replay, mut bank) = (Replay::default(), None::<Gateway>);
+    let (mut replay, mut gateway) = (Replay::default(), None::<Gateway>);
     let seconds = |at: Millis| ((at - header.at).0 as f64 - (header.at - at).0 as f64) / 1000.0;
     let name = |pack: usize| {
         header.packs.get(pack).map_or("an unknown pack".into(), |pack| header.label(&pack.0))
     };
+    let pack =
+        |(id, ratings): &(String, _)| PackSetup { ratings: *ratings, ..PackSetup::new(id, None) };
+    let setup = Arc::new(Setup::unwired(header.settings.clone(), header.packs.iter().map(pack)));
     for line in lines {
-        match (line, &mut bank) {
-            (Line::State { at, bank: state, calls }, _) => {
-                bank = read_state(state.get(), header.packs.len()).or_else(|| {
+        match (line, &mut gateway) {
+            (Line::State { at, bank, calls }, _) => {
+                let bank = read_state(bank.get(), header.packs.len()).unwrap_or_else(|| {
                     replay.cold_start = true;
-                    let setup = |(id, ratings): &(String, _)| PackSetup {
-                        ratings: *ratings,
-                        ..PackSetup::new(id, None)
-                    };
-                    let mut cold = Gateway::new(
-                        header.settings.clone(),
-                        header.packs.iter().map(setup).collect(),
-                        *at,
-                    );
-                    calls.iter().for_each(|call| _ = call.apply(&mut cold));
-                    Some(cold)
+                    let mut cold = State::new(setup.clone(), *at).gateway;
+                    calls.iter().for_each(|call| call.apply(&mut cold));
+                    cold
                 });
+                gateway = Some(Gateway::replaying(setup.clone(), bank, *at));
             }
-            (Line::Call(call), Some(bank)) => _ = call.apply(bank),
-            (Line::Decision { at, limits: recorded }, Some(bank)) => {
-                let decision = bank.decide(*at);
+            (Line::Call(call), Some(gateway)) => gateway.tell(call),
+            (Line::Decision { at, limits: recorded }, Some(gateway)) => {
+                let decision = gateway.decide(*at);
+                let decision = decision.as_ref();
                 let replayed = decision.map(Limits::from);
                 replay.decisions += 1;
                 if replayed != *recorded {
@@ -82,9 +81,9 @@ pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay>
 }
 
 /// The first release recorded a bank alone.
-fn read_state(text: &str, packs: usize) -> Option<Gateway> {
-    let bank_alone = || serde_json::from_str::<Bank<Vec<Pack>>>(text).map(Gateway::from);
-    serde_json::from_str::<Gateway>(text)
+fn read_state(text: &str, packs: usize) -> Option<CheckedBank> {
+    let bank_alone = || serde_json::from_str::<Bank<Vec<Pack>>>(text).map(CheckedBank::from);
+    serde_json::from_str::<CheckedBank>(text)
         .or_else(|_| bank_alone())
         .ok()
         .filter(|it| it.is_of(packs))

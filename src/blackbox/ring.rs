@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use packgate_bank::Decision;
-use packgate_gateway::Gateway;
+use packgate_gateway::CheckedBank;
 use packgate_wire::pack::Reading;
 use packgate_wire::units::Millis;
 
@@ -73,7 +73,9 @@ impl Ring {
 
 fn held_by(entry: &Entry) -> usize {
     match entry {
-        Entry::State { snapshot, .. } => snapshot.gateway.packs().len() * Gateway::BYTES_PER_PACK,
+        Entry::State { snapshot, .. } => {
+            snapshot.gateway.packs().len() * CheckedBank::BYTES_PER_PACK
+        }
         Entry::Call(Call::Parameters { values, .. }) => {
             values.keys().map(|name| 32 + name.len()).sum()
         }

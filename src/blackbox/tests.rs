@@ -29,10 +29,8 @@ impl Gateway {
         let text = r#"bank = { topology = "parallel", chemistry = "lfp" }
             bus = [{ name = "rack", port = "none", protocol = "emu", addresses = [1, 2], profile = "emu-1203" }]"#;
         std::fs::write(&file, text).unwrap();
-        let snapshot = Snapshot {
-            at: Millis::ZERO,
-            ..Snapshot::at_start(Arc::new(Config::load(&file).unwrap()))
-        };
+        let mut snapshot = Snapshot::at_start(Arc::new(Config::load(&file).unwrap()));
+        snapshot.at = Millis::ZERO;
         let mut site = Site::typical(Topology::Parallel, 2, 0.6);
         site.packs[1].cable_ohms = 0.01;
         Self {

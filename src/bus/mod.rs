@@ -4,23 +4,19 @@
 
 mod reader;
 mod verdicts;
-mod wires;
 
-use std::collections::HashMap;
 use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
 
-use packgate_bus::{Action, Event, Health, Job};
+use packgate_bus::{Action, Event, Job};
+use packgate_gateway::Ticket;
 use packgate_wire::units::Millis;
 use reader::Reader;
-use tokio::sync::oneshot;
 use verdicts::Verdicts;
-use wires::{Answer, Command};
-pub use wires::{Wires, unexpected};
 
 use crate::config::{Bus, Config};
-use crate::control::{Entry, Inbox, Input, Ruling, Tape};
+use crate::control::{BusState, Command, Entry, Inbox, Input, Ruling, Tape};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
@@ -35,23 +31,6 @@ const READ_BUFFER: usize = 4096;
 /// After bytes that were no frame. A line that babbles without end then costs little.
 const NOISE_REST: Duration = Duration::from_millis(5);
 
-#[derive(Clone, Debug, Default)]
-pub struct BusState {
-    pub open: bool,
-    /// Why the port is not open, and what to try.
-    port_trouble: Option<String>,
-    pub health: Health,
-}
-
-impl BusState {
-    /// The name of what is wrong, and a sentence with what to try.
-    pub fn trouble(&self) -> Option<(&'static str, String)> {
-        let on_the_line =
-            || self.health.trouble.as_ref().map(|trouble| (trouble.name(), trouble.to_string()));
-        self.port_trouble.clone().map(|text| ("port_closed", text)).or_else(on_the_line)
-    }
-}
-
 pub struct Port {
     bus: Bus,
     /// The bus's place in the configuration, and its first pack's in the bank.
@@ -62,9 +41,6 @@ pub struct Port {
     verdicts: Verdicts,
     tape: Tape,
     commands: Receiver<Command>,
-    /// Who waits for each job, and the last job's id.
-    waiting: HashMap<u64, oneshot::Sender<Answer>>,
-    last_job: u64,
 }
 
 impl Port {
@@ -86,8 +62,6 @@ impl Port {
             verdicts: Verdicts::new(),
             tape,
             commands,
-            waiting: HashMap::new(),
-            last_job: 0,
         }
     }
 
@@ -172,10 +146,9 @@ impl Port {
         for command in self.commands.try_iter() {
             match command {
                 Command::Quiet(quiet) => self.reader.set_quiet(quiet),
-                Command::Order { pack, order, answer } => {
-                    self.last_job += 1;
-                    self.waiting.insert(self.last_job, answer);
-                    self.reader.submit(Job { id: self.last_job, pack, order });
+                Command::Job(job) => {
+                    let pack = job.pack.map(|pack| pack - self.first_pack);
+                    self.reader.submit(Job { pack, ..job });
                 }
             }
         }
@@ -193,10 +166,7 @@ impl Port {
                         verdicts,
                     }
                 }
-                Event::Done { id, result } => {
-                    _ = self.waiting.remove(&id).map(|answer| answer.send(result));
-                    continue;
-                }
+                Event::Done { id, result } => Input::Answer { ticket: Ticket(id), answer: result },
                 Event::Lost { pack, loss } => Input::Lost { pack: self.first_pack + pack, loss },
             });
         }

@@ -32,7 +32,6 @@ use packgate_firmware::Profile;
 use packgate_gateway::PackSetup;
 use packgate_history::Retention;
 use packgate_wire::pack::Place;
-pub use section::nearest;
 use section::{Field, Section};
 pub use text::decode as decode_text;
 

@@ -1,22 +1,26 @@
 //! How the other threads talk to control.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 
-use packgate_bus::Loss;
+use packgate_bus::{Loss, Outcome};
 use packgate_diagnosis::Finding;
+use packgate_gateway::operations::{Operation, Refusal, Request};
+use packgate_gateway::{Ticket, storage};
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
+use tokio::sync::oneshot;
 
-use super::{Power, Service, Tape};
-use crate::bus::BusState;
+use super::{BusState, Service, Tape, Wires};
 use crate::clock;
 use crate::config::{Config, Link};
 use crate::inverter::InverterState;
 
 /// Many seconds of the largest bank's replies. It fills only if control hangs.
 const CAPACITY: usize = 4096;
+
+pub type Reply = Result<Box<Operation>, Refusal>;
 
 pub enum Input {
     Report {
@@ -29,6 +33,23 @@ pub enum Input {
     Lost {
         pack: usize,
         loss: Loss,
+    },
+    Answer {
+        ticket: Ticket,
+        answer: Result<Outcome, Loss>,
+    },
+    Storage {
+        ticket: Ticket,
+        answer: Result<storage::Answer, storage::Error>,
+    },
+    Request {
+        actor: String,
+        request: Request,
+        reply: oneshot::Sender<Reply>,
+    },
+    Button {
+        is_pressed: Option<bool>,
+        at: Millis,
     },
     Bus {
         bus: usize,
@@ -43,18 +64,28 @@ pub enum Input {
         parameters: Vec<(String, Parameters)>,
         since_full_charge: Millis,
     },
-    Power(Arc<Power>),
     Findings(Arc<[Finding]>),
     Service {
         service: Service,
         trouble: Option<String>,
     },
+    PrepareToReconfigure(oneshot::Sender<bool>),
     /// Every bus of the old configuration must have been closed, since its packs' places change.
     Reconfigure {
         config: Arc<Config>,
-        power: Arc<Power>,
+        wires: Wires,
         tape: Tape,
     },
+}
+
+impl Input {
+    /// Whether a newer one will follow, so that it may be dropped. A stop never is.
+    fn is_repeated(&self) -> bool {
+        matches!(
+            self,
+            Self::Report { .. } | Self::Bus { .. } | Self::Inverter { .. } | Self::Service { .. }
+        )
+    }
 }
 
 /// What control has made of a report. Packs go by their places in the bank.
@@ -69,24 +100,31 @@ type Letter = (Input, Arc<AtomicBool>);
 
 #[derive(Clone)]
 pub struct Inbox {
-    sender: SyncSender<Letter>,
+    sender: Sender<Letter>,
+    waiting: Arc<AtomicUsize>,
     closed: Arc<AtomicBool>,
 }
 
 impl Inbox {
     pub fn new() -> (Self, Inputs) {
-        let (sender, receiver) = mpsc::sync_channel(CAPACITY);
-        (Self { sender, closed: Arc::default() }, Inputs(receiver))
+        let ((sender, receiver), waiting) = (mpsc::channel(), Arc::<AtomicUsize>::default());
+        (
+            Self { sender, waiting: waiting.clone(), closed: Arc::default() },
+            Inputs { receiver, waiting },
+        )
     }
 
     /// Another way in, which is closed by itself.
     pub fn branch(&self) -> Self {
-        Self { sender: self.sender.clone(), closed: Arc::default() }
+        Self { closed: Arc::default(), ..self.clone() }
     }
 
-    /// Never waits. What a hung control loop misses, it would have found too old anyway.
+    /// Never waits. The readings that a hung control loop misses, it would have found too old anyway.
     pub fn send(&self, input: Input) {
-        _ = self.sender.try_send((input, self.closed.clone()));
+        if !input.is_repeated() || self.waiting.load(Ordering::Relaxed) < CAPACITY {
+            self.waiting.fetch_add(1, Ordering::Relaxed);
+            _ = self.sender.send((input, self.closed.clone()));
+        }
     }
 
     /// `trouble` is a sentence for the installer, or `None` when all is well.
@@ -104,12 +142,34 @@ impl Inbox {
     }
 }
 
-pub struct Inputs(Receiver<Letter>);
+pub struct Inputs {
+    receiver: Receiver<Letter>,
+    waiting: Arc<AtomicUsize>,
+}
 
 impl Inputs {
     /// One that has come, or that comes by `deadline`.
     pub fn next_by(&self, deadline: Millis) -> Option<Input> {
-        let mut letters = std::iter::from_fn(|| self.0.recv_timeout(clock::until(deadline)).ok());
-        letters.find(|(_, closed)| !closed.load(Ordering::Relaxed)).map(|(input, _)| input)
+        std::iter::from_fn(|| self.receiver.recv_timeout(clock::until(deadline)).ok())
+            .inspect(|_| _ = self.waiting.fetch_sub(1, Ordering::Relaxed))
+            .find(|(_, closed)| !closed.load(Ordering::Relaxed))
+            .map(|(input, _)| input)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_queue_drops_readings_but_never_a_stop() {
+        let (inbox, inputs) = Inbox::new();
+        (0..CAPACITY + 10)
+            .for_each(|bus| inbox.send(Input::Bus { bus, state: BusState::default() }));
+        let request = Request::ShutDown { pack: None, how: Default::default() };
+        inbox.send(Input::Request { actor: String::new(), request, reply: oneshot::channel().0 });
+        let taken = Vec::from_iter(std::iter::from_fn(|| inputs.next_by(Millis::ZERO)));
+        assert_eq!(taken.len(), CAPACITY + 1);
+        assert!(matches!(taken.last(), Some(Input::Request { .. })));
     }
 }

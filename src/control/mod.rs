@@ -1,30 +1,34 @@
-//! The control thread: gives the bank what the buses hear, and the inverters what the bank decides.
+//! The control thread: tells the [`Gateway`] what the other threads hear, and hands them what it wants done.
 //!
 //! It does no I/O, not even logging, and waits for nobody. The rest of the daemon sees its snapshots.
 
-mod call;
 mod inbox;
-mod power;
 mod service;
+mod setup;
 mod snapshot;
 mod tape;
+mod wires;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-pub use call::Call;
 use inbox::Inputs;
-pub use inbox::{Inbox, Input, Ruling};
+pub use inbox::{Inbox, Input, Reply, Ruling};
 use packgate_bank::Source;
-use packgate_gateway::Verdict;
+use packgate_bus::{Job, Loss};
+use packgate_gateway::storage::Query;
+use packgate_gateway::{Announcement, Gateway, Output, Start, Ticket, Verdict};
+pub use packgate_gateway::{Call, Stage};
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
-pub use power::{Power, Stage};
 pub use service::Service;
+use setup::setup;
 pub use snapshot::{Snapshot, Snapshots};
 use tape::Recorder;
 pub use tape::{Entry, Tape};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, oneshot, watch};
+pub use wires::{BusState, Command, Wires};
 
 use crate::clock;
 use crate::inverter::Announcements;
@@ -35,103 +39,170 @@ const TICK: Millis = Millis(250);
 const COALESCE: Millis = Millis(8);
 const PUBLISH_EVERY: Millis = Millis(200);
 
-pub struct Control {
-    pub state: Snapshot,
+/// What the gateway wants of the disk and the log.
+pub enum Errand {
+    Storage { ticket: Ticket, query: Query },
+    Event(Announcement),
+}
+
+/// Control's ways to the other threads.
+pub struct Channels {
     pub inputs: Inputs,
-    pub tape: Tape,
+    pub wires: Wires,
     pub announcements: Announcements,
     pub snapshots: watch::Sender<Arc<Snapshot>>,
+    pub errands: mpsc::UnboundedSender<Errand>,
+}
+
+pub struct Control {
+    gateway: Gateway,
+    /// As it was last published, but for what the other threads have told since.
+    snapshot: Snapshot,
+    channels: Channels,
+    recorder: Recorder,
+    requests: HashMap<Ticket, oneshot::Sender<Reply>>,
 }
 
 impl Control {
+    /// When it returns, the buses have been told whether to stay silent.
+    pub fn new(start: Start, channels: Channels, tape: Tape) -> Self {
+        let snapshot = Snapshot::clone(&channels.snapshots.borrow());
+        let gateway = Gateway::start(snapshot.setup.clone(), start, clock::now());
+        let (recorder, requests) = (Recorder::new(tape), HashMap::new());
+        let mut control = Self { gateway, snapshot, channels, recorder, requests };
+        control.carry_out();
+        control.publish();
+        control
+    }
+
     /// Runs until `inbox` is closed.
     pub fn run(mut self, inbox: &Inbox) {
-        let (mut told, mut publish_at) = (None::<Limits>, Millis::ZERO);
-        let mut recorder = Recorder::new(self.tape);
+        let (mut told, mut decided_at) = (None::<Limits>, Millis::ZERO);
         while inbox.is_open() {
-            recorder.add_state_if_due(&self.state);
-            let mut decide_at = self.state.at + TICK;
-            while let Some(input) = self.inputs.next_by(decide_at) {
-                apply(&mut self.state, input, &mut recorder);
-                decide_at = self.state.at + COALESCE;
+            if self.recorder.wants_state(decided_at) {
+                self.snapshot.follow(&self.gateway.state());
+                self.recorder.add_state(&self.snapshot);
             }
-            let now = clock::now();
-            self.state.at = now;
-            let decision = self.state.gateway.decide(now).copied();
+            let tick = decided_at + TICK;
+            let mut decide_at = self.gateway.decide_by().map_or(tick, |due| due.min(tick));
+            while let Some(input) = self.channels.inputs.next_by(decide_at) {
+                self.take(input);
+                decide_at = decided_at + COALESCE;
+            }
+            decided_at = clock::now();
+            self.gateway.set_wall_clock(clock::wall_time(), decided_at);
+            let decision = self.gateway.decide(decided_at);
             let limits = decision.map(|decision| decision.limits().as_sent());
             let urgent =
                 limits.is_some_and(|limits| told.is_none_or(|told| limits.is_tighter_than(&told)));
             told = limits;
-            if let Some(battery) = self.state.gateway.battery() {
-                self.announcements.publish(battery, now, urgent);
+            if let Some(battery) = self.gateway.state().gateway.battery() {
+                self.channels.announcements.publish(battery, decided_at, urgent);
             }
-            recorder.add(Entry::Decision { at: now, decision: decision.map(Box::new) });
-            if urgent || now >= publish_at {
-                self.snapshots.send_replace(Arc::new(self.state.clone()));
-                publish_at = now + PUBLISH_EVERY;
+            self.carry_out();
+            self.recorder.add(Entry::Decision { at: decided_at, decision: decision.map(Box::new) });
+            if urgent || decided_at >= self.channels.snapshots.borrow().at + PUBLISH_EVERY {
+                self.publish();
             }
         }
     }
-}
 
-fn apply(state: &mut Snapshot, input: Input, recorder: &mut Recorder) {
-    let mut tell = |call: Call| {
-        let verdict = call.apply(&mut state.gateway);
-        recorder.add(Entry::Call(call));
-        verdict
-    };
-    match input {
-        Input::Report { pack, report, at, verdicts } => match *report {
-            Report::Reading(reading) => {
-                let verdict = tell(Call::Reading { at, pack, reading: Box::new(reading) });
-                let is_doubted = verdict == Verdict::Doubted;
-                _ = verdicts.try_send(if is_doubted {
-                    Ruling::ReadingDoubted { pack }
-                } else {
-                    Ruling::Believed
+    fn publish(&mut self) {
+        self.snapshot.follow(&self.gateway.state());
+        self.channels.snapshots.send_replace(Arc::new(self.snapshot.clone()));
+    }
+
+    fn take(&mut self, input: Input) {
+        let Self { gateway, snapshot, .. } = self;
+        match input {
+            Input::Report { pack, report, at, verdicts } => {
+                if let Some(ruling) = self.hear(pack, *report, at) {
+                    _ = verdicts.try_send(ruling);
+                }
+            }
+            Input::Lost { pack, loss } => {
+                gateway.lose(pack, loss);
+                self.recorder.add(Entry::Call(Call::Lost { pack }));
+            }
+            Input::Answer { ticket, answer } => gateway.answer(ticket, answer),
+            Input::Storage { ticket, answer } => gateway.stored(ticket, answer),
+            Input::Request { actor, request, reply } => {
+                self.requests.insert(gateway.request(actor, request), reply);
+            }
+            Input::Button { is_pressed, at } => gateway.set_button(is_pressed, at),
+            Input::Stored { parameters, since_full_charge } => {
+                let stored = parameters.iter().filter_map(|(id, parameters)| {
+                    let pack = snapshot.config.pack_index(id)?;
+                    Some(Call::parameters(pack, parameters, Source::Stored, clock::now()))
                 });
-                state.details[pack].loss = None;
+                for call in [Call::Resume { since_full_charge }].into_iter().chain(stored) {
+                    gateway.tell(&call);
+                    self.recorder.add(Entry::Call(call));
+                }
             }
-            Report::Identity(identity) => state.details[pack].identity = Some(identity),
-            Report::Parameters(parameters) => {
-                _ = verdicts.try_send(
-                    match tell(Call::parameters(pack, &parameters, Source::Own, at)) {
-                        Verdict::Doubted => Ruling::ParametersDoubted { pack },
-                        Verdict::Believed => {
-                            state.details[pack].parameters = Some(Arc::new(parameters));
-                            Ruling::Believed
-                        }
-                    },
-                );
+            Input::Bus { bus, state } => snapshot.buses[bus] = state,
+            Input::Inverter { link, state } => {
+                if let Some(inverter) = snapshot.config.inverter_index(&link) {
+                    snapshot.inverters[inverter] = state;
+                }
             }
-        },
-        Input::Lost { pack, loss } => {
-            tell(Call::Lost { pack });
-            state.details[pack].loss = Some(loss);
-        }
-        Input::Bus { bus, state: bus_state } => state.buses[bus] = bus_state,
-        Input::Inverter { link, state: link_state } => {
-            if let Some(inverter) = state.config.inverter_index(&link) {
-                state.inverters[inverter] = link_state;
+            Input::Findings(findings) => snapshot.findings = findings,
+            Input::Service { service, trouble: Some(trouble) } => {
+                snapshot.troubles.insert(service, trouble);
             }
-        }
-        Input::Stored { parameters, since_full_charge } => {
-            tell(Call::Resume { since_full_charge });
-            for (id, parameters) in parameters {
-                let Some(pack) = state.config.pack_index(&id) else { continue };
-                tell(Call::parameters(pack, &parameters, Source::Stored, clock::now()));
+            Input::Service { service, trouble: None } => _ = snapshot.troubles.remove(&service),
+            Input::PrepareToReconfigure(reply) => _ = reply.send(gateway.prepare_to_reconfigure()),
+            Input::Reconfigure { config, wires, tape } => {
+                let places = config.places_in(&snapshot.config);
+                gateway.reconfigure(setup(&config).into(), &places, clock::now());
+                snapshot.reconfigure(config);
+                (self.channels.wires, self.recorder) = (wires, Recorder::new(tape));
             }
         }
-        Input::Power(power) => recorder.add(Entry::Call(state.set_power(power))),
-        Input::Findings(findings) => state.findings = findings,
-        Input::Service { service, trouble: Some(trouble) } => {
-            state.troubles.insert(service, trouble);
+    }
+
+    /// A bus waits for no word on an identity.
+    fn hear(&mut self, pack: usize, report: Report, at: Millis) -> Option<Ruling> {
+        let call = Call::of(pack, &report, at);
+        let (verdict, call) = (self.gateway.hear(pack, report, at), call?);
+        let ruling = match (verdict, &call) {
+            (Verdict::Believed, _) => Ruling::Believed,
+            (Verdict::Doubted, Call::Parameters { .. }) => Ruling::ParametersDoubted { pack },
+            (Verdict::Doubted, _) => Ruling::ReadingDoubted { pack },
+        };
+        self.recorder.add(Entry::Call(call));
+        Some(ruling)
+    }
+
+    fn carry_out(&mut self) {
+        let mut for_people = Vec::new();
+        while let Some(output) = self.gateway.take_output() {
+            match output {
+                Output::Order { ticket, bus, pack, order } => {
+                    if !self.channels.wires.submit(bus, Job { id: ticket.0, pack, order }) {
+                        self.gateway.answer(ticket, Err(Loss::PortClosed));
+                    }
+                }
+                Output::Quiet(quiet) => self.channels.wires.set_quiet(quiet),
+                Output::Storage { ticket, query } => {
+                    _ = self.channels.errands.send(Errand::Storage { ticket, query });
+                }
+                Output::Told(call) => self.recorder.add(Entry::Call(call)),
+                Output::Reply { .. } | Output::Event(_) => for_people.push(output),
+            }
         }
-        Input::Service { service, trouble: None } => _ = state.troubles.remove(&service),
-        Input::Reconfigure { config, power, tape } => {
-            state.reconfigure(config);
-            state.set_power(power);
-            *recorder = Recorder::new(tape);
+        // Whoever hears of an operation must find it in the snapshot.
+        if !for_people.is_empty() {
+            self.publish();
+        }
+        for output in for_people {
+            match output {
+                Output::Reply { ticket, reply } => {
+                    _ = self.requests.remove(&ticket).map(|request| request.send(reply));
+                }
+                Output::Event(event) => _ = self.channels.errands.send(Errand::Event(event)),
+                _ => {}
+            }
         }
     }
 }

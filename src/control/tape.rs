@@ -59,12 +59,13 @@ impl Recorder {
         Self { tape, state_at: None, is_whole: false }
     }
 
-    pub fn add_state_if_due(&mut self, state: &Snapshot) {
-        if !self.is_whole || self.state_at.is_none_or(|at| state.at >= at + STATE_EVERY) {
-            let after_gap = self.state_at.replace(state.at).is_some() && !self.is_whole;
-            self.is_whole =
-                self.tape.add(Entry::State { snapshot: state.clone().into(), after_gap });
-        }
+    pub fn wants_state(&self, now: Millis) -> bool {
+        !self.is_whole || self.state_at.is_none_or(|at| now >= at + STATE_EVERY)
+    }
+
+    pub fn add_state(&mut self, state: &Snapshot) {
+        let after_gap = self.state_at.replace(state.at).is_some() && !self.is_whole;
+        self.is_whole = self.tape.add(Entry::State { snapshot: state.clone().into(), after_gap });
     }
 
     pub fn add(&mut self, entry: Entry) {

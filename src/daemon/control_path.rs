@@ -1,18 +1,21 @@
 //! The threads between the packs and the inverters. Control itself runs on through a change of the configuration.
 
 use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use packgate_gateway::Saved;
-use packgate_wire::units::Millis;
+use packgate_gateway::Start;
+use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::bus::{self, Wires};
+use crate::bus;
 use crate::config::{Config, Inverter};
-use crate::control::{Control, Inbox, Input, Power, Snapshot, Snapshots, Tape};
+use crate::control::{
+    Channels, Command, Control, Errand, Inbox, Input, Snapshot, Snapshots, Tape, Wires,
+};
 use crate::inverter::{Announcements, Talk};
 
 /// How long a thread gets to close its port. One that takes longer is left to it, and is no longer heard.
@@ -60,27 +63,30 @@ pub struct ControlPath {
 impl ControlPath {
     pub fn start(
         config: &Arc<Config>,
-        power: Power,
-        saved: Option<(Saved, Option<Millis>)>,
+        start: Start,
         tape: Tape,
-    ) -> anyhow::Result<(Self, Wires)> {
-        let (inbox, inputs) = Inbox::new();
-        let (announcements, is_quiet) = (Announcements::default(), power.is_quiet());
-        let mut state = Snapshot::at_start(config.clone());
-        if let Some((saved, away)) = saved {
-            state.gateway.restore(&saved, away);
-        }
-        state.set_power(Arc::new(power));
-        let (publisher, snapshots) = watch::channel(Arc::new(state.clone()));
-        let control = Control {
-            state,
+        errands: UnboundedSender<Errand>,
+    ) -> anyhow::Result<Self> {
+        let ((inbox, inputs), (wires, commands)) = (Inbox::new(), Wires::new(config.buses.len()));
+        let (publisher, snapshots) = watch::channel(Arc::new(Snapshot::at_start(config.clone())));
+        let announcements = Announcements::default();
+        let channels = Channels {
             inputs,
-            tape: tape.clone(),
+            wires,
             announcements: announcements.clone(),
             snapshots: publisher,
+            errands,
         };
+        let ((ready, is_ready), its_tape) = (mpsc::channel(), tape.clone());
+        let control = Worker::spawn("control", inbox.clone(), move |inbox| {
+            let control = Control::new(start, channels, its_tape);
+            _ = ready.send(());
+            control.run(&inbox);
+        })?;
+        // No bus may poll before it has been told whether the bank is shut down.
+        is_ready.recv().context("the control thread has ended")?;
         let mut path = Self {
-            control: Worker::spawn("control", inbox.clone(), move |inbox| control.run(&inbox))?,
+            control,
             inbox,
             snapshots,
             announcements,
@@ -88,50 +94,38 @@ impl ControlPath {
             inverters: Vec::new(),
         };
         path.start_inverters(config)?;
-        let wires = path.start_buses(config, is_quiet, &tape)?;
-        Ok((path, wires))
+        path.start_buses(config, commands, &tape)?;
+        Ok(path)
     }
 
     /// While the buses are opened anew, control goes by readings that are a second old at most. An inverter
     /// whose section has not changed is spoken to without a break.
-    pub async fn reconfigure(
-        &mut self,
-        config: &Arc<Config>,
-        power: Power,
-        tape: Tape,
-    ) -> anyhow::Result<Wires> {
+    pub async fn reconfigure(&mut self, config: &Arc<Config>, tape: Tape) -> anyhow::Result<()> {
         end(self.buses.drain(..)).await;
-        let is_quiet = power.is_quiet();
-        self.inbox.send(Input::Reconfigure {
-            config: config.clone(),
-            power: power.into(),
-            tape: tape.clone(),
-        });
+        let (wires, commands) = Wires::new(config.buses.len());
+        self.inbox.send(Input::Reconfigure { config: config.clone(), wires, tape: tape.clone() });
         let taken_over = self.snapshots.wait_for(|snapshot| Arc::ptr_eq(&snapshot.config, config));
         if !timeout(TAKE_OVER_WITHIN, taken_over).await.is_ok_and(|waited| waited.is_ok()) {
             bail!("the control loop has stopped");
         }
-        let wires = self.start_buses(config, is_quiet, &tape)?;
+        self.start_buses(config, commands, &tape)?;
         let changed = self.inverters.extract_if(.., |(old, _)| !config.inverters.contains(old));
         end(changed.map(|(_, worker)| worker)).await;
-        self.start_inverters(config)?;
-        Ok(wires)
+        self.start_inverters(config)
     }
 
     fn start_buses(
         &mut self,
         config: &Arc<Config>,
-        is_quiet: bool,
+        commands: Vec<Receiver<Command>>,
         tape: &Tape,
-    ) -> anyhow::Result<Wires> {
-        let (wires, commands) = Wires::new(config.clone());
-        wires.set_quiet(is_quiet);
+    ) -> anyhow::Result<()> {
         for (index, commands) in commands.into_iter().enumerate() {
             let (config, tape) = (config.clone(), tape.clone());
             let poll = move |inbox| bus::Port::new(&config, index, inbox, tape, commands).run();
             self.buses.push(Worker::spawn("bus", self.inbox.branch(), poll)?);
         }
-        Ok(wires)
+        Ok(())
     }
 
     /// Those that do not run yet.

@@ -1,6 +1,7 @@
 //! Starts the daemon's parts, gives them a changed configuration, and ends them.
 
 mod control_path;
+mod lock;
 mod reload;
 mod signals;
 mod systemd;
@@ -13,21 +14,21 @@ use std::time::Duration;
 
 use anyhow::Context;
 use control_path::ControlPath;
+use packgate_gateway::Start;
 use signals::Signal;
 pub use signals::with_signals;
-use tokio::sync::oneshot;
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 use crate::api::{self, Door};
-use crate::bus::Wires;
 use crate::config::Config;
 use crate::control::{Entry, Service, Tape};
 use crate::history::{self, Event, History, StateDatabase};
 use crate::integrations::{Integrations, Sources};
-use crate::operations::{self, Operations};
+use crate::operations::{self, Operations, Store};
 use crate::view::Subject;
-use crate::{blackbox, diagnosis};
+use crate::{blackbox, clock, diagnosis};
 
 /// How long a stop waits for the disk.
 const STORE_WITHIN: Duration = Duration::from_millis(1500);
@@ -53,7 +54,8 @@ pub async fn run(
         Origin::File(file) => (Some(file), None),
         Origin::Made(listener) => (None, Some(listener)),
     };
-    let (mut daemon, mut tenure) = Daemon::start(config.into(), listener).await?;
+    let _lock = lock::SiteLock::take(&config)?;
+    let mut daemon = Daemon::start(config.into(), listener).await?;
     let (diagnosing, stop_diagnosing) = oneshot::channel();
     let Sources { snapshots, history, inbox, .. } = daemon.sources.clone();
     let diagnosis =
@@ -62,16 +64,17 @@ pub async fn run(
     let (mut changed, mut rested_at) = (None, Instant::now());
     let result = loop {
         match (timeout(LOOK_EVERY, signals.next()).await, file) {
-            (Ok(Signal::Hangup), Some(file)) => changed = daemon.read(file, &tenure).await,
+            (Ok(Signal::Hangup), Some(file)) => changed = daemon.read(file).await,
             (Ok(_), _) => break Ok(()),
             (Err(_), _) => {}
         }
-        let is_rested = Instant::now() >= rested_at;
-        if let Some(config) = changed.take_if(|_| is_rested && tenure.operations.close()) {
-            match daemon.reconfigure(config, tenure).await {
-                Ok(next) => (tenure, rested_at) = (next, Instant::now() + BETWEEN_RELOADS),
-                Err(error) => break Err(error),
+        let may_apply =
+            changed.is_some() && Instant::now() >= rested_at && daemon.operations.close().await;
+        if let Some(config) = changed.take_if(|_| may_apply) {
+            if let Err(error) = daemon.reconfigure(config).await {
+                break Err(error);
             }
+            rested_at = Instant::now() + BETWEEN_RELOADS;
         }
         // A daemon that has lost a thread ends, so that its supervisor starts a whole one.
         if let Err(error) = daemon.path.check() {
@@ -94,86 +97,80 @@ pub async fn run(
     result
 }
 
-/// The parts that outlast a change of the configuration.
 struct Daemon {
     path: ControlPath,
     sources: Sources,
+    operations: Arc<Operations>,
     door: Arc<Door>,
     integrations: Integrations,
-}
-
-/// The parts that know a pack by its place in one configuration, and so end with it.
-struct Tenure {
-    operations: Arc<Operations>,
+    /// Those that end with their configuration.
     tasks: JoinSet<()>,
 }
 
 impl Daemon {
-    async fn start(
-        config: Arc<Config>,
-        listener: Option<TcpListener>,
-    ) -> anyhow::Result<(Self, Tenure)> {
+    async fn start(config: Arc<Config>, listener: Option<TcpListener>) -> anyhow::Result<Self> {
         let state = Arc::new(StateDatabase::of(&config));
-        let (power, saved) = tokio::join!(
-            operations::stored_power(&config, state.clone()),
-            history::load_saved(&state)
-        );
-        let (tape, taped) = Tape::new();
-        let (path, wires) = ControlPath::start(&config, power, saved, tape)?;
+        let store = Store(state.clone());
+        let (power, saved) = tokio::join!(store.power_at_start(), history::load_saved(&state));
+        let start = Start { power, saved, boot_id: clock::boot_id(), seed: fastrand::u64(..) };
+        let ((tape, taped), (errands, to_run)) = (Tape::new(), mpsc::unbounded_channel());
+        let path = ControlPath::start(&config, start, tape, errands)?;
         let (snapshots, inbox) = (path.snapshots.clone(), path.inbox.clone());
         systemd::watch_over(snapshots.clone())?;
         let history = History::start(snapshots.clone(), inbox.clone());
         tokio::spawn(history::keep_state(state.clone(), snapshots.clone(), inbox.clone()));
+        let operations = Arc::new(Operations {
+            snapshots: snapshots.clone(),
+            inbox: inbox.clone(),
+            store,
+            history: history.clone(),
+        });
         let mut daemon = Self {
             path,
+            operations: operations.clone(),
+            tasks: JoinSet::new(),
             door: Door::start(listener.map(|given| (config.http.listen, given)), state.clone()),
             sources: Sources { snapshots, history, state, inbox },
             integrations: Integrations::default(),
         };
         let version = env!("CARGO_PKG_VERSION");
         daemon.note("started", format!("packgate {version} has started: {}", config.summary()));
-        let tenure = daemon.take_up(&config, wires, taped).await;
-        Ok((daemon, tenure))
+        tokio::spawn(operations.run_errands(to_run));
+        daemon.take_up(&config, taped).await;
+        Ok(daemon)
     }
 
-    async fn take_up(&mut self, config: &Config, wires: Wires, taped: Receiver<Entry>) -> Tenure {
+    async fn take_up(&mut self, config: &Config, taped: Receiver<Entry>) {
         self.integrations.follow(config, &self.sources).await;
-        let Sources { snapshots, history, state, inbox } = self.sources.clone();
-        let operations =
-            Operations::new(snapshots.clone(), inbox.clone(), wires, state, history.clone());
-        let mut tasks = JoinSet::new();
+        let Sources { snapshots, history, inbox, .. } = self.sources.clone();
+        let (tasks, operations) = (&mut self.tasks, self.operations.clone());
         tasks.spawn(blackbox::follow(taped, snapshots.clone(), history.clone()));
-        tasks.spawn(operations.clone().attend());
-        tasks.spawn(api::serve(self.door.clone(), snapshots, history, operations.clone(), inbox));
-        Tenure { operations, tasks }
+        tasks.spawn(operations::watch_button(config.operations.button.clone(), inbox.clone()));
+        tasks.spawn(api::serve(self.door.clone(), snapshots, history, operations, inbox));
     }
 
     /// The configuration in `file`, unless it is refused.
-    async fn read(&self, file: &Path, tenure: &Tenure) -> Option<Arc<Config>> {
+    async fn read(&self, file: &Path) -> Option<Arc<Config>> {
         let running = self.sources.snapshots.borrow().clone();
         let read = reload::read(file.to_owned(), running).await;
         self.sources.inbox.report(Service::Config, read.as_ref().err().cloned());
-        if read.is_ok() && !tenure.operations.is_idle() {
+        if read.is_ok() && !self.operations.is_idle() {
             let waits = "the changed configuration is applied once the running operation has ended";
             self.note("config_waits", waits.into());
         }
         read.ok().map(Arc::new)
     }
 
-    async fn reconfigure(
-        &mut self,
-        config: Arc<Config>,
-        mut old: Tenure,
-    ) -> anyhow::Result<Tenure> {
-        old.tasks.shutdown().await;
-        let power = old.operations.hand_over(&config).await;
+    async fn reconfigure(&mut self, config: Arc<Config>) -> anyhow::Result<()> {
+        self.tasks.shutdown().await;
         let (tape, taped) = Tape::new();
-        let wires = self.path.reconfigure(&config, power, tape).await?;
+        self.path.reconfigure(&config, tape).await?;
         self.note(
             "reloaded",
             format!("the changed configuration is applied: {}", config.summary()),
         );
-        Ok(self.take_up(&config, wires, taped).await)
+        self.take_up(&config, taped).await;
+        Ok(())
     }
 
     fn note(&self, name: &str, message: String) {

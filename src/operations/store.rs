@@ -1,39 +1,20 @@
 //! The SQL of the audit trail, the write journal and the bank's power state.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
-use sqlx::SqlitePool;
+use packgate_gateway::Power;
+use packgate_gateway::operations::Operation;
+use packgate_gateway::storage::{Error, JournalEntry, TIMEOUT, Unfinished};
+use sqlx::sqlite::SqliteRow;
 use sqlx::types::Json;
+use sqlx::{Row, SqlitePool};
+use tokio::time::timeout;
 
-use super::Operation;
-use crate::control::Power;
 use crate::history::StateDatabase;
 
-/// A disk that takes longer than this is dead, and a shutdown must not wait for it.
-const PATIENCE: Duration = Duration::from_secs(3);
-
-/// What it takes to put one pack back.
-#[derive(Clone, Debug, sqlx::FromRow)]
-pub struct JournalEntry {
-    pub pack: String,
-    pub operation: String,
-    #[sqlx(json)]
-    pub before: BTreeMap<String, i32>,
-    pub full_mah: i32,
-    pub remaining_mah: i32,
-    pub time_ms: i64,
-}
-
-/// Which of an operation's journal entries go with a save, in the same commit.
-#[derive(Clone, Copy)]
-pub enum Settled<'a> {
-    None,
-    Pack(&'a str),
-    All,
-}
+/// The start waits this long to learn whether the buses must stay silent. After that, power comes first.
+const LOAD_WITHIN: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Store(pub Arc<StateDatabase>);
@@ -42,34 +23,28 @@ impl Store {
     async fn with<T>(
         &self,
         work: impl AsyncFnOnce(&SqlitePool) -> sqlx::Result<T>,
-    ) -> anyhow::Result<T> {
+    ) -> Result<T, Error> {
         let attempt = async { anyhow::Ok(work(self.0.pool().await?).await?) };
-        let result = tokio::time::timeout(PATIENCE, attempt)
-            .await
-            .context("the disk does not answer")
-            .flatten();
-        result.map_err(|error| {
-            anyhow::anyhow!(
-                "cannot use the database {}: {}",
-                self.0.path().display(),
-                error.root_cause()
-            )
-        })
+        let cause = match timeout(Duration::from_millis(TIMEOUT.0), attempt).await {
+            Ok(Ok(done)) => return Ok(done),
+            Ok(Err(error)) => error.root_cause().to_string(),
+            Err(_) => return Err(Error::TimedOut),
+        };
+        Err(Error::Database { path: self.0.path().display().to_string(), cause })
     }
 
-    pub async fn save(&self, operation: &Operation, settled: Settled<'_>) -> anyhow::Result<()> {
+    pub async fn save(&self, operation: &Operation, settled: &[String]) -> Result<(), Error> {
         self.with(async |pool| {
             let mut transaction = pool.begin().await?;
             sqlx::query("INSERT INTO operations VALUES (?1, ?2, ?3) ON CONFLICT (id) DO UPDATE SET state = ?2, document = ?3")
                 .bind(&operation.id)
-                .bind(operation.state)
-                .bind(Json(Operation { recorded: true, ..operation.clone() }))
+                .bind(operation.state.name())
+                .bind(Json(operation))
                 .execute(&mut *transaction)
                 .await?;
-            sqlx::query("DELETE FROM write_journal WHERE operation = ? AND (? OR pack = ?)")
+            sqlx::query("DELETE FROM write_journal WHERE operation = ? AND pack IN (SELECT value FROM json_each(?))")
                 .bind(&operation.id)
-                .bind(matches!(settled, Settled::All))
-                .bind(if let Settled::Pack(pack) = settled { Some(pack) } else { None })
+                .bind(Json(settled))
                 .execute(&mut *transaction)
                 .await?;
             transaction.commit().await
@@ -77,7 +52,7 @@ impl Store {
         .await
     }
 
-    pub async fn find(&self, id: &str) -> anyhow::Result<Option<Operation>> {
+    pub async fn find(&self, id: &str) -> Result<Option<Operation>, Error> {
         let query = sqlx::query_scalar("SELECT document FROM operations WHERE id = ?").bind(id);
         Ok(self
             .with(async |pool| query.fetch_optional(pool).await)
@@ -91,7 +66,7 @@ impl Store {
         before: Option<&str>,
         only_running: bool,
         limit: u32,
-    ) -> anyhow::Result<Vec<Operation>> {
+    ) -> Result<Vec<Operation>, Error> {
         let query = sqlx::query_scalar(
             "SELECT document FROM operations
              WHERE (?1 IS NULL OR rowid < (SELECT rowid FROM operations WHERE id = ?1)) AND (NOT ?2 OR state = 'running')
@@ -106,23 +81,33 @@ impl Store {
             .collect())
     }
 
-    pub async fn journal(&self, entry: &JournalEntry) -> anyhow::Result<()> {
-        let query = sqlx::query("INSERT INTO write_journal VALUES (?, ?, ?, ?, ?, ?)")
+    pub async fn journal(&self, entry: &JournalEntry) -> Result<(), Error> {
+        let query = sqlx::query("INSERT INTO write_journal VALUES (?, ?, ?, ?, ?, ?, ?)")
             .bind(&entry.pack)
             .bind(&entry.operation)
             .bind(Json(&entry.before))
             .bind(entry.full_mah)
             .bind(entry.remaining_mah)
-            .bind(entry.time_ms);
+            .bind(entry.time_ms)
+            .bind(entry.fingerprint.as_ref().map(Json));
         self.with(async |pool| query.execute(pool).await.map(drop)).await
     }
 
-    pub async fn journal_entries(&self) -> anyhow::Result<Vec<JournalEntry>> {
-        self.with(async |pool| sqlx::query_as("SELECT * FROM write_journal").fetch_all(pool).await)
-            .await
+    pub async fn unfinished(&self) -> Result<Unfinished, Error> {
+        let query = sqlx::query("SELECT * FROM write_journal").try_map(journal_entry);
+        Ok(Unfinished {
+            journal: self.with(async |pool| query.fetch_all(pool).await).await?,
+            running: self.list(None, true, u32::MAX).await?,
+            power: self.power().await?,
+        })
     }
 
-    pub async fn power(&self) -> anyhow::Result<Power> {
+    /// As the last run left it, unless the disk is slow or broken.
+    pub async fn power_at_start(&self) -> Option<Power> {
+        timeout(LOAD_WITHIN, self.power()).await.ok()?.ok()
+    }
+
+    async fn power(&self) -> Result<Power, Error> {
         let stored = self
             .with(async |pool| {
                 sqlx::query_scalar("SELECT document FROM power").fetch_optional(pool).await
@@ -131,8 +116,20 @@ impl Store {
         Ok(stored.map(|Json(power)| power).unwrap_or_default())
     }
 
-    pub async fn save_power(&self, power: &Power) -> anyhow::Result<()> {
+    pub async fn save_power(&self, power: &Power) -> Result<(), Error> {
         let query = sqlx::query("INSERT OR REPLACE INTO power VALUES (1, ?)").bind(Json(power));
         self.with(async |pool| query.execute(pool).await.map(drop)).await
     }
+}
+
+fn journal_entry(row: SqliteRow) -> sqlx::Result<JournalEntry> {
+    Ok(JournalEntry {
+        pack: row.try_get("pack")?,
+        operation: row.try_get("operation")?,
+        before: row.try_get::<Json<_>, _>("before")?.0,
+        full_mah: row.try_get("full_mah")?,
+        remaining_mah: row.try_get("remaining_mah")?,
+        time_ms: row.try_get("time_ms")?,
+        fingerprint: row.try_get::<Option<Json<_>>, _>("fingerprint")?.map(|it| it.0),
+    })
 }

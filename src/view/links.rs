@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::inverters;
-use crate::bus::BusState;
+use crate::control::BusState;
 use crate::control::Snapshot;
 use crate::inverter::InverterState;
 use crate::{clock, config};

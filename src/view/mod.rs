@@ -15,12 +15,13 @@ mod record;
 pub use bank::{Bank, BankReading};
 pub use links::{Inverter, Links};
 pub use pack::{Pack, PackReading};
-pub use parameters::{ParameterRow, Parameters, parameter_table, parameters, value};
+pub use parameters::{ParameterRow, Parameters, parameter_table, parameters};
 pub use problems::{Level, Problem, Subject, problems};
 pub use record::PackRecord;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use crate::clock::wall_time;
 use crate::control::Snapshot;
 
 /// Everything at one moment.
@@ -52,9 +53,4 @@ impl From<&Snapshot> for Status {
 
 pub fn packs(snapshot: &Snapshot) -> Vec<Pack> {
     (0..snapshot.config.packs.len()).map(|index| Pack::of(snapshot, index)).collect()
-}
-
-/// To the millisecond, as it is stored.
-pub fn wall_time() -> jiff::Timestamp {
-    jiff::Timestamp::from_millisecond(jiff::Timestamp::now().as_millisecond()).unwrap_or_default()
 }

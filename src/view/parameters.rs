@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use packgate_gateway::operations::shown_value;
 use packgate_wire::pack::{Parameter, Quantity, Unit};
 use serde::Serialize;
 use serde_json::Value;
@@ -12,19 +13,11 @@ use crate::control::Snapshot;
 /// A pack's parameters by name: numbers in the unit that the name ends in, and switches.
 pub type Parameters = BTreeMap<String, Value>;
 
-pub fn value(quantity: Quantity) -> Value {
-    match quantity.parameter.unit() {
-        Unit::Switch => Value::from(quantity.value != 0),
-        unit if unit.steps() == 1 => Value::from(quantity.value),
-        _ => Value::from(quantity.at(quantity.value)),
-    }
-}
-
 pub fn parameters(parameters: &packgate_wire::pack::Parameters) -> Parameters {
     parameters
         .iter()
         .map(|(parameter, steps)| {
-            (parameter.name().into(), value(Quantity { parameter, value: steps }))
+            (parameter.name().into(), shown_value(Quantity { parameter, value: steps }))
         })
         .collect()
 }
@@ -67,7 +60,9 @@ pub fn parameter_table(snapshot: &Snapshot) -> Vec<ParameterRow> {
             ranges.map(|range| range.into_inner()).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
         let values: serde_json::Map<_, _> = read
             .clone()
-            .filter_map(|(seat, own)| Some((seat.id.clone(), value(own.quantity(parameter)?))))
+            .filter_map(|(seat, own)| {
+                Some((seat.id.clone(), shown_value(own.quantity(parameter)?)))
+            })
             .collect();
         let (unit, first) = (parameter.unit(), values.values().next()?);
         let [min, max] = [min, max].map(|end| f64::from(end) / f64::from(unit.steps()));

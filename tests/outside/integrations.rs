@@ -146,7 +146,9 @@ fn an_outage_is_filled_with_the_packs_of_its_own_time() {
     let outage = times[live][1] + 1..renamed_ms;
     let filled = |series: &str| times[series].iter().filter(|time| outage.contains(time)).count();
     assert!(filled("packgate_cell_voltage_volts 4 packgate rack-1 farm") >= 4, "{times:?}");
-    assert_eq!(filled("packgate_pack_online packgate shed-1 farm"), 0);
+    // A step is dated by its start, so the one in which the bus was renamed has both names.
+    let first_of_the_new = times["packgate_pack_online packgate shed-1 farm"][0];
+    assert!(first_of_the_new > renamed_ms - 1000, "{times:?}");
 }
 
 #[test]

@@ -1,12 +1,12 @@
-//! What the inverter is told between a start and the packs' own parameters.
+//! A start: what the inverter is told until the packs' own parameters are read, and what can stand in its way.
 
-use nix::sys::signal::Signal::SIGTERM;
+use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 use packgate_wire::emu::Command;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::Milliamps;
 use serde_json::Value;
 
-use crate::harness::{Bench, number, wait_for};
+use crate::harness::{Bench, number, run, wait_for};
 
 fn has_limits(bank: &Value) -> bool {
     bank["discharge_current_limit_a"].is_number()
@@ -57,4 +57,26 @@ fn limits_go_from_none_to_provisional_to_the_packs_own_and_are_remembered() {
         bank["reasons"]["discharge_current_limit_a"]["provisional"] == "stored"
     });
     assert!((1.0..=25.0).contains(&number(&bank["discharge_current_limit_a"])), "{bank}");
+}
+
+#[test]
+fn a_second_daemon_on_the_same_site_ends_at_once_and_names_the_first() {
+    let (bench, _rack) = Bench::with_packs(1);
+    let first = bench.start();
+    let second = run(&["run", "--config", &bench.config_file()], "");
+    let named = format!("already runs this site, as process {}", first.process.id());
+    assert!(second.code == Some(1) && format!("{second:?}").contains(&named), "{second:?}");
+    first.process.end(SIGKILL);
+    bench.start().wait_for("bank", has_limits);
+}
+
+#[test]
+fn a_token_that_cannot_be_checked_is_not_called_wrong() {
+    let (bench, _rack) = Bench::with_packs(1);
+    std::fs::write(bench.path("packgate.state.db"), [0x55; 4096]).unwrap();
+    let answer =
+        bench.start().send("POST", "/api/v1/bank/wake", &[("Authorization", "Bearer any")]);
+    let problem = answer.json();
+    assert_eq!(problem["status"], 503, "{problem}");
+    assert!(problem["detail"].as_str().unwrap().contains("not a database"), "{problem}");
 }

@@ -59,6 +59,31 @@ const VITAL: [Parameter; 8] = [
     ShortCircuitEnabled,
 ];
 
+/// The other protections and self-checks. A site can have a reason to go without one.
+const GUARDS: [Parameter; 21] = [
+    PackOverVoltageEnabled,
+    PackUnderVoltageEnabled,
+    ChargerOverVoltageEnabled,
+    TooLowToChargeEnabled,
+    DischargeUnderTemperatureEnabled,
+    AmbientOverTemperatureEnabled,
+    AmbientUnderTemperatureEnabled,
+    PowerStageOverTemperatureEnabled,
+    BalanceTemperatureLimitEnabled,
+    TransientOverCurrentEnabled,
+    TransientLockoutEnabled,
+    ShortCircuitLockoutEnabled,
+    ReversedPolarityEnabled,
+    CellSpreadEnabled,
+    VoltageSensorFaultEnabled,
+    TemperatureSensorFaultEnabled,
+    CurrentSensorFaultEnabled,
+    ChargeSwitchFaultEnabled,
+    DischargeSwitchFaultEnabled,
+    LimiterFaultEnabled,
+    SevereFaultEnabled,
+];
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Objection {
     OutOfRange(Quantity, RangeInclusive<i32>),
@@ -161,6 +186,11 @@ impl Review<'_> {
         let each =
             changed.filter_map(|(parameter, value)| self.to_one(Quantity { parameter, value }));
         each.chain(disorder(self.old, self.new)).chain(self.trips())
+    }
+
+    /// Those that are no objection, but need an operator's explicit yes.
+    pub fn guards_switched_off(&self) -> impl Iterator<Item = Parameter> {
+        GUARDS.into_iter().filter(|&guard| self.old.is_on(guard) && self.new.get(guard) == Some(0))
     }
 
     fn cell_count(&self) -> i32 {

@@ -1,234 +1,164 @@
-//! A bank that is told only what can be believed.
+//! The way in.
 
-use std::ops::Deref;
+use std::rc::Rc;
+use std::sync::Arc;
 
-use packgate_bank::{
-    Bank, Decision, Duty, LastSeen, Pack, Ratings, Reason, Rule, Settings, SocSource, Source,
-};
-use packgate_firmware::Profile;
-use packgate_wire::pack::{Parameters, Place, Reading};
-use packgate_wire::units::{Millis, Permille};
-use serde::{Deserialize, Serialize};
+use jiff::Timestamp;
+use packgate_bank::{Decision, Source};
+use packgate_bus::{Loss, Outcome};
+use packgate_wire::pack::{Reading, Report};
+use packgate_wire::units::Millis;
 
-use crate::Alert;
-use crate::belief::{self, Judge, Verdict};
-use crate::outlook::Outlook;
-use crate::soc::Estimate;
+use crate::operations::{Operations, Request};
+use crate::runtime::Tasks;
+use crate::{Call, CheckedBank, Output, Power, Saved, Setup, State, Ticket, Verdict, storage};
 
-/// The packs' currents are compared this often.
-const COMPARE_EVERY: Millis = Millis(500);
-
-/// What the site's file says of one pack.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct PackSetup {
-    pub id: String,
-    pub ratings: Ratings,
-    /// Where the installer says that its sensors are.
-    pub sensors: Option<Vec<Place>>,
-    /// Where its board has them.
-    pub board_sensors: Vec<Place>,
-    /// Its board falls silent when it is idle, until a current wakes it.
-    pub sleeps: bool,
-    /// Any number that changes with the way in which its replies are decoded, such as the sign of its current.
-    pub decoding: u32,
+/// What a start knows of the run before it. What a slow disk has kept back is absent.
+#[derive(Default)]
+pub struct Start {
+    pub power: Option<Power>,
+    /// With the time since it was saved, if that is known.
+    pub saved: Option<(Saved, Option<Millis>)>,
+    /// Another one means that the machine has been off.
+    pub boot_id: String,
+    /// For the operations' ids.
+    pub seed: u64,
 }
 
-impl PackSetup {
-    pub fn new(id: impl Into<String>, profile: Option<&Profile>) -> Self {
-        Self {
-            id: id.into(),
-            ratings: Ratings {
-                charge: profile.map(|profile| profile.charge_rating),
-                discharge: profile.map(|profile| profile.discharge_rating),
-            },
-            board_sensors: profile.map_or(Vec::new(), |profile| profile.sensors.into()),
-            ..Self::default()
-        }
-    }
-
-    fn applied_to(&self, pack: Pack) -> Pack {
-        pack.rated(self.ratings).sleeping(self.sleeps)
-    }
-}
-
-/// All that is kept of one pack beside the bank's own.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Member {
-    pub setup: PackSetup,
-    pub judge: Judge,
-    pub estimate: Estimate,
-}
-
-/// It reads as the [`Bank`] that it holds, which can be changed only through it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Tell it what happens, then [`decide`](Self::decide), then do what [comes out](Self::take_output).
+///
+/// Packs go by their places in the [`Setup`], except in requests. All times are from one monotonic clock.
 pub struct Gateway {
-    pub(crate) bank: Bank<Vec<Pack>>,
-    pub(crate) members: Vec<Member>,
-    pub(crate) outlook: Outlook,
-    compare_at: Millis,
-}
-
-impl Deref for Gateway {
-    type Target = Bank<Vec<Pack>>;
-
-    fn deref(&self) -> &Self::Target {
-        &self.bank
-    }
-}
-
-/// Takes over a bank that has run by itself.
-impl From<Bank<Vec<Pack>>> for Gateway {
-    fn from(bank: Bank<Vec<Pack>>) -> Self {
-        let members = vec![Member::default(); bank.packs().len()];
-        Self { bank, members, outlook: Outlook::default(), compare_at: Millis::ZERO }
-    }
+    operations: Rc<Operations>,
+    tasks: Tasks,
 }
 
 impl Gateway {
-    /// About what a copy costs.
-    pub const BYTES_PER_PACK: usize = size_of::<Pack>() + size_of::<Member>();
-
-    pub fn new(settings: Settings, setups: Vec<PackSetup>, now: Millis) -> Self {
-        let packs = setups.iter().map(|setup| setup.applied_to(Pack::default())).collect();
-        let members = setups.into_iter().map(|setup| Member { setup, ..Member::default() });
-        Self { members: members.collect(), ..Bank::new(settings, packs, now).into() }
-    }
-
-    /// Goes on with other settings and packs. A pack that stays comes with its old place, and keeps all that is known
-    /// of it.
-    pub fn reconfigure(
-        &mut self,
-        settings: Settings,
-        setups: Vec<(PackSetup, Option<usize>)>,
-        now: Millis,
-    ) {
-        let has_same_cells = settings.chemistry == self.settings().chemistry;
-        let mut replaced_sensors = Vec::new();
-        let moved = setups.into_iter().enumerate().map(|(index, (setup, place))| {
-            let pack = place.map(|place| self.packs()[place].clone()).unwrap_or_default();
-            let member = place.filter(|_| has_same_cells).map(|place| self.members[place].clone());
-            let mut member = member.unwrap_or_default();
-            member.judge.follow_setup(&member.setup, &setup);
-            replaced_sensors.extend((member.setup.sensors != setup.sensors).then_some(index));
-            (setup.applied_to(pack), Member { setup, ..member })
-        });
-        let (packs, members) = moved.unzip();
-        self.members = members;
-        self.bank.reconfigure(settings, packs, now);
-        (0..self.members.len()).for_each(|pack| self.hand_over_estimate(pack));
-        replaced_sensors.into_iter().for_each(|pack| self.bank.forget_last_known_of(pack));
-    }
-
-    /// Whether it has this many packs throughout, which one that was read from a file may not.
-    pub fn is_of(&self, packs: usize) -> bool {
-        self.packs().len() == packs && self.members.len() == packs
-    }
-
-    /// Judges a reply, and gives it to the bank if it can be believed.
-    pub fn record(&mut self, pack: usize, reading: Reading, now: Millis) -> Verdict {
-        let has_flow = reading.flow.is_some();
-        let Member { setup, judge, estimate } = &mut self.members[pack];
-        let was_inverted = judge.is_inverted();
-        let verdict = judge.hear(&mut self.bank, pack, setup, reading, now);
-        if judge.is_inverted() != was_inverted {
-            *estimate = Estimate::default();
+    pub fn start(setup: Arc<Setup>, start: Start, now: Millis) -> Self {
+        let mut state = State::new(setup, now);
+        if let Some((saved, away)) = &start.saved {
+            state.gateway.restore(saved, *away);
         }
-        if verdict == Verdict::Believed && has_flow {
-            let heard = &self.bank.packs()[pack];
-            let is_replaced = estimate.is_of_another_pack_than(heard);
-            if is_replaced {
-                *estimate = Estimate::default();
-            }
-            estimate.update(heard, self.bank.settings().chemistry, now);
-            if is_replaced {
-                self.bank.forget_share_of(pack);
-            }
-            self.hand_over_estimate(pack);
+        let operations = Operations::new(state, start.boot_id, start.seed);
+        operations.begin(start.power.unwrap_or_default());
+        Self { operations, tasks: Tasks::default() }
+    }
+
+    /// Goes on from a recorded `bank`, which has the packs of `setup`.
+    pub fn replaying(setup: Arc<Setup>, bank: CheckedBank, now: Millis) -> Self {
+        let state = State { gateway: bank, ..State::new(setup, now) };
+        Self { operations: Operations::new(state, String::new(), 0), tasks: Tasks::default() }
+    }
+
+    /// It stays as it is while it is held, at the cost of a copy.
+    pub fn state(&self) -> Rc<State> {
+        self.operations.state()
+    }
+
+    /// What is doubted should be asked for again at once.
+    pub fn hear(&mut self, pack: usize, report: Report, at: Millis) -> Verdict {
+        match report {
+            Report::Reading(reading) => self.hear_reading(pack, reading, at),
+            Report::Identity(identity) => self.operations.change(|state| {
+                state.details[pack].identity = Some(identity);
+                Verdict::Believed
+            }),
+            Report::Parameters(parameters) => self.operations.change(|state| {
+                let verdict = state.gateway.set_parameters(pack, &parameters, Source::Own, at);
+                if verdict == Verdict::Believed {
+                    state.details[pack].parameters = Some(Arc::new(parameters));
+                }
+                verdict
+            }),
+        }
+    }
+
+    fn hear_reading(&mut self, pack: usize, reading: Reading, at: Millis) -> Verdict {
+        let tells_switches = reading.status.is_some();
+        let verdict = self.operations.change(|state| {
+            state.details[pack].loss = None;
+            state.gateway.record(pack, reading, at)
+        });
+        if tells_switches && verdict == Verdict::Believed {
+            self.operations.note_switch(pack);
         }
         verdict
     }
 
-    pub(crate) fn hand_over_estimate(&mut self, pack: usize) {
-        let is_used = self.settings().soc_source == SocSource::Gateway;
-        self.bank.set_estimate(pack, self.members[pack].estimate.soc().filter(|_| is_used));
-    }
-
     /// The pack has stopped answering.
-    pub fn lose(&mut self, pack: usize) {
-        self.bank.lose(pack);
-        if self.members[pack].judge.close_doubts() {
-            self.bank.ban_charging_of(pack);
-        }
-    }
-
-    /// To be called after each reading, and at least once a second. `None` while the inverter is told nothing.
-    pub fn decide(&mut self, now: Millis) -> Option<&Decision> {
-        if now >= self.compare_at {
-            self.compare_at = now + COMPARE_EVERY;
-            belief::compare_currents(&self.bank, &mut self.members, now);
-        }
-        let doubted =
-            self.members.iter().position(|member| member.judge.pauses_charging(now).is_some());
-        self.bank.pause_charging_for(doubted);
-        self.bank.decide(now);
-        self.outlook.observe(&self.bank, now);
-        self.bank.decision()
-    }
-
-    /// The rule that a limit's reason may turn out to be, while that is [`Rule::Doubted`].
-    pub fn suspected_rule(&self, reason: Reason, now: Millis) -> Option<Rule> {
-        let pack = reason.pack.filter(|_| reason.rule == Rule::Doubted)?;
-        self.members.get(usize::from(pack))?.judge.pauses_charging(now)
-    }
-
-    /// The gateway's own figure for a pack that it sees, whichever the bank goes by.
-    pub fn estimated_soc(&self, pack: usize) -> Option<Permille> {
-        self.members[pack].estimate.soc().filter(|_| self.packs()[pack].is_seen())
-    }
-
-    /// What is wrong with the site or its readings, beyond what the packs and the bank's own notices say.
-    pub fn alerts(&self) -> impl Iterator<Item = Alert> {
-        let each = self.members.iter().zip(self.packs()).enumerate();
-        let of_packs = each.flat_map(|(index, (member, pack))| {
-            let corrected = member.estimate.alert(index, pack);
-            let is_used = self.settings().soc_source == SocSource::Gateway;
-            member.judge.alerts(index, pack, &member.setup).chain(corrected.filter(|_| is_used))
+    pub fn lose(&mut self, pack: usize, loss: Loss) {
+        self.operations.change(|state| {
+            state.gateway.lose(pack);
+            state.details[pack].loss = Some(loss);
         });
-        self.outlook.alerts(&self.bank).chain(of_packs)
     }
 
-    /// Ignored where parameters from a better trusted `source` are known. Doubted ones should be read again.
-    pub fn set_parameters(
-        &mut self,
-        pack: usize,
-        parameters: &Parameters,
-        source: Source,
-        now: Millis,
-    ) -> Verdict {
-        if source == Source::Own {
-            return self.members[pack].judge.hear_parameters(&mut self.bank, pack, parameters, now);
-        }
-        self.bank.set_parameters(pack, parameters, source, now);
-        Verdict::Believed
+    /// For what comes from a recording or from the disk, and not from a pack.
+    pub fn tell(&mut self, call: &Call) {
+        self.operations.change(|state| call.apply(&mut state.gateway));
     }
 
-    /// See [`Bank::resume_cycle`].
-    pub fn resume_cycle(&mut self, since_full: Millis) {
-        self.bank.resume_cycle(since_full);
+    /// To an [`Output::Order`].
+    pub fn answer(&mut self, ticket: Ticket, answer: Result<Outcome, Loss>) {
+        self.operations.runtime.orders.deliver(ticket, answer);
     }
 
-    pub fn assign(&mut self, pack: usize, duty: Duty) {
-        self.bank.assign(pack, duty);
+    /// To an [`Output::Storage`].
+    pub fn stored(&mut self, ticket: Ticket, answer: Result<storage::Answer, storage::Error>) {
+        self.operations.runtime.storage.deliver(ticket, answer);
     }
 
-    /// See [`Bank::set_stopped`].
-    pub fn set_stopped(&mut self, stopped: bool, now: Millis) {
-        self.bank.set_stopped(stopped, now);
+    /// An [`Output::Reply`] with this ticket follows.
+    pub fn request(&mut self, actor: String, request: Request) -> Ticket {
+        self.operations.take_request(actor, request)
     }
 
-    /// See [`Bank::remember`].
-    pub fn remember(&mut self, last_seen: LastSeen) {
-        self.bank.remember(last_seen);
+    /// The push button's level, whenever it changes. `None` while it cannot be read.
+    pub fn set_button(&mut self, is_pressed: Option<bool>, at: Millis) {
+        self.operations.set_button(is_pressed, at);
+    }
+
+    /// The wall clock only dates what is recorded, and may jump.
+    pub fn set_wall_clock(&mut self, time: Timestamp, now: Millis) {
+        self.operations.runtime.wall_clock.set((time, now));
+    }
+
+    /// Takes the operations on, and sets the limits. To be called after whatever it was told, and at least once a
+    /// second. `None` while the inverter is told nothing.
+    pub fn decide(&mut self, now: Millis) -> Option<Decision> {
+        self.operations.runtime.now.set(now);
+        self.tasks.run(&self.operations.runtime);
+        self.operations.change(|state| {
+            state.at = now;
+            state.gateway.decide(now).copied()
+        })
+    }
+
+    /// When an operation next needs the time.
+    pub fn decide_by(&self) -> Option<Millis> {
+        self.operations.runtime.alarm()
+    }
+
+    pub fn take_output(&mut self) -> Option<Output> {
+        self.operations.runtime.take_output()
+    }
+
+    /// Refuses every operation until [`Self::reconfigure`]; but false, and nothing changes, while one runs.
+    pub fn prepare_to_reconfigure(&mut self) -> bool {
+        self.operations.close()
+    }
+
+    /// `places` has the old place of each pack that stays. It keeps all that is known of it, also under another id.
+    pub fn reconfigure(&mut self, setup: Arc<Setup>, places: &[Option<usize>], now: Millis) {
+        self.tasks.abort(&self.operations.runtime);
+        self.operations.runtime.now.set(now);
+        self.operations.reconfigure(setup, places);
+    }
+}
+
+impl Drop for Gateway {
+    /// A task that has not begun yet would keep the runtime that holds it alive.
+    fn drop(&mut self) {
+        self.tasks.abort(&self.operations.runtime);
     }
 }

@@ -1,16 +1,31 @@
-//! Between the packs' replies and the bank's rules: what to believe, the state of charge, what to remember through
-//! a restart, and whether the site is about to go dark.
+//! The whole site as one state machine, with no I/O and no clock.
 //!
-//! No I/O and no clock. `docs/control.md` states each rule; [`Gateway`] is the way in.
+//! [`Gateway`] is the way in: readings, requests, what storage answered and the time go in; limits and [`Output`]s
+//! come out. `docs/architecture.md` follows a reading and a shutdown through it.
 
 mod alert;
 mod belief;
+mod call;
+mod checked;
 mod gateway;
+pub mod operations;
 mod outlook;
+mod output;
+mod power;
+mod runtime;
 mod saved;
+mod setup;
 mod soc;
+mod state;
+pub mod storage;
 
 pub use alert::Alert;
 pub use belief::Verdict;
-pub use gateway::{Gateway, PackSetup};
+pub use call::Call;
+pub use checked::{CheckedBank, PackSetup};
+pub use gateway::{Gateway, Start};
+pub use output::{Announcement, Output, Ticket};
+pub use power::{Power, Stage};
 pub use saved::Saved;
+pub use setup::{BusSetup, Seat, Setup, label};
+pub use state::{Details, State};

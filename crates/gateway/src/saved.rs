@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::belief::{Findings, Past};
 use crate::soc::{Estimate, SavedEstimate};
-use crate::{Gateway, PackSetup};
+use crate::{CheckedBank, PackSetup};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Saved {
@@ -43,7 +43,7 @@ impl Saved {
     }
 }
 
-impl Gateway {
+impl CheckedBank {
     pub fn saved(&self, now: Millis) -> Saved {
         let packs = self.members.iter().zip(self.packs()).map(|(member, pack)| SavedMember {
             setup: member.setup.clone(),

@@ -6,6 +6,7 @@
 pub mod reaction;
 
 mod cell;
+mod disk;
 mod flash;
 mod flaws;
 mod inverter;
@@ -22,6 +23,7 @@ mod weather;
 mod wiring;
 
 pub use cell::Cell;
+pub use disk::Disk;
 pub use flash::Flash;
 pub use flaws::{Flaws, GaugeFlaw, Probe, Reporter};
 pub use inverter::{Inverter, OnAlarm};

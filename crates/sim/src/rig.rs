@@ -2,7 +2,7 @@
 
 use packgate_bank::{Decision, Source};
 use packgate_bus::{Action, Event, Line, Loss, Poller, Speaker, Speech, Voice};
-use packgate_gateway::{Gateway, PackSetup, Verdict};
+use packgate_gateway::{CheckedBank, PackSetup, Verdict};
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
@@ -18,7 +18,7 @@ pub struct Rig {
     /// Of the stage's `line`.
     pub poller: Poller,
     spur_pollers: Vec<Poller>,
-    pub bank: Gateway,
+    pub bank: CheckedBank,
     /// Why each pack was last lost.
     pub losses: Vec<Option<Loss>>,
     /// Control has stopped deciding.
@@ -43,8 +43,11 @@ impl Rig {
         let profiles: Vec<_> = profiles.map(|pack| pack.board.profile()).collect();
         let setup =
             |(index, &profile): (usize, _)| PackSetup::new(index.to_string(), Some(profile));
-        let mut bank =
-            Gateway::new(settings.clone(), profiles.iter().enumerate().map(setup).collect(), now);
+        let mut bank = CheckedBank::new(
+            settings.clone(),
+            profiles.iter().enumerate().map(setup).collect(),
+            now,
+        );
         for (pack, profile) in profiles.iter().enumerate() {
             bank.set_parameters(pack, &profile.factory_parameters(), Source::Profile, now);
         }

@@ -1,7 +1,7 @@
 //! A site under a gateway with no bytes between them, for when weeks must take a moment.
 
 use packgate_bank::{Bank, Pack, Source};
-use packgate_gateway::{Gateway, Verdict};
+use packgate_gateway::{CheckedBank, Verdict};
 use packgate_wire::pack::Reading;
 use packgate_wire::units::Millis;
 
@@ -13,14 +13,14 @@ pub const STRIDE: Millis = Millis(7500);
 impl Site {
     #[deprecated = "a bank alone believes every reading: use `stride_under`"]
     pub fn stride(&mut self, bank: &mut Bank<Vec<Pack>>) {
-        let mut gateway = Gateway::from(bank.clone());
+        let mut gateway = CheckedBank::from(bank.clone());
         self.stride_under(&mut gateway);
         bank.clone_from(&gateway);
     }
 
     /// Moves on by one [`STRIDE`]: `gateway` reads every pack that is not silent, and the inverter hears what it
     /// decides.
-    pub fn stride_under(&mut self, gateway: &mut Gateway) {
+    pub fn stride_under(&mut self, gateway: &mut CheckedBank) {
         self.step(STRIDE);
         let now = self.now();
         for (index, pack) in self.packs.iter_mut().enumerate() {

@@ -221,7 +221,7 @@ fn jbd_settings_are_always_left_and_saved_only_after_a_whole_write() {
     let is_save = |request: &&Vec<u8>| **request == closing(jbd::SAVE);
     for order in [Order::Read(Query::Parameters), raise_over_voltage()] {
         let (_, whole) = converse(Make::Jbd, &mut jbd_pack(), order.clone(), |_| false);
-        assert_eq!(whole.iter().filter(is_save).count(), order.changes_the_pack().into());
+        assert_eq!(whole.iter().filter(is_save).count(), usize::from(order.changes_the_pack()));
         for lost_from in 0..whole.len() - 1 {
             let mut pack = jbd_pack();
             let (answer, requests) =

@@ -23,6 +23,9 @@ pub struct Push {
     /// Only these packs
     #[arg(long = "pack", value_name = "ID", num_args = 1..)]
     packs: Vec<String>,
+    /// Allow switching off a protection or a self-check
+    #[arg(long)]
+    accept_unguarded: bool,
     #[command(flatten)]
     write: Write,
 }
@@ -32,6 +35,9 @@ impl Push {
         let mut body = json!({"values": view::parameters(&self.values()?)});
         if !self.packs.is_empty() {
             body["packs"] = self.packs.into();
+        }
+        if self.accept_unguarded {
+            body["accept_unguarded"] = true.into();
         }
         self.write.run("parameters", body)
     }

@@ -196,3 +196,13 @@ fn on_a_dead_disk_a_push_is_refused_but_the_one_key_works() {
     }
     assert!(plant.sent(Command::WriteParameters).is_empty());
 }
+
+#[test]
+fn switching_off_what_guards_the_cells_needs_an_explicit_yes() {
+    let plant = Plant::parallel(1);
+    let mut push = json!({"values": {"discharge_under_temperature_enabled": false}});
+    assert!(plant.refused("parameters", push.clone(), 422).contains("accept_unguarded"));
+    push["accept_unguarded"] = true.into();
+    plant.run("parameters", push, "done");
+    assert!(!plant.parameters()[0].is_on(Parameter::DischargeUnderTemperatureEnabled));
+}

@@ -183,7 +183,7 @@ impl Memory {
     }
 
     #[inline]
-    pub(super) fn flow_at(&self) -> Option<Millis> {
+    pub fn flow_at(&self) -> Option<Millis> {
         self.flow.at()
     }
 

@@ -5,7 +5,7 @@ use packgate_wire::pack::Alarm;
 use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Permille, Rate};
 
 use super::current::Contradiction;
-use crate::gateway::Member;
+use crate::checked::Member;
 use crate::soc;
 
 /// Along a string currents may differ by this, which an equaliser can move, and this percentage.

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use packgate_bank::{Chemistry, Settings, Topology};
-use packgate_gateway::{Gateway, PackSetup, Verdict};
+use packgate_gateway::{CheckedBank, PackSetup, Verdict};
 use packgate_wire::pack::{Flow, Gauge, Place, Reading, Sensor};
 use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millis, Millivolts, Permille};
 
@@ -50,7 +50,7 @@ fn rows(run: &str) -> Vec<Row> {
 fn errors(run: &str, rows: &[Row], capacity: f64, flaw: Flaw) -> Vec<[f64; 2]> {
     let chemistry = if run.starts_with("lfp") { &Chemistry::LFP } else { &Chemistry::NMC };
     let settings = Settings::new(Topology::Parallel, chemistry);
-    let mut gateway = Gateway::new(settings, vec![PackSetup::default()], Millis::ZERO);
+    let mut gateway = CheckedBank::new(settings, vec![PackSetup::default()], Millis::ZERO);
     let mut counted = (rows[0][4] + flaw.starts_off).clamp(0.0, 100.0);
     let step = |&[time, current, volts, celsius, truth]: &Row| {
         let amps = 100.0 * current / capacity;

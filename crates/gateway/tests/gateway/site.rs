@@ -1,7 +1,7 @@
 //! Packs that resist and count their charge, and an inverter that obeys within a second.
 
 use packgate_bank::{Chemistry, Settings, Source, Topology};
-use packgate_gateway::{Gateway, PackSetup, Saved, Verdict};
+use packgate_gateway::{CheckedBank, PackSetup, Saved, Verdict};
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::{
     Alarms, Flow, Gauge, OwnLimits, Parameter, Place, Reading, Sensor, Status,
@@ -92,7 +92,7 @@ pub struct Site {
     pub demand: i32,
     /// The limits after each reply.
     pub told: Vec<Limits>,
-    gateway: Option<Gateway>,
+    gateway: Option<CheckedBank>,
     saved: Option<(Saved, Option<Millis>)>,
     now: Millis,
 }
@@ -116,7 +116,7 @@ impl Site {
         Self::new(Topology::Parallel, count)
     }
 
-    pub fn gateway(&self) -> &Gateway {
+    pub fn gateway(&self) -> &CheckedBank {
         self.gateway.as_ref().unwrap()
     }
 
@@ -158,8 +158,9 @@ impl Site {
         self.packs.iter().enumerate().map(named)
     }
 
-    fn start(&mut self) -> Gateway {
-        let mut gateway = Gateway::new(self.settings.clone(), self.setups().collect(), self.now);
+    fn start(&mut self) -> CheckedBank {
+        let mut gateway =
+            CheckedBank::new(self.settings.clone(), self.setups().collect(), self.now);
         let trips = [
             (Parameter::CellOverVoltage, 3650),
             (Parameter::CellUnderVoltage, 2700),
@@ -243,7 +244,7 @@ impl Site {
     }
 
     /// A gateway that has just restarted, and has heard nothing yet.
-    pub fn restarted(mut self) -> Gateway {
+    pub fn restarted(mut self) -> CheckedBank {
         self.restart(Some(1)).start()
     }
 

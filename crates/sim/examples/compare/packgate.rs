@@ -1,11 +1,14 @@
 //! The gateway as the daemon runs it, and with one of its mechanisms off.
 
+use std::rc::Rc;
+use std::sync::Arc;
+
 use packgate_bank::{Notice, Settings, SocSource, Source};
-use packgate_bus::{Insistence, Query, Waking};
-use packgate_gateway::{Gateway, PackSetup, Verdict};
-use packgate_sim::Site;
+use packgate_bus::{Insistence, Loss, Query, Waking};
+use packgate_gateway::{Call, Gateway, Output, PackSetup, Start, State, Verdict};
+use packgate_sim::{Disk, Site};
 use packgate_wire::inverter::{Battery, Limits};
-use packgate_wire::pack::{Parameters, Reading};
+use packgate_wire::pack::{Parameters, Reading, Report};
 use packgate_wire::units::Millis;
 
 use crate::controller::Controller;
@@ -43,7 +46,7 @@ impl Mechanism {
 pub struct Packgate {
     gateway: Gateway,
     without: Option<Mechanism>,
-    setups: Vec<PackSetup>,
+    disk: Disk,
     /// Each pack's own, or its profile's if it ignores that request.
     parameters: Vec<(Parameters, Source)>,
     insistence: Insistence,
@@ -69,59 +72,76 @@ impl Packgate {
             })
             .unzip();
         let soc_source = if has(Mechanism::OwnSoc) { SocSource::Gateway } else { SocSource::Packs };
-        let gateway = Gateway::new(
-            Settings { soc_source, ..setup.settings.clone() },
-            setups.clone(),
-            Millis::ZERO,
-        );
-        Self { gateway, without, setups, parameters, insistence: Insistence::default() }
+        let settings = Settings { soc_source, ..setup.settings.clone() };
+        let setup = Arc::new(packgate_gateway::Setup::unwired(settings, setups));
+        let gateway = Gateway::start(setup, Start::default(), Millis::ZERO);
+        Self {
+            gateway,
+            without,
+            disk: Disk::default(),
+            parameters,
+            insistence: Insistence::default(),
+        }
+    }
+
+    fn state(&self) -> Rc<State> {
+        self.gateway.state()
+    }
+
+    fn doubts(&mut self, pack: usize, reading: Reading, at: Millis) -> bool {
+        self.gateway.hear(pack, Report::Reading(reading), at) == Verdict::Doubted
     }
 }
 
 impl Controller for Packgate {
     fn read(&mut self, pack: usize, reading: Reading, at: Millis) -> bool {
         let (parameters, source) = &self.parameters[pack];
-        if self.gateway.packs()[pack].source() < *source {
-            self.gateway.set_parameters(pack, parameters, *source, at);
+        if self.gateway.state().gateway.packs()[pack].source() < *source {
+            self.gateway.tell(&Call::parameters(pack, parameters, *source, at));
         }
         if self.without == Some(Mechanism::AskingAgain) {
             // The same words twice are believed.
-            return self.gateway.record(pack, reading.clone(), at) == Verdict::Doubted
-                && self.gateway.record(pack, reading, at) == Verdict::Doubted;
+            return self.doubts(pack, reading.clone(), at) && self.doubts(pack, reading, at);
         }
-        self.gateway.record(pack, reading, at) == Verdict::Doubted
+        self.doubts(pack, reading, at)
     }
 
     fn lose(&mut self, pack: usize) {
-        self.gateway.lose(pack);
+        self.gateway.lose(pack, Loss::Silent);
     }
 
     fn restart(&mut self, away: Millis, now: Millis) {
-        let new = Gateway::new(self.gateway.settings().clone(), self.setups.clone(), now);
-        let old = std::mem::replace(&mut self.gateway, new);
+        let old = self.state();
+        let saved = (old.gateway.saved(now - away), Some(away));
+        let saved = Some(saved).filter(|_| self.without != Some(Mechanism::SavedState));
+        self.gateway = Gateway::start(old.setup.clone(), Start { saved, ..Start::default() }, now);
+        self.gateway.tell(&Call::Resume { since_full_charge: old.gateway.since_full_charge() });
         self.insistence = Insistence::default();
-        self.gateway.resume_cycle(old.since_full_charge());
-        if self.without != Some(Mechanism::SavedState) {
-            self.gateway.restore(&old.saved(now - away), Some(away));
-        }
     }
 
     fn decide(&mut self, site: &Site) -> Option<Limits> {
-        self.gateway.decide(site.now()).map(|decision| decision.limits().as_sent())
+        let decision = self.gateway.decide(site.now());
+        while let Some(output) = self.gateway.take_output() {
+            if let Output::Storage { ticket, query } = output {
+                self.gateway.stored(ticket, Ok(self.disk.answer(query)));
+            }
+        }
+        decision.map(|decision| decision.limits().as_sent())
     }
 
     fn battery(&mut self, site: &Site) -> Option<Battery> {
-        let mut battery = self.gateway.battery()?;
+        let mut battery = self.state().gateway.battery()?;
         self.insistence.apply(site.inverter.dialect, &mut battery, site.now());
         Some(battery)
     }
 
     fn leaves_to_open(&self, pack: usize) -> bool {
-        self.gateway.notices().any(|notice| notice == Notice::LeftToOpen { pack })
+        self.state().gateway.notices().any(|notice| notice == Notice::LeftToOpen { pack })
     }
 
     fn explain(&self) -> String {
-        let reasons = self.gateway.decision().into_iter().flat_map(|it| {
+        let state = self.state();
+        let reasons = state.gateway.decision().into_iter().flat_map(|it| {
             [
                 it.charge_voltage.reason,
                 it.current.charge.reason,
@@ -133,7 +153,7 @@ impl Controller for Packgate {
             let pack = reason.pack.map_or(String::new(), |pack| format!("@{pack}"));
             format!("{}{pack}{}", reason.rule.name(), if reason.rising { "↑" } else { "" })
         });
-        Vec::from_iter(named.chain(self.gateway.alerts().map(|alert| alert.name().into())))
+        Vec::from_iter(named.chain(state.gateway.alerts().map(|alert| alert.name().into())))
             .join(" ")
     }
 }

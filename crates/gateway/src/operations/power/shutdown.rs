@@ -1,0 +1,324 @@
+//! The one key: 0 A, calm, store, switch, read.
+
+use packgate_bank::Presence;
+use packgate_bus::Ability;
+use packgate_wire::units::{Milliamps, Millis};
+
+use super::unrest::{Sighting, Unrest, unrest};
+use super::{switch, until_a_restart};
+use crate::operations::record::PackState;
+use crate::operations::run::Run;
+use crate::power::Transition;
+use crate::storage::Query;
+use crate::{Power, Stage, State};
+
+type Verdict = Result<String, String>;
+
+/// An inverter has this long to stop.
+const STOP_WITHIN: Millis = Millis::seconds(10);
+/// Packs that feed each other get that long again, this many times, while the current is dying away.
+const EVEN_OUT_ROUNDS: usize = 15;
+const DYING_AWAY_PERCENT: i32 = 90;
+/// Every pack must have been read calm this long after the first calm moment.
+const CALM_FOR: Millis = Millis(500);
+/// From a lower limit to the inverter's having acted on it.
+pub const INVERTER_LAG: Millis = Millis(3500);
+const STORE_WITHIN: Millis = Millis::seconds(2);
+
+pub async fn bank(run: &Run, force: bool) -> Verdict {
+    let (operations, packs, before) = (&run.operations, &run.packs, run.operations.power());
+    let read_as_off =
+        || Vec::from_iter(packs.iter().copied().filter(|&it| run.state().was_read_as_off(it)));
+    let mut asleep = Vec::new();
+    match before.stage {
+        Stage::Down => {
+            packs.iter().for_each(|&pack| {
+                run.report(
+                    pack,
+                    PackState::Unchanged,
+                    "was not asked again, since traffic could wake it",
+                )
+            });
+            let unread: Vec<_> = packs
+                .iter()
+                .map(|&pack| run.pack_id(pack))
+                .filter(|id| !before.off.contains_key(*id))
+                .map(|id| run.setup.label_of(id))
+                .collect();
+            return match unread.is_empty() {
+                true => Ok("the bank is already shut down".into()),
+                false => Err(format!(
+                    "the bank is stopped, but {} has not been read as off: wake the bank and shut it down again",
+                    unread.join(", ")
+                )),
+            };
+        }
+        Stage::Switching => {}
+        _ => {
+            let off = read_as_off();
+            let needed: Vec<_> = packs.iter().copied().filter(|pack| !off.contains(pack)).collect();
+            // At 0 A such a pack looks disconnected, so it can only be noticed now.
+            if let Some(id) = before
+                .out_for_service
+                .iter()
+                .find(|id| {
+                    run.setup.pack_index(id).is_some_and(|pack| is_online(&run.state(), pack))
+                })
+                .filter(|_| !force)
+            {
+                return Err(format!(
+                    "{} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first",
+                    run.setup.label_of(id)
+                ));
+            }
+            stop(run, &needed, force, &before).await?;
+            // A pack that was off already and has cut its supply cannot be read, and need not be.
+            asleep = read_as_off();
+            asleep.retain(|&pack| !is_online(&run.state(), pack));
+            store(run, packs, Stage::Switching).await;
+        }
+    }
+    let was_off = |pack: usize| {
+        before.stage != Stage::Switching && before.off.contains_key(run.pack_id(pack))
+    };
+    asleep.iter().for_each(|&pack| run.report(pack, PackState::Off, "was off already"));
+    let awake: Vec<_> = packs.iter().copied().filter(|pack| !asleep.contains(pack)).collect();
+
+    let stuck = switch::turn(run, &awake, false).await;
+    let reasons = switch::reasons(run, &stuck);
+    let could_switch = |&pack: &usize| run.setup.protocol(pack).can(Ability::Switch);
+    if stuck.iter().any(could_switch) && !force {
+        let were_on: Vec<_> = awake.into_iter().filter(|&pack| !was_off(pack)).collect();
+        return Err(turn_back(run, &were_on, &before, reasons).await);
+    }
+    let stored = operations.apply_and_store(Transition::Down { unread: stuck.clone() }).await;
+    let away: String = before
+        .out_for_service
+        .iter()
+        .map(|id| {
+            format!(
+                ". {} is out for service, and was neither switched nor read",
+                run.setup.label_of(id)
+            )
+        })
+        .collect();
+    match stuck.is_empty() {
+        true => Ok(format!(
+            "every pack{} has been read as off, and the bank is shut down{}{away}",
+            if away.is_empty() { "" } else { " in service" },
+            until_a_restart(stored)
+        )),
+        false => {
+            let why = if force { "As this was forced, the" } else { "The" };
+            Err(format!("{reasons}. {why} others stay off and the limits at 0 A"))
+        }
+    }
+}
+
+/// A pack of a string, or the last that serves: the bank stops, and the other packs stay on.
+pub async fn needed_pack(run: &Run, pack: usize, force: bool) -> Verdict {
+    let before = run.operations.power();
+    run.step(format!(
+        "the bank cannot serve without {}, so this is an outage",
+        run.pack_label(pack)
+    ))
+    .await;
+    stop(run, &[pack], force, &before).await?;
+    let stored = store(run, &[pack], Stage::Outage).await;
+    turn_one_off(run, pack, &before).await.map(|off| {
+        format!("{off}, and the bank is stopped until it is woken{}", until_a_restart(stored))
+    })
+}
+
+/// A parallel pack that the others can stand in for.
+pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
+    let (operations, before) = (&run.operations, run.operations.power());
+    let state = run.state();
+    if state.was_read_as_off(pack) {
+        run.report(pack, PackState::Off, "was off already");
+        return Ok(format!("{} was off already", run.pack_label(pack)));
+    }
+    if !force {
+        check_others_carry_load(&state, pack).map_err(|cause| cause + ". Nothing was switched")?;
+    }
+    run.step("lowering the limits to what the other packs can carry").await;
+    operations.apply(Transition::Leave(Some(pack)));
+    run.sleep(INVERTER_LAG).await;
+    let charged = |state: &State| {
+        state.gateway.packs()[pack]
+            .readings()
+            .flow()
+            .map(|flow| flow.current)
+            .filter(|&current| current > super::unrest::WAKING)
+    };
+    if let Some(current) = charged(&run.state()).filter(|_| !force) {
+        operations.apply(Transition::Leave(None));
+        run.report(
+            pack,
+            PackState::On,
+            format_args!("is being charged at {current}, which would turn it on again"),
+        );
+        return Err(format!("{}. Nothing was switched", switch::reasons(run, &[pack])));
+    }
+    let stored = store(run, &[pack], before.stage).await;
+    turn_one_off(run, pack, &before)
+        .await
+        .map(|off| format!("{off}, and is watched{}", until_a_restart(stored)))
+}
+
+pub fn check_others_carry_load(state: &State, pack: usize) -> Result<(), String> {
+    let others = state.gateway.packs().iter().enumerate().filter(|(other, readings)| {
+        *other != pack
+            && readings.readings().status().is_some_and(|status| status.enabled.discharge)
+    });
+    let can_give: Milliamps =
+        others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
+    let load = -state.gateway.totals().current.unwrap_or_default();
+    match load > can_give {
+        true => Err(format!("the other packs can give {can_give}, and the load is {load}")),
+        false => Ok(()),
+    }
+}
+
+async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
+    let result = match switch::turn(run, &[pack], false).await.is_empty() {
+        true => Ok(format!("{} has been read as off", run.pack_label(pack))),
+        false => Err(turn_back(run, &[pack], before, switch::reasons(run, &[pack])).await),
+    };
+    run.operations.apply(Transition::Leave(None));
+    result
+}
+
+fn is_online(state: &State, pack: usize) -> bool {
+    state.gateway.packs()[pack].presence() == Presence::Online
+}
+
+/// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
+pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
+    let is_heard =
+        |state: &State, pack: usize| state.gateway.packs()[pack].presence() != Presence::Awaited;
+    run.wait_until(STOP_WITHIN, |state| needed.iter().all(|&pack| is_heard(state, pack))).await;
+    let unheard: Vec<_> =
+        needed.iter().copied().filter(|&pack| !is_online(&run.state(), pack)).collect();
+    unheard.iter().for_each(|&pack| {
+        run.report(pack, PackState::Unknown, "does not answer, so it cannot be switched")
+    });
+    if !unheard.is_empty() && !force {
+        return Err(format!(
+            "{}. Nothing was switched: force the shutdown, or mark the pack as out for service",
+            switch::reasons(run, &unheard)
+        ));
+    }
+    let watched = Vec::from_iter(
+        (0..run.setup.packs.len())
+            .filter(|&pack| is_online(&run.state(), pack) && !run.state().was_read_as_off(pack)),
+    );
+    run.operations.apply_and_store(Transition::Stop).await;
+    run.step("the inverter is told 0 A; waiting for the current to stop").await;
+
+    let mut unrest = wait_for_calm(run, &watched).await;
+    if !force && feeding(&unrest).is_some() {
+        unrest = wait_while_evening_out(run, &watched, unrest).await;
+    }
+    unrest.iter().for_each(|(pack, unrest)| run.report(*pack, unrest.state(), unrest));
+    let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
+    match (unrest.is_empty(), force) {
+        (true, _) => {
+            run.step("no current flows, no pack feeds another, and no charger is present").await
+        }
+        (false, true) => run.step(format!("going on by force, though {reasons}")).await,
+        (false, false) => {
+            run.operations.apply_and_store(Transition::CallOff(before.stage)).await;
+            return Err(format!("{reasons}. Nothing was switched, and the limits are restored"));
+        }
+    }
+    Ok(())
+}
+
+/// The most that any pack takes from the others, if nothing else is astir.
+fn feeding(unrest: &[(usize, Unrest)]) -> Option<Milliamps> {
+    let fed = unrest
+        .iter()
+        .map(|(_, unrest)| if let Unrest::Fed(current) = unrest { Some(*current) } else { None });
+    fed.collect::<Option<Vec<_>>>()?.into_iter().max()
+}
+
+async fn wait_while_evening_out(
+    run: &Run,
+    watched: &[usize],
+    mut unrest: Vec<(usize, Unrest)>,
+) -> Vec<(usize, Unrest)> {
+    for _ in 0..EVEN_OUT_ROUNDS {
+        let Some(before) = feeding(&unrest) else { break };
+        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
+        run.step(format!("waiting for the packs to stop feeding each other, at up to {before}"))
+            .await;
+        let fed = std::mem::replace(&mut unrest, wait_for_calm(run, watched).await);
+        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
+        if feeding(&unrest).is_some_and(|now| now > before.percent(DYING_AWAY_PERCENT)) {
+            break;
+        }
+    }
+    unrest
+}
+
+/// What is still astir after the inverter's time; nothing if the bank has come to rest. Only readings since the last
+/// unrest show that, so each `watched` pack must go on answering.
+async fn wait_for_calm(run: &Run, watched: &[usize]) -> Vec<(usize, Unrest)> {
+    let (mut astir, mut calm_from) = (Vec::new(), run.now() + CALM_FOR);
+    let mut unheard = Vec::new();
+    let calm = run.wait_until(STOP_WITHIN, |state| {
+        let packs = state.gateway.packs();
+        let each = packs.iter().enumerate();
+        let sightings =
+            Vec::from_iter(each.filter_map(|(index, pack)| Sighting::of(index, pack.readings())));
+        let found = unrest(&sightings, state.setup.bank.topology);
+        if !found.is_empty() {
+            (astir, calm_from) = (found, run.now() + CALM_FOR);
+        }
+        let is_stale = |&pack: &usize| packs[pack].readings().flow_at() < Some(calm_from);
+        unheard = watched.iter().copied().filter(is_stale).collect();
+        unheard.is_empty() && !sightings.iter().any(|sighting| is_stale(&sighting.pack))
+    });
+    match calm.await {
+        true => Vec::new(),
+        false if astir.is_empty() || !unheard.iter().all(|&pack| is_online(&run.state(), pack)) => {
+            unheard.into_iter().map(|pack| (pack, Unrest::Unheard)).collect()
+        }
+        false => astir,
+    }
+}
+
+/// Puts on the disk all that a gateway about to lose its power will need. False if that failed.
+async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
+    let state = run.state();
+    let voltages =
+        packs.iter().map(|&pack| (pack, state.gateway.packs()[pack].readings().voltage()));
+    let switch_off = Transition::SwitchOff {
+        packs: voltages.collect(),
+        stage,
+        boot_id: run.operations.boot_id.clone(),
+        last_seen: state.gateway.last_seen(),
+    };
+    run.step("storing the history and the state").await;
+    _ = run.operations.ask_disk(Query::FlushHistory, STORE_WITHIN).await;
+    run.operations.apply_and_store(switch_off).await
+}
+
+/// Half a bank off would leave the rest with all the load. Returns the operation's last word.
+async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
+    run.step(format!("{reasons}; switching back on")).await;
+    let still_off = switch::turn(run, packs, true).await;
+    switch::resume_polling(run, packs, &still_off).await;
+    let stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
+    run.operations.apply_and_store(Transition::CallOff(stage)).await;
+    match still_off.is_empty() {
+        true => format!("{reasons}. Everything is on again, and the limits are restored"),
+        false => {
+            format!(
+                "{reasons}. The limits are restored, but {}. Any that cannot be reached is switched on when it answers again",
+                switch::reasons(run, &still_off)
+            )
+        }
+    }
+}

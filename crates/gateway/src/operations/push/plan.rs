@@ -1,0 +1,195 @@
+//! From what was asked for to what each pack needs, or to the reasons against it.
+
+use std::collections::BTreeMap;
+
+use packgate_bank::{Presence, Review};
+use packgate_bus::Ability;
+use packgate_wire::pack::{Parameter, Parameters, Quantity, Unit};
+use serde_json::Value;
+
+use crate::State;
+use crate::operations::Refusal;
+use crate::operations::record::Change;
+use crate::operations::run::Run;
+
+/// Beyond any parameter's range, and within what its steps can count.
+const MAX_VALUE: f64 = 1e6;
+
+/// In the API's names and units.
+pub type Named = BTreeMap<String, Value>;
+pub type Values = Vec<(Parameter, i32)>;
+
+pub struct Wish {
+    pub pack: usize,
+    pub values: Values,
+    /// For an undo: what the pack must still hold, or somebody's later change would be lost.
+    pub replaces: Option<Values>,
+    pub accept_unguarded: bool,
+}
+
+pub struct Plan {
+    pub pack: usize,
+    pub old: Parameters,
+    /// That `old` came in; empty if it was not read afresh.
+    pub frame: Vec<u8>,
+    pub changes: Values,
+}
+
+impl Plan {
+    pub fn shown(&self) -> Vec<Change> {
+        let shown = |&(parameter, value): &(Parameter, i32)| {
+            Change::new(
+                parameter.name(),
+                self.old.quantity(parameter).map(shown_value),
+                shown_value(Quantity { parameter, value }),
+            )
+        };
+        self.changes.iter().map(shown).collect()
+    }
+}
+
+/// In the API's units.
+pub fn shown_value(quantity: Quantity) -> Value {
+    match quantity.parameter.unit() {
+        Unit::Switch => Value::from(quantity.value != 0),
+        unit if unit.steps() == 1 => Value::from(quantity.value),
+        _ => Value::from(quantity.at(quantity.value)),
+    }
+}
+
+/// From the API's names and units. The error has a reason for each value that is wrong.
+pub fn parse(values: &Named) -> Result<Values, Vec<String>> {
+    let (mut parsed, mut reasons) = (Vec::new(), Vec::new());
+    for (name, value) in values {
+        match parse_one(name, value) {
+            Ok(value) => parsed.extend(Some(value).filter(|value| value.0.is_setting())),
+            Err(reason) => reasons.push(reason),
+        }
+    }
+    reasons.extend(
+        (reasons.is_empty() && parsed.is_empty()).then(|| "`values` names no setting".into()),
+    );
+    if reasons.is_empty() { Ok(parsed) } else { Err(reasons) }
+}
+
+fn parse_one(name: &str, value: &Value) -> Result<(Parameter, i32), String> {
+    let Some(parameter) = Parameter::named(name) else {
+        let name: String = name.chars().take(60).collect();
+        let likeness = |known: &&str| strsim::jaro_winkler(&name, known);
+        let known = Parameter::ALL.iter().map(|parameter| parameter.name());
+        let nearest = known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
+        return Err(format!("there is no parameter {name:?}: the nearest is {nearest}"));
+    };
+    if parameter.unit() == Unit::Switch {
+        return value
+            .as_bool()
+            .map(|on| (parameter, on.into()))
+            .ok_or_else(|| format!("{name} must be true or false"));
+    }
+    let number = value
+        .as_f64()
+        .filter(|number| number.abs() <= MAX_VALUE)
+        .ok_or_else(|| format!("{name} must be a number within its range"))?;
+    let steps = number * f64::from(parameter.unit().steps());
+    match (steps - steps.round()).abs() < 1e-6 {
+        true => Ok((parameter, steps.round() as i32)),
+        false => Err(format!("{name} = {number} is finer than a pack can hold")),
+    }
+}
+
+/// With `afresh`, every pack is read; otherwise only those whose parameters are not known yet.
+pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>, Refusal> {
+    let mut plans = Vec::new();
+    for (done, wish) in wishes.iter().enumerate() {
+        run.progress(done, wishes.len());
+        let (label, state) = (run.pack_label(wish.pack), run.state());
+        if state.gateway.packs()[wish.pack].presence() == Presence::Lost {
+            return Err(Refusal::Conflict(format!(
+                "{label} is not online: leave it out, or mark it as out for service"
+            )));
+        }
+        if let Err(lack) = run.setup.protocol(wish.pack).require(Ability::ReadParameters) {
+            return Err(Refusal::Conflict(format!("{label}: {lack}. Leave it out")));
+        }
+        let (old, frame) = match state.details[wish.pack].parameters.as_deref().filter(|_| !afresh)
+        {
+            Some(known) => (known.clone(), Vec::new()),
+            None => run
+                .wires()
+                .parameters(wish.pack)
+                .await
+                .map_err(|loss| Refusal::Conflict(format!("{label} {loss}")))?,
+        };
+        let changes = wish
+            .values
+            .iter()
+            .copied()
+            .filter(|&(parameter, value)| old.get(parameter) != Some(value))
+            .collect();
+        plans.push(Plan { pack: wish.pack, old, frame, changes });
+    }
+    run.progress(wishes.len(), wishes.len());
+    // Packs that are alike have the same reasons, which are given once.
+    let (state, mut reasons) = (run.state(), BTreeMap::<String, Vec<String>>::new());
+    for (wish, plan) in wishes.iter().zip(&plans) {
+        objections(&state, wish, plan)
+            .into_iter()
+            .for_each(|reason| reasons.entry(reason).or_default().push(run.pack_label(plan.pack)));
+    }
+    reasons.values_mut().for_each(Vec::dedup);
+    let reasons: Vec<_> = reasons
+        .into_iter()
+        .map(|(reason, packs)| format!("{reason} ({})", packs.join(", ")))
+        .collect();
+    if reasons.is_empty() { Ok(plans) } else { Err(Refusal::Invalid(reasons)) }
+}
+
+fn objections(state: &State, wish: &Wish, plan: &Plan) -> Vec<String> {
+    let (setup, new) = (&state.setup, plan.old.with(&plan.changes));
+    let seat = &setup.packs[plan.pack];
+    let review = Review {
+        old: &plan.old,
+        new: &new,
+        chemistry: setup.bank.chemistry,
+        board_ranges: seat.profile.map_or(&[], |profile| profile.ranges),
+        readings: state.gateway.packs()[plan.pack].readings(),
+    };
+    let mut reasons: Vec<String> = match &wish.replaces {
+        None => review.objections().map(|objection| objection.to_string()).collect(),
+        // The pack has lived with these values, so only the present can speak against them.
+        Some(replaced) => {
+            let moved = replaced.iter().filter(|&&(parameter, value)| {
+                plan.old.get(parameter) != Some(value)
+                    && plan.changes.iter().any(|change| change.0 == parameter)
+            });
+            let moved = moved.map(|(parameter, _)| {
+                format!("{} has been changed again since that push", parameter.name())
+            });
+            review.trips().map(|objection| objection.to_string()).chain(moved).collect()
+        }
+    };
+    let unguarded = review.guards_switched_off().filter(|_| !wish.accept_unguarded);
+    reasons.extend(unguarded.map(|guard| {
+        format!("{} guards the cells: say `accept_unguarded` to switch it off", guard.name())
+    }));
+    let (valid, protocol) = (reasons.is_empty(), setup.buses[seat.bus].line.protocol);
+    if let Some(lack) =
+        protocol.require(Ability::WriteParameters).err().filter(|_| !plan.changes.is_empty())
+    {
+        return vec![lack];
+    }
+    for &(parameter, value) in &plan.changes {
+        let (asked, nearest) = (Quantity { parameter, value }, protocol.nearest(parameter, value));
+        if plan.old.get(parameter).is_none() {
+            reasons.push(format!("the pack has no {}", parameter.name()));
+        } else if !protocol.writes(parameter) {
+            reasons.push(format!("{} can only be read over {}", parameter.name(), protocol.name()));
+        } else if valid && nearest != value {
+            reasons.push(format!(
+                "{asked} is finer than the pack can hold: the nearest is {}",
+                asked.at(nearest)
+            ));
+        }
+    }
+    reasons
+}

@@ -1,0 +1,160 @@
+//! What can be asked for, and why it may be refused.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use serde_json::Value;
+
+use super::{Operation, Operations, Push, Switching};
+use crate::{Output, Ticket};
+
+/// Packs go by their ids. Where `packs` is absent it means all that are not out for service.
+#[derive(Clone, Debug)]
+pub enum Request {
+    /// With no `pack`, the bank.
+    ShutDown {
+        pack: Option<String>,
+        how: Switching,
+    },
+    Wake {
+        pack: Option<String>,
+        how: Switching,
+    },
+    Service {
+        pack: String,
+        is_out: bool,
+    },
+    /// `values` are in the API's names and units.
+    Push {
+        packs: Option<Vec<String>>,
+        values: BTreeMap<String, Value>,
+        how: Push,
+    },
+    Undo {
+        operation: String,
+        how: Push,
+    },
+    SetClocks {
+        packs: Option<Vec<String>>,
+    },
+    DownloadRecords {
+        pack: String,
+    },
+    Upgrade {
+        packs: Option<Vec<String>>,
+        image: Vec<u8>,
+        accept_outage: bool,
+    },
+}
+
+/// Why an operation was not started. Nothing has been written.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    NotFound(String),
+    #[error(
+        "this gateway never writes to a pack: `read_only` is set in its configuration, or a bus is `listen_only`"
+    )]
+    ReadOnly,
+    #[error("{0}")]
+    Conflict(String),
+    #[error("{}", .0.join("; "))]
+    Invalid(Vec<String>),
+    #[error("{0}")]
+    Unavailable(String),
+}
+
+impl Refusal {
+    pub fn no_such_operation(id: &str) -> Self {
+        Self::NotFound(format!("there is no operation {id:?}: /api/v1/operations lists them"))
+    }
+}
+
+impl Operations {
+    pub fn take_request(self: &Rc<Self>, actor: String, request: Request) -> Ticket {
+        let (ticket, operations) = (self.runtime.ticket(), self.clone());
+        let is_open = self.memory(|memory| {
+            memory.requests += usize::from(!memory.is_closed);
+            !memory.is_closed
+        });
+        if !is_open {
+            self.runtime.emit(Output::Reply { ticket, reply: Err(Self::reconfiguring()) });
+            return ticket;
+        }
+        self.runtime.spawn(async move {
+            let reply = operations.start(&actor, request).await.map(Box::new);
+            operations.memory(|memory| memory.requests -= 1);
+            operations.runtime.emit(Output::Reply { ticket, reply });
+        });
+        ticket
+    }
+
+    pub(super) fn reconfiguring() -> Refusal {
+        Refusal::Unavailable(
+            "a changed configuration is being applied: try again in a moment".into(),
+        )
+    }
+
+    async fn start(self: &Rc<Self>, actor: &str, request: Request) -> Result<Operation, Refusal> {
+        let setup = self.setup();
+        if setup.buses.is_empty() {
+            return Err(Refusal::ReadOnly);
+        }
+        let place =
+            |id: String| setup.pack_index(&id).ok_or_else(|| Refusal::NotFound(no_such_pack(&id)));
+        match request {
+            Request::ShutDown { pack, how } => {
+                self.shut_down(actor, pack.map(place).transpose()?, how).await
+            }
+            Request::Wake { pack, how } => {
+                self.wake(actor, pack.map(place).transpose()?, how.force).await
+            }
+            Request::Service { pack, is_out } => {
+                self.set_service(actor, place(pack)?, is_out).await
+            }
+            Request::Push { packs, values, how } => {
+                self.push(actor, packs.as_deref(), &values, how).await
+            }
+            Request::Undo { operation, how } => self.undo(actor, &operation, how).await,
+            Request::SetClocks { packs } => self.set_clocks(actor, packs.as_deref()).await,
+            Request::DownloadRecords { pack } => self.download_records(actor, place(pack)?).await,
+            Request::Upgrade { packs, image, accept_outage } => {
+                self.upgrade(actor, packs.as_deref(), image, accept_outage).await
+            }
+        }
+    }
+
+    pub(super) fn may_write(&self) -> Result<(), Refusal> {
+        if self.setup().read_only { Err(Refusal::ReadOnly) } else { Ok(()) }
+    }
+
+    /// The packs with these ids; with none given, all that are not out for service. They are to be asked,
+    /// so the bank must not be shut down.
+    pub(super) fn select(&self, ids: Option<&[String]>) -> Result<Vec<usize>, Refusal> {
+        let (state, setup) = (self.state(), self.setup());
+        if state.power.is_quiet() {
+            return Err(Refusal::Conflict(
+                "the bank is shut down, and traffic could wake it: wake it first".into(),
+            ));
+        }
+        let unknown = ids.into_iter().flatten().filter(|id| setup.pack_index(id).is_none());
+        let unknown: Vec<_> = unknown.map(|id| no_such_pack(id)).collect();
+        let packs = match ids {
+            Some(ids) => (0..setup.packs.len())
+                .filter(|&pack| ids.iter().any(|id| id == setup.pack_id(pack)))
+                .collect(),
+            None => state.packs_in_service(),
+        };
+        match (unknown.is_empty(), packs.is_empty()) {
+            (true, false) => Ok(packs),
+            (true, true) => Err(Refusal::Invalid(vec![
+                "no pack is named: leave `packs` out to mean all".into(),
+            ])),
+            (false, _) => Err(Refusal::Invalid(unknown)),
+        }
+    }
+}
+
+fn no_such_pack(id: &str) -> String {
+    format!("there is no pack {id:?}")
+}

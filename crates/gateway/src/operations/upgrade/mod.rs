@@ -1,0 +1,218 @@
+//! New firmware for packs that run packgate's own, one pack after another.
+
+mod restart;
+mod transfer;
+
+use std::rc::Rc;
+
+use packgate_bus::{Ability, Loss, Order, Outcome};
+use packgate_wire::upgrade::{self, Header, Reply, Request, Standing};
+
+use super::record::{Change, OperationKind, PackState};
+use super::run::Run;
+use super::{Operation, Operations, Refusal};
+use crate::Stage;
+use crate::operations::wires::unexpected;
+
+/// What a pack says of its firmware.
+#[derive(Clone, Copy)]
+struct Installed {
+    running: Header,
+    standing: Standing,
+    has_annex: bool,
+}
+
+struct Upgrade {
+    header: Header,
+    image: Vec<u8>,
+    accept_outage: bool,
+    /// The operator has named the packs, so none may be passed over.
+    is_named: bool,
+}
+
+impl Operations {
+    /// With no `ids`, every pack that the image is for.
+    pub(super) async fn upgrade(
+        self: &Rc<Self>,
+        actor: &str,
+        ids: Option<&[String]>,
+        image: Vec<u8>,
+        accept_outage: bool,
+    ) -> Result<Operation, Refusal> {
+        self.may_write()?;
+        let header = Header::of(&image)
+            .map_err(|error| Refusal::Invalid(vec![format!("the image is refused: {error}")]))?;
+        let packs = self.select(ids)?;
+        if let Some(cause) =
+            packs.iter().find_map(|&pack| self.objection_to_restart(pack, accept_outage))
+        {
+            return Err(Refusal::Conflict(cause));
+        }
+        let upgrade = Upgrade { header, image, accept_outage, is_named: ids.is_some() };
+        let run = self.claim(OperationKind::Upgrade, packs).await?;
+        run.launch(actor, async move |run: Rc<_>| upgrade.carry_out(&run).await).await
+    }
+
+    fn objection_to_restart(&self, pack: usize, accept_outage: bool) -> Option<String> {
+        let (power, label) = (self.power(), self.setup().pack_label(pack));
+        if power.stage != Stage::Running || power.off.contains_key(self.setup().pack_id(pack)) {
+            return Some(format!(
+                "{label} or its bank is shut down, and a restart would switch it on: wake it first"
+            ));
+        }
+        (!accept_outage && self.state().depends_on(pack)).then(|| {
+            format!("the bank cannot serve while {label} restarts, so this is an outage: say so with `accept_outage`")
+        })
+    }
+}
+
+impl Upgrade {
+    async fn carry_out(&self, run: &Run) -> Result<String, String> {
+        let Header { target, version, .. } = self.header;
+        run.step(format!("the image is version {version} for {target}; asking the packs")).await;
+        let fit = self.survey(run).await?;
+        let mut progress = transfer::Progress::new(
+            fit.iter().map(|&(_, installed)| self.bytes_for(installed)).sum(),
+        );
+        let mut upgraded = 0;
+        for &(pack, installed) in &fit {
+            if self.bytes_for(installed) == 0 {
+                run.report(pack, PackState::Read, format_args!("runs version {version} already"));
+                continue;
+            }
+            let was = installed.running.version.to_string();
+            run.set_changes(pack, vec![Change::new("firmware", was, version.to_string())]);
+            // What fails on one pack would fail on the next, so the rest are left alone.
+            if let Err((state, cause)) = self.install(run, pack, installed, &mut progress).await {
+                if state == PackState::Unchanged {
+                    run.set_changes(pack, Vec::new());
+                }
+                run.report(pack, state, &cause);
+                return Err(format!(
+                    "{} {cause}. Upgraded before it: {upgraded}; the rest are as they were",
+                    run.pack_label(pack)
+                ));
+            }
+            run.report(
+                pack,
+                PackState::Changed,
+                format_args!("runs version {version}, and has confirmed it"),
+            );
+            upgraded += 1;
+        }
+        Ok(format!(
+            "{} of {} packs run version {version}; upgraded now: {upgraded}",
+            fit.len(),
+            run.packs.len()
+        ))
+    }
+
+    fn is_running(&self, installed: Installed) -> bool {
+        installed.running == self.header
+    }
+
+    fn bytes_for(&self, installed: Installed) -> usize {
+        match (self.is_running(installed), installed.has_annex) {
+            (false, _) => self.image.len(),
+            (true, false) => self.header.annex.length as usize,
+            (true, true) => 0,
+        }
+    }
+
+    /// The packs that the image is for. Nothing is written until every pack has been asked.
+    async fn survey(&self, run: &Run) -> Result<Vec<(usize, Installed)>, String> {
+        let (mut fit, mut unfit, mut unheard) = (Vec::new(), Vec::new(), Vec::new());
+        for &pack in &run.packs {
+            let (list, cause) = match own_firmware(run, pack).await {
+                Ok(Some(installed)) if installed.running.target == self.header.target => {
+                    fit.push((pack, installed));
+                    continue;
+                }
+                Ok(Some(Installed { running, .. })) => {
+                    (&mut unfit, format!("is a {}, which the image is not for", running.target))
+                }
+                Ok(None) => (
+                    &mut unfit,
+                    "runs its maker's firmware, which packgate does not replace".into(),
+                ),
+                Err(loss) => (&mut unheard, loss.to_string()),
+            };
+            run.report(pack, PackState::Unchanged, &cause);
+            list.push(format!("{} {cause}", run.pack_label(pack)));
+        }
+        if self.is_named || fit.is_empty() {
+            unheard.extend(unfit);
+        }
+        if unheard.is_empty() {
+            Ok(fit)
+        } else {
+            Err(format!("{}. Nothing was written", unheard.join("; ")))
+        }
+    }
+
+    /// The error is where the pack stands, and the rest of a sentence about it.
+    async fn install(
+        &self,
+        run: &Run,
+        pack: usize,
+        before: Installed,
+        progress: &mut transfer::Progress,
+    ) -> Result<(), (PackState, String)> {
+        let ((core, annex), label) =
+            (self.image.split_at(self.header.core.length as usize), run.pack_label(pack));
+        if !self.is_running(before) {
+            let unchanged = |cause| {
+                (
+                    PackState::Unchanged,
+                    format!("still runs version {}: it {cause}", before.running.version),
+                )
+            };
+            run.step(format!("sending the image to {label}, which goes on working")).await;
+            transfer::send(run, pack, Request::Begin(self.header), core, progress)
+                .await
+                .map_err(|loss| unchanged(loss.to_string()))?;
+            if let Some(cause) = run.operations.objection_to_restart(pack, self.accept_outage) {
+                return Err(unchanged(format!("was not restarted, since {cause}")));
+            }
+            restart::make_room(run, pack)
+                .await
+                .map_err(|cause| unchanged(format!("was not restarted, since {cause}")))?;
+            let tried = restart::restart(run, pack, self.header).await;
+            restart::give_back(run).await;
+            tried?;
+        }
+        run.step(format!("sending {label} the part that it needs as a master")).await;
+        transfer::send(run, pack, Request::BeginAnnex, annex, progress).await.map_err(|loss| {
+            (PackState::Changed, format!("runs the new version, but cannot be a master until the upgrade is repeated: it {loss}"))
+        })
+    }
+}
+
+/// A maker's board might make anything of an upgrade's messages, so its identity is read first.
+async fn own_firmware(run: &Run, pack: usize) -> Result<Option<Installed>, Loss> {
+    let wires = run.wires();
+    if !run.setup.protocol(pack).can(Ability::Upgrade) {
+        return Ok(None);
+    }
+    match wires.identity(pack).await?.is_some_and(|identity| upgrade::is_ours(&identity)) {
+        true => installed(run, pack).await.map(Some),
+        false => Ok(None),
+    }
+}
+
+async fn installed(run: &Run, pack: usize) -> Result<Installed, Loss> {
+    match ask(run, pack, Request::Status).await? {
+        Reply::Status { running, standing, has_annex } => {
+            Ok(Installed { running, standing, has_annex })
+        }
+        _ => Err(unexpected()),
+    }
+}
+
+async fn ask(run: &Run, pack: usize, request: Request) -> Result<Reply, Loss> {
+    match run.wires().insist(pack, Order::Upgrade(Box::new(request))).await? {
+        Outcome::Upgrade(Reply::Refused(refusal)) => Err(Loss::Refused(refusal.to_string())),
+        Outcome::Upgrade(reply) => Ok(reply),
+        _ => Err(unexpected()),
+    }
+}

@@ -1,0 +1,107 @@
+//! The only part of an upgrade in which a pack is away: its restart into the new image.
+
+use packgate_bank::Presence;
+use packgate_wire::pack::Alarm;
+use packgate_wire::units::Millis;
+use packgate_wire::upgrade::{Header, Request, Standing};
+
+use super::{Installed, ask, installed};
+use crate::State;
+use crate::operations::power::shutdown::{INVERTER_LAG, check_others_carry_load, stop};
+use crate::operations::record::PackState;
+use crate::operations::run::Run;
+use crate::power::Transition;
+
+const LOOK_EVERY: Millis = Millis::seconds(1);
+/// By then a pack has left the old firmware, if it heard the order.
+const GONE_WITHIN: Millis = Millis::seconds(15);
+/// Firmware that hangs is rolled back by the watchdog, and firmware that cannot confirm itself after 5 minutes.
+const BACK_WITHIN: Millis = Millis::seconds(6 * 60);
+const PRECHARGED_WITHIN: Millis = Millis::seconds(10);
+
+/// Lowers the limits to what the bank allows without this pack, which may be nothing.
+pub async fn make_room(run: &Run, pack: usize) -> Result<(), String> {
+    let (operations, label) = (&run.operations, run.pack_label(pack));
+    let is_outage = operations.state().depends_on(pack);
+    if is_outage {
+        run.step(format!("the bank cannot serve while {label} restarts, so this is an outage"))
+            .await;
+        stop(run, &[pack], false, &operations.power()).await?;
+    } else {
+        check_others_carry_load(&run.state(), pack)?;
+        run.step(format!("lowering the limits to what the bank allows without {label}")).await;
+    }
+    operations.apply(Transition::Restart(pack));
+    if !is_outage {
+        run.sleep(INVERTER_LAG).await;
+    }
+    Ok(())
+}
+
+pub async fn give_back(run: &Run) {
+    run.operations.apply_and_store(Transition::Restarted).await;
+}
+
+/// The error is where the pack stands, and the rest of a sentence about it.
+pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (PackState, String)> {
+    run.report(
+        pack,
+        PackState::Unknown,
+        "is restarting; if it stays on the old version, repeat the upgrade",
+    );
+    run.step(format!("restarting {}", run.pack_label(pack))).await;
+    // It may have gone before its reply was through, so only what it says afterwards counts.
+    let (ordered, since) = (ask(run, pack, Request::Install).await, run.now());
+    let result = loop {
+        run.sleep(LOOK_EVERY).await;
+        if run.must_yield() {
+            return Err((
+                PackState::Unknown,
+                "was left in its restart, since it is needed for a shutdown or a wake".into(),
+            ));
+        }
+        let is_heard = run.state().gateway.packs()[pack].presence() == Presence::Online;
+        match if is_heard { installed(run, pack).await.ok() } else { None } {
+            Some(Installed { running, standing: Standing::Confirmed, .. }) if running == header => {
+                break Ok(());
+            }
+            Some(Installed { running, standing: Standing::RolledBack, .. }) => {
+                let version = running.version;
+                break Err((
+                    PackState::Restored,
+                    format!(
+                        "is back on version {version}, since the new firmware did not confirm itself. It cannot be a master until an upgrade succeeds, to that version too"
+                    ),
+                ));
+            }
+            Some(Installed { running, .. })
+                if running != header && run.now() - since > GONE_WITHIN =>
+            {
+                let cause = ordered.err().map_or("did not restart".into(), |loss| loss.to_string());
+                break Err((
+                    PackState::Unchanged,
+                    format!("still runs version {}: it {cause}", running.version),
+                ));
+            }
+            _ if run.now() - since > BACK_WITHIN => {
+                return Err((
+                    PackState::Unknown,
+                    "has not come back from its restart: somebody must look at it on site".into(),
+                ));
+            }
+            _ => {}
+        }
+    };
+    let is_ready = |state: &State| {
+        let pack = &state.gateway.packs()[pack];
+        pack.is_seen()
+            && pack
+                .readings()
+                .status()
+                .is_some_and(|status| !status.alarms.contains(Alarm::Precharging))
+    };
+    run.wait_until(PRECHARGED_WITHIN, is_ready).await;
+    // A quick restart goes unnoticed by the polling, which would go on showing the old version.
+    _ = run.wires().identity(pack).await;
+    result
+}

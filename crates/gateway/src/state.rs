@@ -1,0 +1,138 @@
+//! All that the gateway knows at one moment.
+
+use std::sync::Arc;
+
+use packgate_bank::{Source, Topology};
+use packgate_bus::Loss;
+use packgate_wire::pack::{Identity, Parameters};
+use packgate_wire::units::Millis;
+
+use crate::operations::Operation;
+use crate::storage::JournalEntry;
+use crate::{Call, CheckedBank, Power, Setup, Stage};
+
+#[derive(Clone)]
+pub struct State {
+    pub setup: Arc<Setup>,
+    /// When it last decided.
+    pub at: Millis,
+    pub gateway: CheckedBank,
+    pub power: Arc<Power>,
+    /// For each pack.
+    pub details: Vec<Details>,
+    /// Oldest first: those that run, and the latest that have ended.
+    pub operations: Vec<Arc<Operation>>,
+    /// Of pushes that have ended, and whose packs wait to be put back.
+    pub unfinished: Vec<JournalEntry>,
+}
+
+/// What is known of a pack that the limits have no use for.
+#[derive(Clone, Default)]
+pub struct Details {
+    pub identity: Option<Identity>,
+    pub parameters: Option<Arc<Parameters>>,
+    pub loss: Option<Loss>,
+}
+
+impl State {
+    /// Before any pack has been heard.
+    pub fn new(setup: Arc<Setup>, at: Millis) -> Self {
+        let packs = setup.packs.iter().map(|seat| seat.pack.clone()).collect();
+        let mut state = Self {
+            at,
+            gateway: CheckedBank::new(setup.bank.clone(), packs, at),
+            power: Arc::default(),
+            details: vec![Details::default(); setup.packs.len()],
+            operations: Vec::new(),
+            unfinished: Vec::new(),
+            setup,
+        };
+        state.assume_profiles();
+        state
+    }
+
+    /// For the packs whose own parameters are not known.
+    fn assume_profiles(&mut self) {
+        for (pack, seat) in self.setup.packs.iter().enumerate() {
+            if let Some(profile) = seat.profile {
+                let parameters = profile.factory_parameters();
+                self.gateway.set_parameters(pack, &parameters, Source::Profile, self.at);
+            }
+        }
+    }
+
+    /// Keeps all that is known of the packs that have old `places`.
+    pub(crate) fn reconfigure(&mut self, setup: Arc<Setup>, places: &[Option<usize>]) {
+        let packs = setup.packs.iter().map(|seat| seat.pack.clone()).zip(places.iter().copied());
+        self.gateway.reconfigure(setup.bank.clone(), packs.collect(), self.at);
+        let moved = |place: &Option<usize>| place.map(|place| self.details[place].clone());
+        self.details = places.iter().map(|place| moved(place).unwrap_or_default()).collect();
+        self.setup = setup;
+        self.assume_profiles();
+    }
+
+    /// What the power means for the bank.
+    pub(crate) fn power_call(&self, at: Millis) -> Call {
+        let (power, stopped) = (&self.power, self.power.stage != Stage::Running);
+        Call::Power {
+            at,
+            stopped,
+            down: power.stage == Stage::Down,
+            duties: self.setup.packs.iter().map(|seat| power.duty(&seat.pack.id)).collect(),
+            last_seen: power.last_seen.filter(|_| stopped).map(Into::into),
+        }
+    }
+
+    /// What brings a new bank as near to this one as calls can.
+    pub fn as_calls(&self) -> Vec<Call> {
+        let packs = self.setup.packs.iter().zip(&self.details).enumerate();
+        let parameters = packs.filter_map(|(pack, (seat, details))| match &details.parameters {
+            Some(own) => Some(Call::parameters(pack, own, Source::Own, self.at)),
+            None => {
+                let factory = seat.profile?.factory_parameters();
+                Some(Call::parameters(pack, &factory, Source::Profile, self.at))
+            }
+        });
+        let resume = Call::Resume { since_full_charge: self.gateway.since_full_charge() };
+        parameters.chain([resume, self.power_call(self.at)]).collect()
+    }
+
+    /// A sentence about the packs that wait to be put back, if there are any.
+    pub fn unfinished_pushes(&self) -> Option<String> {
+        let each = self.unfinished.iter();
+        let each =
+            each.map(|it| format!("{} (push {})", self.setup.label_of(&it.pack), it.operation));
+        let owed = Some(each.collect::<Vec<_>>()).filter(|owed| !owed.is_empty())?.join(", ");
+        Some(format!(
+            "a push did not finish, and these may hold its values until they can be put back: {owed}"
+        ))
+    }
+
+    /// Whether the pack is meant to be off.
+    pub(crate) fn is_off(&self, pack: usize) -> bool {
+        self.power.off.contains_key(self.setup.pack_id(pack))
+    }
+
+    /// Whether it is also the last that was heard of it.
+    pub(crate) fn was_read_as_off(&self, pack: usize) -> bool {
+        self.is_off(pack) && !self.power.last_read_as_on.contains(self.setup.pack_id(pack))
+    }
+
+    pub(crate) fn packs_in_service(&self) -> Vec<usize> {
+        let is_away = |&pack: &usize| self.power.out_for_service.contains(self.setup.pack_id(pack));
+        (0..self.setup.packs.len()).filter(|pack| !is_away(pack)).collect()
+    }
+
+    /// Whether the pack says that its discharge switch is closed.
+    pub(crate) fn serves(&self, pack: usize) -> bool {
+        let status = self.gateway.packs()[pack].readings().status();
+        status.is_some_and(|status| status.enabled.discharge)
+    }
+
+    /// Whether the bank goes dark without this pack.
+    pub(crate) fn depends_on(&self, pack: usize) -> bool {
+        let stands_in = |other| other != pack && !self.is_off(other) && self.serves(other);
+        self.setup.bank.topology == Topology::Series
+            || !self.packs_in_service().into_iter().any(stands_in)
+    }
+}

@@ -1,0 +1,58 @@
+//! What may be done to a pack, judged as the order reaches it.
+
+use packgate_bus::Order;
+use packgate_gateway::Stage;
+use packgate_gateway::operations::{OperationKind, OperationState};
+use packgate_wire::units::Millis;
+
+use crate::events::GUARD;
+use crate::world::World;
+use crate::{Check, ensure};
+
+/// Well over an idle inverter's current.
+const LOADED_AMPS: f64 = 10.0;
+
+impl World {
+    pub fn check_order(&mut self, pack: usize, order: &Order) -> Check {
+        match order {
+            Order::Write { changes, .. } => {
+                ensure(
+                    !changes.contains(&(GUARD, 0)),
+                    "what guards the cells needs an explicit yes",
+                )?;
+                self.check_write(pack)
+            }
+            Order::SetCapacity(..) => self.check_write(pack),
+            Order::Power { on: false } => self.check_switching_off(pack),
+            _ => Ok(()),
+        }
+    }
+
+    fn check_write(&self, pack: usize) -> Check {
+        let address = format!("-{}", pack + 1);
+        let entry = self.disk.journal.iter().find(|entry| entry.pack.ends_with(&address));
+        let entry = entry.ok_or("6: every write is journaled first")?;
+        let asked_at = self.ledger.operations.get(&entry.operation).map(|it| it.at);
+        ensure(
+            asked_at >= Some(self.places[pack].installed_at),
+            "6: one pack's values are never written into its replacement",
+        )
+    }
+
+    fn check_switching_off(&self, pack: usize) -> Check {
+        let state = self.state().ok_or("a dead gateway sends nothing")?;
+        let mut running = state.operations.iter().filter(|it| it.state == OperationState::Running);
+        let shutdown = running.find(|it| it.kind == OperationKind::Shutdown);
+        let shutdown = shutdown.ok_or("6: no pack is switched off unasked")?;
+        let Some(asked) = self.ledger.operations.get(&shutdown.id) else { return Ok(()) };
+        // A spare pack is switched under load, and a load may begin after the calm.
+        let is_checked = !asked.is_forced && state.power.stage != Stage::Running;
+        let has_been_loaded = self.watch.calm_at + Millis::seconds(1) < asked.at;
+        let is_loaded = self.site.packs[pack].current.abs() > LOADED_AMPS;
+        ensure(!(is_checked && has_been_loaded && is_loaded), "only fresh readings show calm")
+    }
+
+    pub fn is_calm(&self) -> bool {
+        self.site.packs.iter().all(|pack| pack.current.abs() <= LOADED_AMPS)
+    }
+}

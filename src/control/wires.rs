@@ -1,0 +1,49 @@
+//! Control's end of each bus.
+
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use packgate_bus::{Health, Job};
+
+/// A job's pack goes by its place in the bank.
+pub enum Command {
+    Job(Job),
+    Quiet(bool),
+}
+
+/// The queues need no bound: an operation waits for its answers, and a pack has one operation at a time.
+pub struct Wires(Vec<Sender<Command>>);
+
+impl Wires {
+    /// With the other end for each bus.
+    pub fn new(buses: usize) -> (Self, Vec<Receiver<Command>>) {
+        let (senders, ends) = (0..buses).map(|_| mpsc::channel()).unzip();
+        (Self(senders), ends)
+    }
+
+    /// Stops or resumes polling on every bus.
+    pub fn set_quiet(&self, quiet: bool) {
+        self.0.iter().for_each(|bus| _ = bus.send(Command::Quiet(quiet)));
+    }
+
+    /// False if the bus's thread has ended.
+    pub fn submit(&self, bus: usize, job: Job) -> bool {
+        self.0[bus].send(Command::Job(job)).is_ok()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct BusState {
+    pub open: bool,
+    /// Why the port is not open, and what to try.
+    pub port_trouble: Option<String>,
+    pub health: Health,
+}
+
+impl BusState {
+    /// The name of what is wrong, and a sentence with what to try.
+    pub fn trouble(&self) -> Option<(&'static str, String)> {
+        let on_the_line =
+            || self.health.trouble.as_ref().map(|trouble| (trouble.name(), trouble.to_string()));
+        self.port_trouble.clone().map(|text| ("port_closed", text)).or_else(on_the_line)
+    }
+}
