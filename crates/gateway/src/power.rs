@@ -213,6 +213,7 @@ impl Power {
     pub fn excuses(&self, id: &str) -> bool {
         self.is_quiet()
             || self.is_restarting(id)
+            || self.waking.contains(id)
             || self.off.contains_key(id)
             || self.out_for_service.contains(id)
     }
