@@ -54,10 +54,10 @@ fn its_databases_give_the_same_answers_and_take_its_tokens() {
         ])));
         let token = format!("Bearer {}", text(&site.path().join("operator-token")).trim());
         for (route, then) in json(&release.join("answers.json.gz")).as_object().unwrap() {
-            let path = format!("/api/v1/{route}");
-            let ask = || daemon.send("GET", &path, &[("Authorization", &token)]).json();
-            // On a slow disk the migrations may outlast the start.
-            wait_for(ask, |now| agrees(now, then));
+            let now = daemon
+                .send("GET", &format!("/api/v1/{route}"), &[("Authorization", &token)])
+                .json();
+            assert!(agrees(&now, then), "{route}: {now}");
         }
         daemon.wait_for("packs", |packs| {
             items(packs).iter().all(|it| it["parameters_source"] == "stored")
