@@ -8,7 +8,6 @@ mod blackbox;
 mod bus;
 mod cli;
 mod clock;
-mod config;
 mod control;
 mod daemon;
 mod diagnosis;
@@ -21,6 +20,8 @@ mod operations;
 mod serial;
 mod simulation;
 mod view;
+
+use packgate_config as config;
 
 fn main() -> std::process::ExitCode {
     cli::main()

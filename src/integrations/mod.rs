@@ -12,7 +12,6 @@ mod webhook;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use mqtt::slug;
 use packgate_bank::Presence;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;

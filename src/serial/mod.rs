@@ -1,13 +1,12 @@
 //! A serial line, on a device or behind an Ethernet adapter. Every error is a sentence for the installer.
 
-mod address;
 mod device;
 mod tcp;
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-pub use address::Address;
+pub use packgate_config::Address;
 use packgate_wire::units::Millis;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;

@@ -2,23 +2,13 @@
 
 use packgate_bank::{Misfit, Notice, Presence};
 use packgate_bus::Loss;
+pub use packgate_config::Level;
 use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::alerts;
 use crate::control::{Snapshot, Stage};
-
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, sqlx::Type,
-)]
-#[serde(rename_all = "snake_case")]
-#[sqlx(rename_all = "snake_case")]
-pub enum Level {
-    Info,
-    Warning,
-    Error,
-}
 
 /// What a problem or an event is about.
 #[derive(

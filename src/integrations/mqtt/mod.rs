@@ -14,7 +14,7 @@ use rumqttc::{
     Transport,
 };
 use tokio::time::{Instant, sleep};
-pub use topics::slug;
+use topics::slug;
 use topics::{OFFLINE, ONLINE, Topics};
 
 use super::Sources;

@@ -3,8 +3,8 @@
 use packgate_wire::pack::{Parameter, Unit};
 
 use super::{ParameterFile, value};
-use crate::config::section::{Field, Section, parse_table};
-use crate::config::{Mistake, text};
+use crate::section::{Field, Section, parse_table};
+use crate::{Mistake, text};
 
 pub fn read(bytes: &[u8]) -> Result<ParameterFile, Mistake> {
     let text = &text::clean(bytes)?;

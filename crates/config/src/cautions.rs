@@ -176,7 +176,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let site = "bank = { topology = 'parallel', chemistry = 'lfp' }
             bus = [{ name = 'a', port = 'p', protocol = 'modbus', map = 'map.toml', addresses = [2, 3] }]";
-        let example = include_str!("../../config/maps/example.toml");
+        let example = include_str!("../../../config/maps/example.toml");
         let cautions = |map: &str| {
             std::fs::write(folder.path().join("map.toml"), map).unwrap();
             let found = find(&Config::parse(site.as_bytes(), folder.path()).unwrap());

@@ -10,7 +10,7 @@ use packgate_wire::units::{Millivolts, Permille};
 use super::links::baud;
 use super::section::{Field, Section};
 use super::{Bus, Mistake};
-use crate::serial::Address;
+use crate::Address;
 
 pub const KEYS: &[&str] =
     &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent", "answers"];

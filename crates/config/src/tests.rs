@@ -328,7 +328,7 @@ fn deep_nesting_is_refused() {
 
 #[test]
 fn the_manual_lists_every_key() {
-    let manual = include_str!("../../docs/configuration.md");
+    let manual = include_str!("../../../docs/configuration.md");
     use integrations::{MQTT_KEYS, NUT_KEYS, REMOTE_WRITE_KEYS, SITE_KEYS, WEBHOOK_KEYS};
     let of_core = [
         bank::KEYS,

@@ -5,8 +5,8 @@ use roxmltree::{Document, Error, Node, ParsingOptions};
 
 use super::labels::FIELDS;
 use super::{ParameterFile, value};
-use crate::config::Mistake;
-use crate::config::section::{line_of, nearest};
+use crate::Mistake;
+use crate::section::{line_of, nearest};
 
 /// A whole export has about 1300 nodes. The limit also bounds how deep the parser recurses.
 const MAX_NODES: u32 = 2000;

@@ -36,7 +36,7 @@ fn xml() -> String {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_makers_export_is_written_again_byte_for_byte() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/captures/files");
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/captures/files");
     let saved =
         std::fs::read_to_string(folder.join("batterymonitor-export-1101-SP75.xml")).unwrap();
     let file = parse(&saved).unwrap();

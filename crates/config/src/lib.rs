@@ -1,29 +1,35 @@
 //! The configuration file. `docs/configuration.md` is its reference.
 
+mod address;
 mod bank;
 mod cautions;
 mod cells;
 mod http;
 pub mod integrations;
 mod inverters;
+mod level;
 mod links;
 mod operations;
 mod packs;
 pub mod parameters;
 pub mod protocol;
 mod section;
+mod slug;
 #[cfg(test)]
 mod tests;
 mod text;
+pub mod tls;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use self::http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
+pub use address::Address;
 pub use bank::SYSTEM_VOLTS;
-pub use http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 use integrations::Integration;
 pub use inverters::{Inverter, Link};
+pub use level::Level;
 pub use links::Bus;
 pub use operations::Button;
 use packgate_bank::Settings;
@@ -34,9 +40,8 @@ use packgate_history::Retention;
 use packgate_wire::pack::Place;
 pub use section::nearest;
 use section::{Field, Section};
+pub use slug::slug;
 pub use text::decode as decode_text;
-
-use crate::access::tls;
 
 const MAX_BUSES: usize = 256;
 const MAX_INVERTERS: usize = 16;

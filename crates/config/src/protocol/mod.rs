@@ -24,8 +24,8 @@ const OWN_KEYS: [(&str, &[&str]); 4] = [
 ];
 
 const SHIPPED_MAPS: [(&str, &str); 2] = [
-    ("jk-pb", include_str!("../../../config/maps/jk-pb.toml")),
-    ("seplos-v3", include_str!("../../../config/maps/seplos-v3.toml")),
+    ("jk-pb", include_str!("../../../../config/maps/jk-pb.toml")),
+    ("seplos-v3", include_str!("../../../../config/maps/seplos-v3.toml")),
 ];
 
 /// Every protocol in each form that sends other requests, with the maps that are compiled in.

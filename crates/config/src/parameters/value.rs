@@ -2,7 +2,7 @@
 
 use packgate_wire::pack::{Parameter, Unit};
 
-use crate::config::section::nearest;
+use crate::section::nearest;
 
 /// Far past any setting, and in steps still within an `i32`.
 pub const LARGEST: f64 = 1e6;

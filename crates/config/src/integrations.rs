@@ -4,12 +4,12 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use hyper::Uri;
+use http::Uri;
 
 use super::Mistake;
 use super::http::read_listen;
 use super::section::{Field, Section};
-use crate::view::Level;
+use crate::Level;
 
 pub const SITE_KEYS: &[&str] = &["name"];
 pub const WEBHOOK_KEYS: &[&str] =
@@ -218,7 +218,7 @@ fn read_mqtt(section: &Section<'_>, site: Option<String>, folder: &Path) -> Resu
             }
         })
     };
-    let usual = site.as_ref().map(|site| format!("/{}", crate::integrations::slug(site)));
+    let usual = site.as_ref().map(|site| format!("/{}", crate::slug(site)));
     let prefix = topic("discovery_prefix")?.unwrap_or_else(|| "homeassistant".into());
     let has_discovery = section.optional("discovery", Field::flag)?.unwrap_or(true);
     Ok(Mqtt {

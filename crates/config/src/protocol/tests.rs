@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::super::{Config, Mistake};
 use super::{SHIPPED_MAPS, map, variants};
 
-const EXAMPLE: &str = include_str!("../../../config/maps/example.toml");
+const EXAMPLE: &str = include_str!("../../../../config/maps/example.toml");
 const LEAST: &str = "[readings]
 voltage_v = { register = 0, scale = 0.01 }
 current_a = { register = 1, type = 'i32', word_order = 'low_first', scale = -0.001 }

@@ -8,7 +8,7 @@ use packgate_wire::units::Millis;
 
 use super::Mistake;
 use super::section::{Field, Section};
-use crate::serial::Address;
+use crate::Address;
 
 pub const BUS_KEYS: &[&str] = &[
     "name",
