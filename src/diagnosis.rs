@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use packgate_diagnosis::{Diagnosis, Finding, PackSight, Sight};
+use packgate_diagnosis::{Diagnosis, Finding, Observation, PackObservation};
 use sqlx::SqlitePool;
 use sqlx::types::Json;
 use tokio::sync::oneshot;
@@ -40,16 +40,17 @@ impl Examiner {
     /// An event for each finding that has come or gone; `None` if not even a figure has changed.
     pub fn observe(&mut self, snapshot: &Snapshot, wall_ms: i64) -> Option<Vec<Event>> {
         let config = &snapshot.config;
-        let packs = config.packs.iter().zip(&snapshot.details).map(|(seat, details)| PackSight {
-            id: &seat.id,
-            protocol: config.buses[seat.bus].line.protocol.name(),
-            model: details.identity.as_ref().map_or("", |identity| &identity.model),
-            parameters: details.parameters.as_deref(),
-        });
+        let packs =
+            config.packs.iter().zip(&snapshot.details).map(|(seat, details)| PackObservation {
+                id: &seat.id,
+                protocol: config.buses[seat.bus].line.protocol.name(),
+                model: details.identity.as_ref().map_or("", |identity| &identity.model),
+                parameters: details.parameters.as_deref(),
+            });
         let lines = config.buses.iter().zip(&snapshot.buses);
         let lines = lines.map(|(bus, state)| (bus.name.as_str(), state.health.counters));
         let (packs, lines) = (&packs.collect::<Vec<_>>(), &lines.collect::<Vec<_>>());
-        self.diagnosis.observe(&Sight {
+        self.diagnosis.observe(&Observation {
             bank: &snapshot.gateway,
             now: snapshot.at,
             wall_ms,

@@ -3,7 +3,7 @@
 //! | part | job |
 //! |---|---|
 //! | [`Board`] | measurements and the time in; switches, alarms and lamps out |
-//! | [`Keeper`] | the board's flash: parameters, state, history, and the next image; and its replies |
+//! | [`Storage`] | the board's flash: parameters, state, history, and the next image; and its replies |
 //! | [`upgrade`] | where images lie, and the boot loader's work |
 //! | [`runtime`] | the main loop over a [`runtime::Hardware`], with the master and automatic addressing |
 //!
@@ -13,16 +13,19 @@
 
 mod board;
 mod flash;
-mod keeper;
 mod profile;
 mod replies;
 pub mod runtime;
+mod storage;
 pub mod upgrade;
 
 pub use board::gauge;
 pub use board::lamps::Lit;
 pub use board::{Board, Measurement, OPEN_SENSOR, Outputs};
 pub use flash::{FlashFailed, Layout, PAGE};
-pub use keeper::Keeper;
 pub use profile::Profile;
 pub use replies::JbdSession;
+pub use storage::Storage;
+
+#[deprecated = "renamed to `Storage`"]
+pub type Keeper<F> = Storage<F>;

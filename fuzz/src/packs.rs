@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use packgate_bank::{Bank, Chemistry, Pack, Settings, Source, Topology};
 use packgate_bus::modbus::{Field, Kind, Map, Modbus, Setting, Value};
 use packgate_bus::{
-    Answer, Dialogue, Order, Outcome, Pace, Piece, Protocol, Query, Step, protocol_named,
+    Answer, Dialogue, DialogueAction, Order, Outcome, Pace, Piece, Protocol, Query, protocol_named,
 };
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{Alarm, Parameter, Place, Report};
@@ -99,10 +99,12 @@ fn converse(protocol: &'static dyn Protocol, order: Order, data: &[u8]) -> Optio
     let (mut payloads, mut request) = (pieces(data), Vec::new());
     for _ in 0..MAX_STEPS + data.len() {
         match dialogue.step() {
-            Step::Done(Answer::Given(Outcome::Report { report, .. })) => return Some(*report),
-            Step::Done(_) => return None,
-            Step::Send(next) => request = next,
-            Step::Listen => match payloads.next() {
+            DialogueAction::Done(Answer::Given(Outcome::Report { report, .. })) => {
+                return Some(*report);
+            }
+            DialogueAction::Done(_) => return None,
+            DialogueAction::Send(next) => request = next,
+            DialogueAction::Listen => match payloads.next() {
                 None | Some([]) => dialogue.note_silence(),
                 Some(payload) => _ = dialogue.hear(&reply(protocol.name(), &request, payload)),
             },

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use packgate_bus::Opener;
+use packgate_bus::SlcanSetup;
 use packgate_wire::inverter::CanFrame;
 use packgate_wire::slcan;
 
@@ -14,7 +14,7 @@ const MAX_READS: usize = 16;
 
 pub struct Port {
     port: serial::Port,
-    opener: Opener,
+    setup: SlcanSetup,
     /// Since it was connected. The silence of an adapter that never talks means nothing.
     has_talked: bool,
 }
@@ -22,18 +22,18 @@ pub struct Port {
 impl Port {
     pub fn open(address: &Address, baud: u32) -> Result<Self, String> {
         let port = serial::Port::open(address, baud)?;
-        Ok(Self { port, opener: Opener::default(), has_talked: false })
+        Ok(Self { port, setup: SlcanSetup::default(), has_talked: false })
     }
 }
 
 impl Adapter for Port {
     fn send(&mut self, frame: &CanFrame) -> Result<(), Failure> {
         let now = clock::now();
-        let start = if self.opener.must_open(now) { slcan::START } else { &[] };
+        let start = if self.setup.must_open(now) { slcan::START } else { &[] };
         let is_taken = self.port.offer(&[start, &slcan::encode(frame)].concat());
         if !is_taken.map_err(Failure::Gone)? {
-            self.opener.doubt();
-        } else if !self.opener.is_refusing(now) {
+            self.setup.doubt();
+        } else if !self.setup.is_refusing(now) {
             return Ok(());
         }
         Err(Failure::Dropped(format!(
@@ -50,10 +50,10 @@ impl Adapter for Port {
                 break;
             }
             self.has_talked = true;
-            heard |= self.opener.receive(&buffer[..count], id, clock::now());
+            heard |= self.setup.receive(&buffer[..count], id, clock::now());
         }
         if self.has_talked && self.port.revive(RECONNECT_AFTER).map_err(Failure::Gone)? {
-            self.opener.doubt();
+            self.setup.doubt();
             self.has_talked = false;
         }
         Ok(heard)

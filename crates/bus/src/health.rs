@@ -104,7 +104,7 @@ pub struct Symptoms {
     pub other_bytes: Streak,
     pub damaged: Streak,
     /// Frames from packs, sound or not, since the last that was of use.
-    pub fruitless: Streak,
+    pub replyless: Streak,
     pub last_damage: String,
 }
 
@@ -122,7 +122,7 @@ impl Symptoms {
             true if idle_line => Trouble::Reversed,
             true if other >= TELLING_BYTES => Trouble::Garbage,
             // Each pack's loss says what is wrong with its replies.
-            true if self.fruitless.count(now) > 1 => return None,
+            true if self.replyless.count(now) > 1 => return None,
             true if self.echoes.count(now) > 0 => Trouble::OnlyEcho,
             true => Trouble::Silence,
             false if idle_line => Trouble::NoBias,

@@ -6,23 +6,27 @@ pub mod listener;
 pub mod responder;
 pub mod scan;
 
+mod escalation;
 mod health;
-mod insistence;
-mod opener;
 mod pace;
 mod poller;
 mod protocol;
-mod repertoire;
+mod request_record;
 mod schedule;
+mod slcan_setup;
 mod speaker;
 mod station;
 
+pub use escalation::Escalation;
 pub use health::{Counters, Health, Trouble};
-pub use insistence::Insistence;
-pub use opener::Opener;
 pub use poller::{Action, Event, Job, Line, Loss, Poller};
 pub use protocol::{
-    Ability, Answer, Daly, Detail, Dialogue, Explanation, Framer, Jbd, Message, Order, Outcome,
-    PROTOCOLS, Pace, Piece, Protocol, Pylontech, Query, Step, Waking, modbus, protocol_named,
+    Ability, Answer, Daly, Detail, Dialogue, DialogueAction, Explanation, Framer, Jbd, Message,
+    Order, Outcome, PROTOCOLS, Pace, Piece, Protocol, Pylontech, Query, Waking, modbus,
+    protocol_named,
 };
+pub use slcan_setup::SlcanSetup;
 pub use speaker::{Speaker, Speech, Voice};
+
+#[deprecated = "renamed to `DialogueAction`"]
+pub type Step = DialogueAction;

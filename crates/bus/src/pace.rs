@@ -5,9 +5,9 @@ use packgate_wire::units::Millis;
 /// Start, eight data bits, stop.
 const BITS_PER_BYTE: u64 = 10;
 /// Allows for a USB adapter's delay in each direction.
-const MIN_PATIENCE: Millis = Millis(90);
-const DEFAULT_PATIENCE: Millis = Millis(300);
-const MAX_PATIENCE: Millis = Millis::seconds(2);
+const MIN_TIMEOUT: Millis = Millis(90);
+const DEFAULT_TIMEOUT: Millis = Millis(300);
+const MAX_TIMEOUT: Millis = Millis::seconds(2);
 /// What the boards that need a pause at all need.
 pub const USUAL_PAUSE: Millis = Millis(210);
 const PAUSES: [Millis; 6] =
@@ -19,7 +19,7 @@ const TRY_SHORTER_AFTER: Millis = Millis::minutes(10);
 #[derive(Debug)]
 pub struct Pace {
     baud: u32,
-    patience: Millis,
+    timeout: Millis,
     slowest_turnaround: Option<Millis>,
     set_pause: Option<Millis>,
     least_pause: Millis,
@@ -33,12 +33,12 @@ impl Pace {
         baud: u32,
         pause: Option<Millis>,
         least_pause: Millis,
-        patience: Option<Millis>,
+        timeout: Option<Millis>,
     ) -> Self {
         Self {
             baud: baud.max(1),
-            patience: patience.unwrap_or(DEFAULT_PATIENCE),
-            slowest_turnaround: patience,
+            timeout: timeout.unwrap_or(DEFAULT_TIMEOUT),
+            slowest_turnaround: timeout,
             set_pause: pause,
             least_pause,
             step: 0,
@@ -54,10 +54,9 @@ impl Pace {
 
     /// From the end of a request to the start of its reply. If another try will follow, only as long as
     /// this line's packs have needed.
-    pub fn patience(&self, another_follows: bool) -> Millis {
+    pub fn timeout(&self, another_follows: bool) -> Millis {
         let learned = self.slowest_turnaround.filter(|_| another_follows);
-        learned
-            .map_or(self.patience, |slowest| (slowest + slowest + MIN_PATIENCE).min(self.patience))
+        learned.map_or(self.timeout, |slowest| (slowest + slowest + MIN_TIMEOUT).min(self.timeout))
     }
 
     pub fn note_turnaround(&mut self, turnaround: Millis) {
@@ -69,7 +68,7 @@ impl Pace {
     /// A reply came after its request had been given up.
     pub fn note_late(&mut self, turnaround: Millis) {
         self.note_turnaround(turnaround);
-        self.patience = self.patience.max((turnaround + MIN_PATIENCE).min(MAX_PATIENCE));
+        self.timeout = self.timeout.max((turnaround + MIN_TIMEOUT).min(MAX_TIMEOUT));
     }
 
     pub fn pause(&self) -> Millis {

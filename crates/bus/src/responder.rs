@@ -4,7 +4,7 @@ use packgate_wire::inverter::{Battery, rs485};
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::{Deframer, Frame, Framed};
 
-use crate::{Insistence, Voice};
+use crate::{Escalation, Voice};
 
 /// This many bytes that make no request are more than a plug being pushed in.
 const TELLING_BYTES: usize = 64;
@@ -13,9 +13,12 @@ const STUCK_AFTER: Millis = Millis::seconds(5);
 /// Longer than any inverter's round of requests.
 const LIMITS_WITHIN: Millis = Millis::minutes(1);
 
+#[deprecated = "renamed to `RequestError`"]
+pub type Hitch = RequestError;
+
 /// Why an inverter that talks gets no answer, or no limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Hitch {
+pub enum RequestError {
     #[error(
         "the line gives bytes that are not Pylontech requests: check the inverter's battery type, the baud rate, and that A and B are not swapped"
     )]
@@ -39,7 +42,7 @@ pub enum Hitch {
 #[derive(Debug)]
 pub struct Responder {
     voice: Voice,
-    insistence: Insistence,
+    escalation: Escalation,
     deframer: Deframer,
     asked_at: Option<Millis>,
     unanswered: u64,
@@ -57,7 +60,7 @@ impl Responder {
     pub fn new(voice: Voice) -> Self {
         Self {
             voice,
-            insistence: Insistence::default(),
+            escalation: Escalation::default(),
             deframer: Deframer::default(),
             asked_at: None,
             unanswered: 0,
@@ -78,7 +81,7 @@ impl Responder {
         latest: Option<&(Battery, Millis)>,
         now: Millis,
     ) -> Vec<Vec<u8>> {
-        let battery = self.voice.tell(latest, &mut self.insistence, now);
+        let battery = self.voice.tell(latest, &mut self.escalation, now);
         let mut replies = Vec::new();
         for &byte in bytes {
             self.stray_bytes = self.stray_bytes.saturating_add(1);
@@ -137,15 +140,15 @@ impl Responder {
         std::mem::take(&mut self.unanswered)
     }
 
-    pub fn hitch(&self) -> Option<Hitch> {
+    pub fn hitch(&self) -> Option<RequestError> {
         // Some inverters also look for further stacks.
         let elsewhere = self.other_address.filter(|_| self.asked_at.is_none());
         let is_garbage = self.stray_bytes >= TELLING_BYTES && self.deframer.missing() == 0;
         let is_stuck = !self.has_limits() && self.has_gone_without_limits(STUCK_AFTER);
-        (self.too_high.then_some(Hitch::VoltageTooHigh))
-            .or(is_garbage.then_some(Hitch::Garbage))
-            .or(elsewhere.map(Hitch::OtherAddress))
-            .or(self.refused.filter(|_| is_stuck).map(Hitch::Refused))
-            .or(self.has_gone_without_limits(LIMITS_WITHIN).then_some(Hitch::LimitsUnasked))
+        (self.too_high.then_some(RequestError::VoltageTooHigh))
+            .or(is_garbage.then_some(RequestError::Garbage))
+            .or(elsewhere.map(RequestError::OtherAddress))
+            .or(self.refused.filter(|_| is_stuck).map(RequestError::Refused))
+            .or(self.has_gone_without_limits(LIMITS_WITHIN).then_some(RequestError::LimitsUnasked))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use packgate_wire::inverter::{Battery, CanFrame, Dialect, Limits};
 use packgate_wire::units::{Both, Direction, Milliamps, Millis, Millivolts, Permille};
 
-use crate::Insistence;
+use crate::Escalation;
 
 const PERIOD: Millis = Millis::seconds(1);
 /// Some inverters lose frames that come back to back.
@@ -49,11 +49,11 @@ impl Voice {
     pub(crate) fn tell(
         &self,
         latest: Option<&(Battery, Millis)>,
-        insistence: &mut Insistence,
+        escalation: &mut Escalation,
         now: Millis,
     ) -> Option<Battery> {
         let mut battery = latest.filter(|latest| now - latest.1 <= MAX_AGE)?.0.clone();
-        insistence.apply(self.dialect, &mut battery, now);
+        escalation.apply(self.dialect, &mut battery, now);
         Some(Battery { limits: self.limits(battery.limits), ..battery })
     }
 
@@ -87,7 +87,7 @@ pub enum Speech {
 #[derive(Debug)]
 pub struct Speaker {
     voice: Voice,
-    insistence: Insistence,
+    escalation: Escalation,
     label_first: bool,
     queue: VecDeque<CanFrame>,
     next_set_at: Millis,
@@ -102,7 +102,7 @@ impl Speaker {
     pub fn new(voice: Voice) -> Self {
         Self {
             voice,
-            insistence: Insistence::default(),
+            escalation: Escalation::default(),
             label_first: false,
             queue: VecDeque::new(),
             next_limits_at: Millis::ZERO,
@@ -120,7 +120,7 @@ impl Speaker {
 
     /// `latest` is the bank as control last decided it, and when.
     pub fn speak(&mut self, latest: Option<&(Battery, Millis)>, now: Millis) -> Speech {
-        let Some(battery) = self.voice.tell(latest, &mut self.insistence, now) else {
+        let Some(battery) = self.voice.tell(latest, &mut self.escalation, now) else {
             self.queue.clear();
             return Speech::Quiet { until: now + Millis(100) };
         };

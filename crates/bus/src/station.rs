@@ -3,8 +3,8 @@
 use packgate_wire::pack::{Alarm, Report};
 use packgate_wire::units::{Millis, Millivolts, Span};
 
-use crate::protocol::{Briefing, Trial};
-use crate::repertoire::{RETRIAL_WAITS, Repertoire, Skip};
+use crate::protocol::{Attempt, PackContext};
+use crate::request_record::{RETRY_WAITS, RequestRecord, Skip};
 use crate::{Loss, Query};
 
 /// Requests in a row with no good reply, after which a pack is searched for with its other requests.
@@ -46,7 +46,7 @@ pub struct Station {
     pub probe_at: Millis,
     /// Probes since every request has been tried in vain.
     late_probes: Option<usize>,
-    pub repertoire: Repertoire,
+    pub requests: RequestRecord,
     /// Whether its last turn was a summary.
     summarises: bool,
     records: [Record; Query::ALL.len()],
@@ -110,9 +110,9 @@ impl Station {
         self.late_probes.is_some()
     }
 
-    pub fn briefing(&self, skip: Skip, now: Millis) -> Briefing {
-        let failing = self.repertoire.failing(skip, now);
-        Briefing { is_polled: false, may_sleep: self.misses > 0, failing }
+    pub fn context(&self, skip: Skip, now: Millis) -> PackContext {
+        let failing = self.requests.failing(skip, now);
+        PackContext { is_polled: false, may_sleep: self.misses > 0, failing }
     }
 
     /// Why `report` is not to be taken for a pack's, if it is not. Two packs on one address agree on their
@@ -122,21 +122,21 @@ impl Station {
         self.confusion.clone().filter(|_| is_blind && !has_a_voltage(report))
     }
 
-    /// True if another try at a chore would get further.
+    /// True if another try at parameters or identity would get further.
     pub fn note_trials(
         &mut self,
         query: Query,
-        trials: &[Trial],
+        attempts: &[Attempt],
         silent: bool,
         now: Millis,
     ) -> bool {
         if !self.alive {
-            self.repertoire.note_probe(trials);
-        } else if query.is_chore() {
-            return self.repertoire.note_settings(trials, now);
+            self.requests.note_probe(attempts);
+        } else if query.is_static() {
+            return self.requests.note_settings(attempts, now);
         } else {
             // A whole bank that ignores summaries must not spend its start on them.
-            self.repertoire.note_readings(trials, (silent && query == Query::Summary).into(), now);
+            self.requests.note_readings(attempts, (silent && query == Query::Summary).into(), now);
         }
         false
     }
@@ -147,7 +147,7 @@ impl Station {
     }
 
     pub fn search_anew(&mut self) {
-        self.repertoire.search_anew();
+        self.requests.search_anew();
         self.confusion = None;
     }
 
@@ -193,11 +193,11 @@ impl Station {
     /// Leaves `query` alone for a while: longer each time, and at least the `least`th wait.
     fn rest(&mut self, query: Query, least: usize, now: Millis) {
         let record = &mut self.records[query as usize];
-        let step = record.failures.max(least).min(RETRIAL_WAITS.len() - 1);
-        (record.not_before, record.failures) = (now + RETRIAL_WAITS[step], step + 1);
+        let step = record.failures.max(least).min(RETRY_WAITS.len() - 1);
+        (record.not_before, record.failures) = (now + RETRY_WAITS[step], step + 1);
     }
 
-    pub fn put_off_chore(&mut self, query: Query, gets_further: bool, now: Millis) {
+    pub fn put_off_static(&mut self, query: Query, gets_further: bool, now: Millis) {
         if gets_further {
             self.records[query as usize].failures = 0;
         }
@@ -206,22 +206,22 @@ impl Station {
 
     /// A refusal does not name its command, so the first may be a late answer to another.
     pub fn refused(&mut self, query: Query, now: Millis) {
-        let least = if self.record(query).failures == 0 { 0 } else { RETRIAL_WAITS.len() };
+        let least = if self.record(query).failures == 0 { 0 } else { RETRY_WAITS.len() };
         self.rest(query, least, now);
     }
 
     /// `query` has no request to send: all are resting, if any `exists`.
     pub fn shelve(&mut self, query: Query, exists: bool, now: Millis) {
         self.summarises &= query != Query::Summary;
-        match self.repertoire.next_retrial(now).filter(|_| exists) {
+        match self.requests.next_retry(now).filter(|_| exists) {
             Some(at) => self.records[query as usize].not_before = at,
-            None => self.rest(query, RETRIAL_WAITS.len(), now),
+            None => self.rest(query, RETRY_WAITS.len(), now),
         }
     }
 
     /// Gives every query a new chance.
     pub fn forgive(&mut self) {
-        self.repertoire.forgive();
+        self.requests.forgive();
         self.records
             .iter_mut()
             .for_each(|record| (record.not_before, record.failures) = (Millis::ZERO, 0));

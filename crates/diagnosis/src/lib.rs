@@ -33,20 +33,25 @@ const JUDGE_EVERY: Millis = Millis::minutes(1);
 /// 2020, in milliseconds. A wall clock that shows less has not been set.
 const CLOCK_IS_SET: i64 = 1_577_836_800_000;
 
+#[deprecated = "renamed to `Observation`"]
+pub type Sight<'a> = Observation<'a>;
+#[deprecated = "renamed to `PackObservation`"]
+pub type PackSight<'a> = PackObservation<'a>;
+
 /// The bank at one moment.
-pub struct Sight<'a> {
+pub struct Observation<'a> {
     pub bank: &'a Bank<Vec<Pack>>,
     /// On the bank's clock.
     pub now: Millis,
     /// Since 1970. It only dates the findings.
     pub wall_ms: i64,
     /// In the bank's order.
-    pub packs: &'a [PackSight<'a>],
+    pub packs: &'a [PackObservation<'a>],
     /// Each bus by its name.
     pub lines: &'a [(&'a str, Counters)],
 }
 
-pub struct PackSight<'a> {
+pub struct PackObservation<'a> {
     pub id: &'a str,
     /// Only packs that agree in these two are expected to have the same settings.
     pub protocol: &'a str,
@@ -57,7 +62,7 @@ pub struct PackSight<'a> {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Diagnosis {
-    /// In the order of the last sight.
+    /// In the order of the last observation.
     packs: Vec<PackEvidence>,
     string: StringEvidence,
     lines: BTreeMap<String, Line>,
@@ -66,7 +71,7 @@ pub struct Diagnosis {
     days: f64,
     #[serde(skip)]
     shares: share::Window,
-    /// The last sight's two times.
+    /// The last observation's two times.
     #[serde(skip)]
     seen: Option<(Millis, i64)>,
     #[serde(skip)]
@@ -80,42 +85,46 @@ impl Diagnosis {
     }
 
     /// To be called at least every few seconds.
-    pub fn observe(&mut self, sight: &Sight<'_>) {
-        self.seat(sight.packs);
-        match self.seen.replace((sight.now, sight.wall_ms)) {
+    pub fn observe(&mut self, observation: &Observation<'_>) {
+        self.seat(observation.packs);
+        match self.seen.replace((observation.now, observation.wall_ms)) {
             Some((then, wall_then)) => {
-                let elapsed = sight.now - then;
+                let elapsed = observation.now - then;
                 self.days += elapsed.to_f64() / 86_400.0;
-                if wall_then < CLOCK_IS_SET && sight.wall_ms >= CLOCK_IS_SET {
+                if wall_then < CLOCK_IS_SET && observation.wall_ms >= CLOCK_IS_SET {
                     let undated = self.findings.iter_mut().filter(|it| it.since_ms <= wall_then);
-                    undated.for_each(|finding| finding.since_ms += sight.wall_ms - wall_then);
+                    undated.for_each(|finding| finding.since_ms += observation.wall_ms - wall_then);
                 }
             }
-            None => self.judged_at = sight.now,
+            None => self.judged_at = observation.now,
         }
-        let (packs, settings) = (sight.bank.packs(), sight.bank.settings());
+        let (packs, settings) = (observation.bank.packs(), observation.bank.settings());
         for (evidence, pack) in self.packs.iter_mut().zip(packs) {
-            evidence.observe(pack.readings(), settings, sight.now, self.days);
+            evidence.observe(pack.readings(), settings, observation.now, self.days);
         }
-        self.shares.observe(packs, sight.now, self.packs.iter_mut().map(|pack| &mut pack.share));
+        self.shares.observe(
+            packs,
+            observation.now,
+            self.packs.iter_mut().map(|pack| &mut pack.share),
+        );
         if settings.topology == Topology::Series {
-            self.string.observe(packs, settings, sight.now, self.days);
+            self.string.observe(packs, settings, observation.now, self.days);
         }
-        let elapsed = sight.now - self.judged_at;
+        let elapsed = observation.now - self.judged_at;
         if elapsed >= JUDGE_EVERY {
-            self.judged_at = sight.now;
-            self.watch_slowly(sight, elapsed);
-            self.judge(sight);
+            self.judged_at = observation.now;
+            self.watch_slowly(observation, elapsed);
+            self.judge(observation);
         }
     }
 
     /// Evidence goes with a pack's id, since the configuration may have changed since it was stored.
-    fn seat(&mut self, packs: &[PackSight<'_>]) {
+    fn seat(&mut self, packs: &[PackObservation<'_>]) {
         if self.packs.iter().map(|pack| pack.id.as_str()).eq(packs.iter().map(|pack| pack.id)) {
             return;
         }
         let mut known = std::mem::take(&mut self.packs);
-        for PackSight { id, .. } in packs {
+        for PackObservation { id, .. } in packs {
             let place = known.iter().position(|pack| pack.id == *id);
             self.packs.push(
                 place.map_or_else(|| PackEvidence::new(id), |place| known.swap_remove(place)),
@@ -124,25 +133,29 @@ impl Diagnosis {
         (self.string, self.shares) = Default::default();
     }
 
-    fn watch_slowly(&mut self, sight: &Sight<'_>, elapsed: Millis) {
-        let packs = sight.bank.packs();
+    fn watch_slowly(&mut self, observation: &Observation<'_>, elapsed: Millis) {
+        let packs = observation.bank.packs();
         for (index, (evidence, pack)) in self.packs.iter_mut().zip(packs).enumerate() {
             evidence.sensors.observe(pack.readings(), elapsed);
-            evidence.settings.observe(index, sight.packs, elapsed);
+            evidence.settings.observe(index, observation.packs, elapsed);
         }
-        self.lines.retain(|name, _| sight.lines.iter().any(|line| line.0 == name));
+        self.lines.retain(|name, _| observation.lines.iter().any(|line| line.0 == name));
         // A pack that is gone answers nothing, however good the line.
         let all_answer = packs.iter().all(|pack| pack.readings().flow().is_some());
-        for &(name, counters) in sight.lines {
+        for &(name, counters) in observation.lines {
             self.lines.entry(name.into()).or_default().observe(counters, all_answer);
         }
     }
 
-    fn judge(&mut self, sight: &Sight<'_>) {
+    fn judge(&mut self, observation: &Observation<'_>) {
         let before = std::mem::take(&mut self.findings);
-        let mut verdicts =
-            Verdicts { before: &before, found: Vec::new(), wall_ms: sight.wall_ms, pack: None };
-        let topology = sight.bank.settings().topology;
+        let mut verdicts = Verdicts {
+            before: &before,
+            found: Vec::new(),
+            wall_ms: observation.wall_ms,
+            pack: None,
+        };
+        let topology = observation.bank.settings().topology;
         let shares: Vec<_> = self.packs.iter().map(|pack| &pack.share).collect();
         for (index, pack) in self.packs.iter().enumerate() {
             verdicts.pack = Some(&pack.id);

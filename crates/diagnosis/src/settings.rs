@@ -4,7 +4,7 @@ use packgate_wire::pack::{Parameter, Parameters, Unit};
 use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
 
-use crate::{PackSight, Symptom, Verdicts};
+use crate::{PackObservation, Symptom, Verdicts};
 
 /// Longer than a push takes to reach every pack.
 const LASTS: Millis = Millis::minutes(10);
@@ -27,7 +27,7 @@ pub struct OddSettings {
 }
 
 impl OddSettings {
-    pub fn observe(&mut self, pack: usize, packs: &[PackSight<'_>], elapsed: Millis) {
+    pub fn observe(&mut self, pack: usize, packs: &[PackObservation<'_>], elapsed: Millis) {
         let Some(own) = packs[pack].parameters else { return };
         let is_same = |other: &Parameters, parameter| other.get(parameter) == own.get(parameter);
         let alike = packs

@@ -6,6 +6,7 @@
 pub mod reaction;
 
 mod cell;
+mod fast_forward;
 mod flash;
 mod flaws;
 mod inverter;
@@ -16,22 +17,21 @@ mod pack;
 mod rig;
 mod scenario;
 mod site;
-mod sprint;
 mod stock;
 mod weather;
 mod wiring;
 
 pub use cell::Cell;
+pub use fast_forward::STRIDE;
 pub use flash::Flash;
 pub use flaws::{Flaws, GaugeFlaw, Probe, Reporter};
 pub use inverter::{Inverter, OnAlarm};
 pub use kit::Kit;
 pub use line::{Fate, Faults, Micros, Quirks, SerialLine};
-pub use make::{Make, Snub, own_limits};
+pub use make::{CommandFault, Make, own_limits};
 pub use pack::Pack;
 pub use rig::Rig;
 pub use scenario::{Play, Scenario, Spur, Stage};
 pub use site::{Conditions, Site};
-pub use sprint::STRIDE;
 pub use stock::Stock;
 pub use weather::Weather;

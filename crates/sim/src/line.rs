@@ -9,7 +9,7 @@ use packgate_wire::units::Both;
 use packgate_wire::ydt::Frame;
 
 use crate::reaction::Asked;
-use crate::{Make, Pack, Snub};
+use crate::{CommandFault, Make, Pack};
 
 /// A byte takes about a millisecond, so the line keeps finer time than the rest.
 pub type Micros = u64;
@@ -31,7 +31,7 @@ pub struct Quirks {
     /// The emu commands that it meets with silence.
     pub ignores: Vec<Command>,
     /// For any make: what it does with each of these, as [`Make::command`] names them.
-    pub snubs: Vec<(u16, Snub)>,
+    pub command_faults: Vec<(u16, CommandFault)>,
     /// A Daly board starts each list with its last frame, left over from the time before.
     pub stale_frame: bool,
     /// A JK board sleeps until it is activated, and a Daly board until a current flows.
@@ -48,7 +48,7 @@ impl Default for Quirks {
             silent: false,
             refuses: Vec::new(),
             ignores: Vec::new(),
-            snubs: Vec::new(),
+            command_faults: Vec::new(),
             stale_frame: false,
             asleep: false,
             held: Both::default(),
@@ -220,7 +220,8 @@ impl SerialLine {
                 Some(request) => answer_emu(&mut packs[index], request, fate),
                 None => self.make.answer(packs, index, request),
             };
-            let reply = self.make.snub(&packs[index].quirks.snubs, request, reply?)?;
+            let reply =
+                self.make.with_faults(&packs[index].quirks.command_faults, request, reply?)?;
             Some((index, turnaround, reply))
         });
         let mut replies = replies.collect::<Vec<_>>().into_iter();

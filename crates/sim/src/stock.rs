@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 use jiff::civil::{self, date};
-use packgate_firmware::{Board, JbdSession, Keeper, Layout, upgrade};
+use packgate_firmware::{Board, JbdSession, Layout, Storage, upgrade};
 use packgate_wire::emu::{self, Block, Command, ReturnCode};
 use packgate_wire::jbd;
 use packgate_wire::pack::{Capacity, DateTime, Identity, Parameter, Unit, Version, printable};
@@ -22,7 +22,7 @@ const SWAP_TAKES: Millis = Millis::seconds(5);
 
 #[derive(Clone, Debug)]
 pub struct Stock {
-    keeper: Keeper<Flash>,
+    storage: Storage<Flash>,
     session: JbdSession,
     /// It has the maker's quirks, and takes no upgrade.
     is_makers: bool,
@@ -38,7 +38,7 @@ impl Stock {
     /// As the maker ships it.
     pub fn makers(board: &mut Board) -> Self {
         let mut stock = Self { is_makers: true, ..Self::on(Flash::new(LAYOUT.end()), board) };
-        stock.keeper.set_time(on_the_wire(EPOCH));
+        stock.storage.set_time(on_the_wire(EPOCH));
         board.count_plainly();
         stock
     }
@@ -48,14 +48,14 @@ impl Stock {
         let mut flash = Flash::new(LAYOUT.end());
         flash.program(&LAYOUT, &Self::image(board.profile().name, Version(0, 1), 1024));
         let mut stock = Self::on(flash, board);
-        stock.keeper.set_time(on_the_wire(EPOCH));
-        _ = stock.keeper.save_state(board);
+        stock.storage.set_time(on_the_wire(EPOCH));
+        _ = stock.storage.save_state(board);
         stock
     }
 
     fn on(flash: Flash, board: &mut Board) -> Self {
-        let keeper = Keeper::open(flash, LAYOUT, board);
-        Self { keeper, session: JbdSession::default(), is_makers: false, booting_for: None }
+        let storage = Storage::open(flash, LAYOUT, board);
+        Self { storage, session: JbdSession::default(), is_makers: false, booting_for: None }
     }
 
     /// An image of `length` bytes that a simulated pack of this `profile` takes. Its program is noise, and a quarter of
@@ -75,21 +75,21 @@ impl Stock {
     }
 
     pub fn version(&self) -> Version {
-        self.keeper.version()
+        self.storage.version()
     }
 
     pub fn clock(&self) -> civil::DateTime {
-        self.keeper.time().to_string().parse().expect("the firmware's clock shows real times")
+        self.storage.time().to_string().parse().expect("the firmware's clock shows real times")
     }
 
     /// Gives it `count` records of the hours before now.
     pub fn invent_past(&mut self, board: &mut Board, count: usize) {
         let now = self.clock();
         for hours in (0..=count as i64).rev() {
-            self.keeper
+            self.storage
                 .set_time(on_the_wire(now.saturating_sub(SignedDuration::from_hours(hours))));
             if hours > 0 {
-                self.keeper.record(board, board.alarms());
+                self.storage.record(board, board.alarms());
             }
         }
     }
@@ -103,12 +103,12 @@ impl Stock {
     /// False while the boot loader has the processor.
     #[inline]
     pub(crate) fn runs(&mut self, board: &mut Board, elapsed: Millis) -> bool {
-        if self.keeper.wants_restart() && self.booting_for.is_none() {
+        if self.storage.wants_restart() && self.booting_for.is_none() {
             self.reset(board);
         }
         self.booting_for = self.booting_for.map(|time| time + elapsed);
         if self.booting_for >= Some(SWAP_TAKES) {
-            let mut flash = std::mem::take(self.keeper.flash());
+            let mut flash = std::mem::take(self.storage.flash());
             _ = upgrade::boot(&mut flash, &LAYOUT);
             *self = Self { is_makers: self.is_makers, ..Self::on(flash, board) };
         }
@@ -117,9 +117,9 @@ impl Stock {
 
     #[inline]
     pub(crate) fn step(&mut self, board: &mut Board, elapsed: Millis) {
-        if let Some(before) = self.keeper.watch(board, elapsed) {
+        if let Some(before) = self.storage.watch(board, elapsed) {
             // A maker's record of a change holds the alarms from before it.
-            self.keeper.record(board, if self.is_makers { before } else { board.alarms() });
+            self.storage.record(board, if self.is_makers { before } else { board.alarms() });
         }
     }
 
@@ -135,7 +135,7 @@ impl Stock {
         }
         let address = board.address();
         if request.address != address || !board.is_awake() {
-            return self.keeper.answer(board, request);
+            return self.storage.answer(board, request);
         }
         let with = |code: ReturnCode, info| Some(emu::frame(address, code, info));
         match Command::from(request.code) {
@@ -144,7 +144,7 @@ impl Stock {
             }
             _ if refuse => with(ReturnCode::ValueRefused, Info::new()),
             _ if !self.is_makers || emu::mismatch(request).is_some() => {
-                self.keeper.answer(board, request)
+                self.storage.answer(board, request)
             }
             Command::Upgrade => with(ReturnCode::UnknownCommand, Info::new()),
             Command::Identity => {
@@ -158,7 +158,7 @@ impl Stock {
                 Block::own_parameters().for_each(|own| block.parameters.remove(own));
                 with(ReturnCode::Done, block.to_info())
             }
-            _ => self.keeper.answer(board, request),
+            _ => self.storage.answer(board, request),
         }
     }
 
@@ -169,7 +169,7 @@ impl Stock {
         refuse: bool,
     ) -> Option<Frame> {
         let refusal = emu::frame(board.address(), ReturnCode::ValueRefused, Info::new());
-        let reply = if refuse { refusal.clone() } else { self.keeper.answer(board, request)? };
+        let reply = if refuse { refusal.clone() } else { self.storage.answer(board, request)? };
         let Ok(block) = Block::parse(&request.info) else { return Some(reply) };
         if reply == refusal {
             // It has taken the switches before it looks at the values.
@@ -199,7 +199,7 @@ impl Stock {
             jbd::Frame::Write { register: jbd::UPGRADE, .. } if self.is_makers => {
                 Some(jbd::Frame::Refusal { register: Some(jbd::UPGRADE) })
             }
-            _ => self.session.answer(&mut self.keeper, board, request),
+            _ => self.session.answer(&mut self.storage, board, request),
         }
     }
 }

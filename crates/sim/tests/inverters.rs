@@ -1,6 +1,6 @@
 //! What inverters are told and when, and whether they obey, in simulated time.
 
-use packgate_bus::responder::{Hitch, Responder};
+use packgate_bus::responder::{RequestError, Responder};
 use packgate_bus::{Speaker, Speech, Voice};
 use packgate_sim::{Rig, Scenario};
 use packgate_wire::inverter::{Battery, DIALECTS, Heard, Limits, PYLONTECH, SMA, STUDER, rs485};
@@ -105,9 +105,12 @@ fn an_rs485_inverter_that_is_not_answered_is_told_why() {
         assert!(responder.receive(bytes, Some(&latest), Millis::ZERO).is_empty());
         responder.hitch()
     };
-    assert_eq!(hitch(&request(1), 52), Some(Hitch::OtherAddress(1)));
-    assert_eq!(hitch(&[1, 3, 0, 0x10, 0, 1, 0x85, 0xCF].repeat(8), 52), Some(Hitch::Garbage));
-    assert_eq!(hitch(&request(2), 72), Some(Hitch::VoltageTooHigh));
+    assert_eq!(hitch(&request(1), 52), Some(RequestError::OtherAddress(1)));
+    assert_eq!(
+        hitch(&[1, 3, 0, 0x10, 0, 1, 0x85, 0xCF].repeat(8), 52),
+        Some(RequestError::Garbage)
+    );
+    assert_eq!(hitch(&request(2), 72), Some(RequestError::VoltageTooHigh));
 }
 
 #[test]
@@ -123,8 +126,8 @@ fn an_rs485_inverter_that_does_not_come_to_the_limits_is_not_taken_to_have_them(
     assert_eq!(after(99, &[0x42, 0x92]), (true, None));
     assert_eq!(after(99, &[0x61, 0x94, 0x63]), (true, None));
     assert_eq!(after(1, &[0xB0]), (false, None));
-    assert_eq!(after(9, &[0xB0, 0x61]), (false, Some(Hitch::Refused(0xB0))));
-    assert_eq!(after(99, &[0x61]), (false, Some(Hitch::LimitsUnasked)));
+    assert_eq!(after(9, &[0xB0, 0x61]), (false, Some(RequestError::Refused(0xB0))));
+    assert_eq!(after(99, &[0x61]), (false, Some(RequestError::LimitsUnasked)));
 }
 
 /// When each frame is sent in three seconds, while the charge limit falls by 1 A every 50 ms.

@@ -1,7 +1,7 @@
 //! Packs of every make, from serial bytes to the inverter's current.
 
 use packgate_bank::{Rule, Source, Topology};
-use packgate_bus::{Ability, Answer, Dialogue, Jbd, Order, Query, Step};
+use packgate_bus::{Ability, Answer, Dialogue, DialogueAction, Jbd, Order, Query};
 use packgate_sim::{Kit, Make, Pack, Rig, SerialLine, Site, Stage, Weather, own_limits};
 use packgate_wire::daly::Polarity;
 use packgate_wire::jbd;
@@ -44,9 +44,9 @@ fn converse(
     let (mut requests, mut framer) = (Vec::new(), protocol.framer());
     loop {
         match dialogue.step() {
-            Step::Done(answer) => return (answer, requests),
-            Step::Listen => dialogue.note_silence(),
-            Step::Send(request) => {
+            DialogueAction::Done(answer) => return (answer, requests),
+            DialogueAction::Listen => dialogue.note_silence(),
+            DialogueAction::Send(request) => {
                 let now = 10_000_000 * requests.len() as u64;
                 line.send(&request, now);
                 let reply = line.advance(std::slice::from_mut(pack), now + 5_000_000);
@@ -245,9 +245,11 @@ fn a_jbd_password_is_given_as_its_digits_values_and_after_a_refusal_as_text() {
         (Order::Power { on: false }, taken, b"\xDD\x5A\xE1"),
     ] {
         let mut dialogue = Dialogue::new(&LOCKED, Some(1), order).unwrap();
-        assert!(matches!(dialogue.step(), Step::Send(request) if request == digits));
+        assert!(matches!(dialogue.step(), DialogueAction::Send(request) if request == digits));
         assert!(dialogue.hear(&reply));
-        assert!(matches!(dialogue.step(), Step::Send(request) if request.starts_with(next)));
+        assert!(
+            matches!(dialogue.step(), DialogueAction::Send(request) if request.starts_with(next))
+        );
     }
 }
 

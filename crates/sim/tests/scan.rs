@@ -1,7 +1,7 @@
 //! `scan` against simulated lines, in simulated time.
 
 use packgate_bank::Topology;
-use packgate_bus::scan::{Candidate, Scan, Step, Survey};
+use packgate_bus::scan::{Candidate, Scan, ScanAction, Survey};
 use packgate_bus::{PROTOCOLS, Protocol};
 use packgate_sim::{Pack, SerialLine, Site};
 use packgate_wire::emu::{self, Command};
@@ -44,15 +44,15 @@ impl Bench {
             }
             scan.receive(&heard, now);
             match scan.step(now) {
-                Step::SetBaud(new) => baud = new,
-                Step::Send(request) => {
+                ScanAction::SetBaud(new) => baud = new,
+                ScanAction::Send(request) => {
                     self.sent.extend(&request);
                     if baud == self.baud {
                         self.line.send(&request, now.0 * 1000);
                     }
                 }
-                Step::Listen { .. } => {}
-                Step::Done(survey) => {
+                ScanAction::Listen { .. } => {}
+                ScanAction::Done(survey) => {
                     self.took = now;
                     return survey;
                 }
@@ -180,7 +180,7 @@ proptest! {
         let mut scan = Scan::new(Candidate::all(&protocols(), None));
         let done = (0..10_000).map(|tick| Millis(tick * 100)).zip(noise.iter().cycle()).find_map(|(now, bytes)| {
             scan.receive(bytes, now);
-            if let Step::Done(survey) = scan.step(now) { Some(survey) } else { None }
+            if let ScanAction::Done(survey) = scan.step(now) { Some(survey) } else { None }
         });
         prop_assert!(done.is_some_and(|survey| survey.bus.is_none() && !survey.findings.is_empty()));
     }

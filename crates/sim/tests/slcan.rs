@@ -1,6 +1,6 @@
 //! Serial CAN adapters that restart, close and keep quiet, in simulated time.
 
-use packgate_bus::Opener;
+use packgate_bus::SlcanSetup;
 use packgate_wire::units::Millis;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -28,11 +28,11 @@ struct Outcome {
 
 /// A frame each second, for a minute.
 fn run(adapter: Adapter) -> Outcome {
-    let (mut opener, mut outcome, mut is_open) = (Opener::default(), Outcome::default(), false);
+    let (mut setup, mut outcome, mut is_open) = (SlcanSetup::default(), Outcome::default(), false);
     for second in 0..60 {
         let (now, mut said) = (Millis::seconds(second), Vec::<u8>::new());
         let is_awake = second >= adapter.awake_from;
-        if opener.must_open(now) {
+        if setup.must_open(now) {
             outcome.opened.push(second);
             said.extend(if is_open { b"\x07\r\r\r" } else { b"\x07\x07\r\r" });
             is_open = is_awake;
@@ -41,9 +41,9 @@ fn run(adapter: Adapter) -> Outcome {
         outcome.lost.extend((!is_open).then_some(second));
         is_open &= !adapter.errors.contains(&second);
         if is_awake && !adapter.is_mute {
-            opener.receive(&said, HEARTBEAT, now + Millis(500));
+            setup.receive(&said, HEARTBEAT, now + Millis(500));
         }
-        outcome.troubled |= opener.is_refusing(now + Millis(500));
+        outcome.troubled |= setup.is_refusing(now + Millis(500));
     }
     outcome
 }
@@ -75,7 +75,8 @@ fn an_adapter_that_keeps_closing_is_trouble() {
 
 #[test]
 fn a_heartbeat_is_heard_with_11_bits_or_29() {
-    let hears = |line: &str| Opener::default().receive(line.as_bytes(), HEARTBEAT, Millis::ZERO);
+    let hears =
+        |line: &str| SlcanSetup::default().receive(line.as_bytes(), HEARTBEAT, Millis::ZERO);
     let heartbeats =
         ["t3050\r", "T0000030580000000000000000\r", "T0000030580000000000000000EA5F\r"];
     assert_eq!(heartbeats.map(hears), [true; 3]);
@@ -88,6 +89,6 @@ proptest! {
     #[test]
     fn a_long_heartbeat_is_heard_after_any_noise(noise in vec(any::<u8>(), 0..200)) {
         let bytes = [&noise[..], b"\rT000003050\r"].concat();
-        prop_assert!(Opener::default().receive(&bytes, HEARTBEAT, Millis::ZERO));
+        prop_assert!(SlcanSetup::default().receive(&bytes, HEARTBEAT, Millis::ZERO));
     }
 }

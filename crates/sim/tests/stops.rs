@@ -1,7 +1,7 @@
 //! Stopping inverters that do not heed a limit of 0 A, in simulated time.
 
 use packgate_bank::Topology;
-use packgate_bus::Insistence;
+use packgate_bus::Escalation;
 use packgate_sim::{Inverter, Rig, Site, Stage};
 use packgate_wire::inverter::{Battery, DIALECTS, Dialect, Limits, PYLONTECH, PackCounts, SMA};
 use packgate_wire::units::{Both, MilliampHours, Milliamps, Millis, Millivolts, Permille};
@@ -67,7 +67,7 @@ fn a_slow_but_obedient_inverter_hears_only_the_truth_when_it_is_stopped() {
 /// One inverter's link to a bank at 50 %.
 struct Link {
     dialect: &'static Dialect,
-    insistence: Insistence,
+    escalation: Escalation,
     second: u64,
     packs_online: u16,
     soc: i32,
@@ -75,7 +75,7 @@ struct Link {
 
 impl Link {
     fn new(dialect: &'static Dialect) -> Self {
-        Self { dialect, insistence: Insistence::default(), second: 0, packs_online: 1, soc: 50 }
+        Self { dialect, escalation: Escalation::default(), second: 0, packs_online: 1, soc: 50 }
     }
 
     /// The SOC that is told, and whether an alarm is, after `seconds` of these two limits and this current.
@@ -98,7 +98,7 @@ impl Link {
         let mut told = bank.clone();
         for _ in 0..seconds {
             (told, self.second) = (bank.clone(), self.second + 1);
-            self.insistence.apply(self.dialect, &mut told, Millis::seconds(self.second));
+            self.escalation.apply(self.dialect, &mut told, Millis::seconds(self.second));
         }
         assert_eq!(told.limits, bank.limits);
         (told.soc.0 / 10, !told.protections.is_empty())

@@ -3,12 +3,12 @@
 use crate::binary::{LayoutError, gather};
 use crate::cursor::Cursor;
 use crate::pack::{Alarm, Alarms, Cells, Parameter, Parameters, Place, Sensor, Sensors};
-use crate::step::Step;
 use crate::units::{DeciCelsius, Millivolts};
+use crate::word_scale::WordScale;
 use crate::ydt::Info;
 
 /// A word of a reply that holds a parameter.
-pub type Setting = (Parameter, Step);
+pub type Setting = (Parameter, WordScale);
 
 pub fn parse_settings(
     settings: &[Setting],
@@ -40,7 +40,7 @@ pub fn parse_cells(fields: &mut Cursor<'_>) -> Result<Cells, LayoutError> {
 pub fn parse_sensors(
     fields: &mut Cursor<'_>,
     count: usize,
-    step: Step,
+    step: WordScale,
     place: impl Fn(usize) -> Place,
 ) -> Result<Sensors, LayoutError> {
     let words = fields.bytes(2 * count)?.as_chunks().0.iter().map(|&word| u16::from_be_bytes(word));
@@ -56,7 +56,7 @@ pub fn put_words(info: &mut Info, words: impl IntoIterator<Item = u16>) {
 
 pub fn put_cells(info: &mut Info, cells: &[Millivolts]) {
     info.extend([cells.len() as u8]);
-    put_words(info, cells.iter().map(|cell| Step::of(1).encode(cell.0)));
+    put_words(info, cells.iter().map(|cell| WordScale::of(1).encode(cell.0)));
 }
 
 /// A count, then a code for each that says "normal".

@@ -24,4 +24,4 @@ mod analog;
 mod cursor;
 mod flags;
 mod hex;
-mod step;
+mod word_scale;

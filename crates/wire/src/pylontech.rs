@@ -14,8 +14,8 @@ use crate::pack::{
     Alarm, Flow, Gauge, Identity, OwnLimits, Parameter, Parameters, Place, Status, Version, Wear,
     printable,
 };
-use crate::step::Step;
 use crate::units::{Both, Direction, MilliampHours, Milliamps, Millivolts};
+use crate::word_scale::WordScale;
 use crate::ydt::{Frame, Info};
 
 pub const VERSION: u8 = 0x20;
@@ -29,8 +29,8 @@ pub const LIMITS: u8 = 0x92;
 /// In place of an address in a request's payload.
 pub const WHOLE_STACK: u8 = 0xFF;
 
-const ONES: Step = Step::of(1);
-const AMPS: Step = Step::of(100).signed();
+const ONES: WordScale = WordScale::of(1);
+const AMPS: WordScale = WordScale::of(100).signed();
 /// A module of more than 65 Ah gives its capacities again, in 24 bits, as two further items.
 const SHORT_ITEMS: u8 = 2;
 const LONG_ITEMS: u8 = 4;
@@ -58,14 +58,14 @@ const SETTINGS: &[Setting] = &[
     (Parameter::CellOverVoltage, ONES),
     (Parameter::CellLowVoltage, ONES),
     (Parameter::CellUnderVoltage, ONES),
-    (Parameter::ChargeOverTemperature, Step::KELVIN),
-    (Parameter::ChargeUnderTemperature, Step::KELVIN),
+    (Parameter::ChargeOverTemperature, WordScale::KELVIN),
+    (Parameter::ChargeUnderTemperature, WordScale::KELVIN),
     (Parameter::ChargeOverCurrent, AMPS),
     (Parameter::PackOverVoltage, ONES),
     (Parameter::PackLowVoltage, ONES),
     (Parameter::PackUnderVoltage, ONES),
-    (Parameter::DischargeOverTemperature, Step::KELVIN),
-    (Parameter::DischargeUnderTemperature, Step::KELVIN),
+    (Parameter::DischargeOverTemperature, WordScale::KELVIN),
+    (Parameter::DischargeUnderTemperature, WordScale::KELVIN),
     (Parameter::DischargeOverCurrent, AMPS),
 ];
 
@@ -92,7 +92,7 @@ fn parse_module(fields: &mut Cursor<'_>) -> Result<Telemetry, LayoutError> {
     let cells = analog::parse_cells(fields)?;
     let count = usize::from(fields.byte()?);
     let place = |index| if index == 0 && count > 1 { Place::PowerStage } else { Place::Cell };
-    let sensors = analog::parse_sensors(fields, count, Step::KELVIN, place)?;
+    let sensors = analog::parse_sensors(fields, count, WordScale::KELVIN, place)?;
     let [current, voltage, remaining] = fields.words()?;
     let (items, [full, cycles]) = (fields.byte()?, fields.words()?);
     let mut long = || fields.array().map(|[a, b, c]| i32::from_be_bytes([0, a, b, c]));
@@ -117,7 +117,7 @@ pub fn telemetry_part(Telemetry { cells, sensors, flow, gauge, wear }: &Telemetr
     let at = |place| sensors.iter().filter(move |sensor| sensor.place == place);
     let sensors = at(Place::PowerStage).take(1).chain(at(Place::Cell));
     info.extend([sensors.clone().count() as u8]);
-    put_words(&mut info, sensors.map(|sensor| Step::KELVIN.encode(sensor.temperature.0)));
+    put_words(&mut info, sensors.map(|sensor| WordScale::KELVIN.encode(sensor.temperature.0)));
     let is_long = gauge.full.0 > 65_000;
     let short = |capacity: MilliampHours| if is_long { u16::MAX } else { ONES.encode(capacity.0) };
     let (current, voltage) = (AMPS.encode(flow.current.0), ONES.encode(flow.voltage.0));

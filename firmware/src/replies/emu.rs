@@ -8,12 +8,12 @@ use packgate_wire::pack::{CellFlags, Identity, printable};
 use packgate_wire::upgrade::MARK;
 use packgate_wire::ydt::{Frame, Info};
 
-use crate::keeper::Rejection;
-use crate::{Board, Keeper};
+use crate::storage::Rejection;
+use crate::{Board, Storage};
 
 type Answer = Result<Info, ReturnCode>;
 
-impl<F: NorFlash> Keeper<F> {
+impl<F: NorFlash> Storage<F> {
     /// The reply to a frame from the line; `None` if it is not a request to this board.
     #[inline(never)]
     pub fn answer(&mut self, board: &mut Board, request: &Frame) -> Option<Frame> {

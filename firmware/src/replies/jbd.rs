@@ -6,7 +6,7 @@ use packgate_wire::pack::{Parameters, Trips};
 use packgate_wire::upgrade::MARK;
 
 use crate::board::rated;
-use crate::{Board, Keeper};
+use crate::{Board, Storage};
 
 /// The settings, the names and the calibration. Those that this firmware has no use for read as zero.
 const NUMBERS: [core::ops::RangeInclusive<u8>; 2] = [0x10..=0x3F, 0xAD..=0xD7];
@@ -21,31 +21,31 @@ impl JbdSession {
     /// The reply to a frame from the line; `None` if it is no request.
     pub fn answer(
         &mut self,
-        keeper: &mut Keeper<impl NorFlash>,
+        storage: &mut Storage<impl NorFlash>,
         board: &mut Board,
         request: &Frame,
     ) -> Option<Frame> {
         board.hear_traffic();
         let (register, reply) = match *request {
-            Frame::Read { register } => (register, self.read(keeper, board, register)),
+            Frame::Read { register } => (register, self.read(storage, board, register)),
             Frame::Write { register: jbd::UPGRADE, ref data } => (
                 jbd::UPGRADE,
-                keeper.upgrade(board, data).map(|reply| Frame::reply(jbd::UPGRADE, reply)),
+                storage.upgrade(board, data).map(|reply| Frame::reply(jbd::UPGRADE, reply)),
             ),
             Frame::Write { register, .. } => {
-                let is_taken = self.write(keeper, board, register, request.word());
+                let is_taken = self.write(storage, board, register, request.word());
                 (register, is_taken.then(|| Frame::reply(register, [])))
             }
             Frame::Reply { .. } | Frame::Refusal { .. } => return None,
         };
-        keeper.note_request();
+        storage.note_request();
         Some(reply.unwrap_or(Frame::Refusal { register: Some(register) }))
     }
 
-    fn read(&self, keeper: &Keeper<impl NorFlash>, board: &Board, register: u8) -> Option<Frame> {
+    fn read(&self, storage: &Storage<impl NorFlash>, board: &Board, register: u8) -> Option<Frame> {
         let word = |word: u16| Frame::reply(register, word.to_be_bytes());
         Some(match (register, &self.0) {
-            (jbd::STATE, _) => Frame::reply(register, state(keeper, board).to_data()),
+            (jbd::STATE, _) => Frame::reply(register, state(storage, board).to_data()),
             (jbd::CELLS, _) => Frame::reply(register, jbd::cells_data(&board.measured.cells)),
             (jbd::MODEL, _) => Frame::reply(
                 register,
@@ -67,7 +67,7 @@ impl JbdSession {
 
     fn write(
         &mut self,
-        keeper: &mut Keeper<impl NorFlash>,
+        storage: &mut Storage<impl NorFlash>,
         board: &mut Board,
         register: u8,
         word: Option<u16>,
@@ -79,16 +79,16 @@ impl JbdSession {
             (jbd::CLOSE, Some(jbd::LEAVE), written) => *written = None,
             (jbd::CLOSE, Some(jbd::SAVE), written) => {
                 let Some(written) = written.take() else { return true };
-                if keeper.set_parameters(board, &written).is_err() {
+                if storage.set_parameters(board, &written).is_err() {
                     return false;
                 }
                 board.protections.trips = Trips::default();
-                _ = keeper.save_state(board);
+                _ = storage.save_state(board);
             }
             (jbd::SWITCHES, Some(word), _) => {
                 let held = jbd::parse_holds(word);
                 if core::mem::replace(&mut board.held, held) != held {
-                    _ = keeper.save_state(board);
+                    _ = storage.save_state(board);
                 }
             }
             // A register holds some values only roughly, so writing back what was read must change nothing.
@@ -108,7 +108,7 @@ fn is_number(register: u8) -> bool {
     NUMBERS.iter().any(|range| range.contains(&register))
 }
 
-fn state(keeper: &Keeper<impl NorFlash>, board: &Board) -> State {
+fn state(storage: &Storage<impl NorFlash>, board: &Board) -> State {
     let now = board.telemetry();
     State {
         voltage: now.flow.voltage,
@@ -119,7 +119,7 @@ fn state(keeper: &Keeper<impl NorFlash>, board: &Board) -> State {
         cycles: board.counter.ledger.cycles,
         balancing: board.outputs().bleeding,
         alarms: board.alarms(),
-        version: keeper.version(),
+        version: storage.version(),
         soc: now.gauge.soc,
         enabled: board.outputs().closed,
         cell_count: now.cells.len() as u8,

@@ -42,7 +42,7 @@ impl Chain {
         parts: &mut Parts<'_, impl Hardware, impl NorFlash>,
         now: Millis,
     ) {
-        let Parts { hardware, board, keeper, .. } = parts;
+        let Parts { hardware, board, keeper: storage, .. } = parts;
         let mut port =
             hardware.chain().filter(|_| board.has(Parameter::AutomaticAddressingEnabled));
         let follows = port.is_some() && dial == Dial::default();
@@ -51,10 +51,10 @@ impl Chain {
             self.heard = [first, second, address, byte];
             let is_offer = self.heard == message(address) && (1..=MAX_ADDRESS).contains(&address);
             if follows && is_offer && self.offered.replace(address) == Some(address) {
-                keeper.assign_address(board, address);
+                storage.assign_address(board, address);
             }
         }
-        let address = if follows { keeper.assigned_address() } else { Some(dial.address) };
+        let address = if follows { storage.assigned_address() } else { Some(dial.address) };
         self.has_address = address.is_some();
         board.dial(address.unwrap_or(0));
 

@@ -13,7 +13,7 @@ use packgate_wire::inverter::CanFrame;
 use packgate_wire::units::Millis;
 use packgate_wire::ydt::Bytes;
 
-use crate::{Board, Keeper, Layout, Lit, Measurement, Outputs};
+use crate::{Board, Layout, Lit, Measurement, Outputs, Storage};
 
 /// A transient over-current must trip within 100 ms.
 const MEASURE_EVERY: Millis = Millis(20);
@@ -58,7 +58,7 @@ pub trait Hardware {
 pub struct Parts<'a, H, F> {
     pub hardware: H,
     pub board: &'a mut Board,
-    pub keeper: Keeper<F>,
+    pub keeper: Storage<F>,
     /// What is still to go onto the line starts at `sent`.
     outbox: Bytes,
     sent: usize,
@@ -112,9 +112,9 @@ impl<'a, H: Hardware, F: NorFlash, P: Port> Firmware<'a, H, F, P> {
         port: &'a mut P,
     ) -> Self {
         board.dial(hardware.dial().address);
-        let keeper = Keeper::open(flash, layout, board);
+        let storage = Storage::open(flash, layout, board);
         let measured_at = hardware.now();
-        let parts = Parts { hardware, board, keeper, outbox: Bytes::new(), sent: 0 };
+        let parts = Parts { hardware, board, keeper: storage, outbox: Bytes::new(), sent: 0 };
         Self { parts, port, measured: Measurement::default(), measured_at, has_begun: false }
     }
 

@@ -6,7 +6,7 @@ mod report;
 mod tests;
 
 use anyhow::{Context, anyhow, bail};
-use packgate_bus::scan::{self, Candidate, Step, Survey};
+use packgate_bus::scan::{self, Candidate, ScanAction, Survey};
 use progress::Display;
 use report::{as_json, configuration, describe};
 
@@ -62,14 +62,14 @@ fn survey(address: &Address, candidates: Vec<Candidate>) -> Result<Survey, Strin
     let mut buffer = [0; 4096];
     loop {
         match scan.step(clock::now()) {
-            Step::SetBaud(baud) => port.set_baud(baud)?,
-            Step::Send(request) => port.write(&request)?,
-            Step::Listen { until } => {
+            ScanAction::SetBaud(baud) => port.set_baud(baud)?,
+            ScanAction::Send(request) => port.write(&request)?,
+            ScanAction::Listen { until } => {
                 scan.progress().into_iter().for_each(|progress| display.show(progress));
                 let count = port.read(&mut buffer, clock::until(until))?;
                 scan.receive(&buffer[..count], clock::now());
             }
-            Step::Done(survey) => return Ok(survey),
+            ScanAction::Done(survey) => return Ok(survey),
         }
     }
 }

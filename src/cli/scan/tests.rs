@@ -27,13 +27,13 @@ fn scan_for(
     for now in (0..Millis::minutes(2).0).map(Millis) {
         scan.receive(&line(&[], baud, now), now);
         match scan.step(now) {
-            Step::SetBaud(new) => baud = new,
-            Step::Send(request) => {
+            ScanAction::SetBaud(new) => baud = new,
+            ScanAction::Send(request) => {
                 scan.receive(&line(&request, baud, now), now);
                 sent.extend(request);
             }
-            Step::Listen { .. } => {}
-            Step::Done(survey) => return (survey, sent),
+            ScanAction::Listen { .. } => {}
+            ScanAction::Done(survey) => return (survey, sent),
         }
     }
     panic!("the scan does not end");

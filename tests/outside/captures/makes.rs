@@ -1,7 +1,7 @@
 //! What the gateway asks of the other makes, and what it makes of their recorded replies.
 
 use packgate_bus::{
-    Answer, Dialogue, Order, Outcome, Pace, Piece, Protocol, Query, Step, protocol_named,
+    Answer, Dialogue, DialogueAction, Order, Outcome, Pace, Piece, Protocol, Query, protocol_named,
 };
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{Reading, Report};
@@ -18,9 +18,9 @@ fn replay(protocol: &'static dyn Protocol, address: u8, order: Order, ids: &[&st
     let mut framer = protocol.framer();
     loop {
         match dialogue.step() {
-            Step::Done(answer) => return answer,
-            Step::Listen => dialogue.note_silence(),
-            Step::Send(request) => {
+            DialogueAction::Done(answer) => return answer,
+            DialogueAction::Listen => dialogue.note_silence(),
+            DialogueAction::Send(request) => {
                 let recorded = records.iter().find(|record| bytes(record, "request") == request);
                 for byte in recorded.into_iter().flat_map(|record| bytes(record, "reply")) {
                     if let Piece::Frame(frame) = framer.push(byte) {

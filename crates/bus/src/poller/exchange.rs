@@ -4,10 +4,10 @@ use packgate_wire::units::Millis;
 
 use super::polls::Polled;
 use super::{GAP, Loss, Poller};
-use crate::protocol::{Answer, Dialogue, Fruit, Message, Order, Outcome, Step};
+use crate::protocol::{Answer, Dialogue, DialogueAction, Message, Order, Outcome, ReplyKind};
 use crate::schedule::Task;
 
-/// However the line babbles, the wait for a reply ends this many bytes' time after its patience.
+/// However the line babbles, the wait for a reply ends this many bytes' time after its timeout.
 const LONGEST_REPLY: usize = 1024;
 
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub struct Exchange {
     /// A request that waits for the pause to end.
     pub next: Option<Vec<u8>>,
     /// From the end of a request to the start of its reply.
-    patience: Millis,
+    timeout: Millis,
     began_at: Millis,
     /// When the last request had left; absent once it has been answered.
     pub asked_at: Option<Millis>,
@@ -44,7 +44,7 @@ impl Poller {
         purpose: Purpose,
         station: Option<usize>,
         dialogue: Dialogue,
-        patience: Millis,
+        timeout: Millis,
         now: Millis,
     ) -> Option<Vec<u8>> {
         let exchange = Exchange {
@@ -52,7 +52,7 @@ impl Poller {
             station,
             dialogue,
             next: None,
-            patience,
+            timeout,
             began_at: now,
             asked_at: None,
             deadline: now,
@@ -69,11 +69,11 @@ impl Poller {
         let request = exchange.next.take()?;
         let asked_at = now + self.pace.wire_time(request.len());
         exchange.asked_at = Some(asked_at);
-        exchange.deadline = asked_at + exchange.patience;
+        exchange.deadline = asked_at + exchange.timeout;
         exchange.last_deadline = exchange.deadline + self.pace.wire_time(LONGEST_REPLY) + GAP;
         exchange.mishap = None;
         // Only the first request is a probe, whose silence is best found out quickly.
-        exchange.patience = exchange.patience.max(self.pace.patience(false));
+        exchange.timeout = exchange.timeout.max(self.pace.timeout(false));
         self.counters.requests += 1;
         self.last_request.clone_from(&request);
         Some(request)
@@ -89,7 +89,7 @@ impl Poller {
             Ok(None) => return self.symptoms.foreign_requests.add(now),
             Err(cause) => return self.note_damage(cause, now),
         };
-        self.symptoms.fruitless.add(now);
+        self.symptoms.replyless.add(now);
         let is_anonymous = !self.protocol.is_addressed();
         let from =
             self.stations.iter().position(|station| is_anonymous || station.address == address);
@@ -174,9 +174,11 @@ impl Poller {
             }
         }
         match exchange.dialogue.step() {
-            Step::Send(request) => self.open = Some(Exchange { next: Some(request), ..exchange }),
-            Step::Listen => self.open = Some(exchange),
-            Step::Done(answer) => self.conclude(exchange, answer, now),
+            DialogueAction::Send(request) => {
+                self.open = Some(Exchange { next: Some(request), ..exchange })
+            }
+            DialogueAction::Listen => self.open = Some(exchange),
+            DialogueAction::Done(answer) => self.conclude(exchange, answer, now),
         }
     }
 
@@ -189,7 +191,7 @@ impl Poller {
             (Purpose::Job { id }, answer) => {
                 // Whoever gave the order must not take a part of a damaged answer for the whole.
                 let has_holes =
-                    exchange.dialogue.trials().iter().any(|it| it.fruit == Fruit::Silence);
+                    exchange.dialogue.attempts().iter().any(|it| it.reply == ReplyKind::Silence);
                 match mishap.filter(|_| has_holes) {
                     Some(loss) => self.finish_job(id, Err(loss), now),
                     None => self.conclude_job(id, exchange.station, answer, now),
@@ -199,8 +201,9 @@ impl Poller {
             (Purpose::Poll(task), answer) => {
                 let ended_at = self.ready_at.max(now);
                 self.schedule.note_ended(ended_at);
-                let (trials, duration) = (exchange.dialogue.trials(), ended_at - exchange.began_at);
-                self.conclude_poll(Polled { task, trials, mishap, duration }, answer, now);
+                let (attempts, duration) =
+                    (exchange.dialogue.attempts(), ended_at - exchange.began_at);
+                self.conclude_poll(Polled { task, attempts, mishap, duration }, answer, now);
             }
         }
     }

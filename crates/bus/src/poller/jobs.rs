@@ -6,12 +6,12 @@ use packgate_wire::units::Millis;
 
 use super::{Event, GAP, Loss, Poller, Purpose};
 use crate::protocol::{Answer, Dialogue, Order, Outcome};
-use crate::repertoire::Skip;
+use crate::request_record::Skip;
 use crate::schedule::Schedule;
 use crate::station::Station;
 
 /// A pack may write its flash before it answers.
-const WRITE_PATIENCE: Millis = Millis(1200);
+const WRITE_TIMEOUT: Millis = Millis(1200);
 /// Polling gets this long between two orders.
 const BETWEEN_JOBS: Millis = Millis(200);
 
@@ -76,24 +76,22 @@ impl Poller {
         now: Millis,
     ) -> Option<Vec<u8>> {
         let address = pack.map(|pack| self.stations[pack].address);
-        let briefing = pack.map(|pack| self.stations[pack].briefing(Skip::Lacking, now));
+        let context = pack.map(|pack| self.stations[pack].context(Skip::Lacking, now));
         let dialogue = match self.read_only && order.changes_the_pack() {
             true => Err("the gateway is set to read only".into()),
-            false => Dialogue::briefed(self.protocol, address, order, briefing.unwrap_or_default()),
+            false => Dialogue::briefed(self.protocol, address, order, context.unwrap_or_default()),
         };
         let dialogue = dialogue
             .map_err(|cause| self.finish_job(id, Err(Loss::Impossible(cause)), now))
             .ok()?;
-        let patience = match dialogue.order() {
+        let timeout = match dialogue.order() {
             _ if pack.is_none() => GAP,
-            Order::Write { .. } | Order::Upgrade(_) => {
-                self.pace.patience(false).max(WRITE_PATIENCE)
-            }
+            Order::Write { .. } | Order::Upgrade(_) => self.pace.timeout(false).max(WRITE_TIMEOUT),
             // One pack's silence must not hold up the switching of the others.
-            Order::Power { .. } => self.pace.patience(true),
-            _ => self.pace.patience(false),
+            Order::Power { .. } => self.pace.timeout(true),
+            _ => self.pace.timeout(false),
         };
-        self.open(Purpose::Job { id }, pack, dialogue, patience, now)
+        self.open(Purpose::Job { id }, pack, dialogue, timeout, now)
     }
 
     pub(super) fn conclude_job(

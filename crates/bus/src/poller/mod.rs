@@ -262,7 +262,7 @@ impl Poller {
     fn note_damage(&mut self, cause: String, now: Millis) {
         self.counters.damaged += 1;
         self.symptoms.damaged.add(now);
-        self.symptoms.fruitless.add(now);
+        self.symptoms.replyless.add(now);
         if let Some(exchange) = &mut self.open {
             exchange.mishap = Some(Loss::Garbled(cause.clone()));
         }

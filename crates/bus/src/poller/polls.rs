@@ -5,8 +5,8 @@ use packgate_wire::units::Millis;
 
 use super::{Event, Loss, Poller, Purpose, Retry};
 use crate::pace::USUAL_PAUSE;
-use crate::protocol::{Answer, Briefing, Dialogue, Order, Outcome, Query, Trial};
-use crate::repertoire::Skip;
+use crate::protocol::{Answer, Attempt, Dialogue, Order, Outcome, PackContext, Query};
+use crate::request_record::Skip;
 use crate::schedule::Task;
 use crate::station::{MAX_MISSES, Station};
 
@@ -16,7 +16,7 @@ const READINGS: [Query; 3] = [Query::Telemetry, Query::Summary, Query::Status];
 /// A poll that has ended.
 pub struct Polled<'a> {
     pub task: Task,
-    pub trials: &'a [Trial],
+    pub attempts: &'a [Attempt],
     /// What went wrong on the way, short of silence.
     pub mishap: Option<Loss>,
     /// How long it held the line.
@@ -45,10 +45,10 @@ impl Poller {
             self.retry = Some(Retry { task, silent: true });
             return None;
         }
-        let patience = self
+        let timeout = self
             .pace
-            .patience(!(is_last_try && station.alive && self.unconfirmed_losses.is_empty()));
-        self.open(Purpose::Poll(task), Some(task.station), dialogue, patience, now)
+            .timeout(!(is_last_try && station.alive && self.unconfirmed_losses.is_empty()));
+        self.open(Purpose::Poll(task), Some(task.station), dialogue, timeout, now)
     }
 
     /// What is asked for `task`. A pack that is missed is searched for with each request in turn.
@@ -73,14 +73,14 @@ impl Poller {
     pub(super) fn read_from(&self, task: Task, skip: Skip, now: Millis) -> Option<Dialogue> {
         let station = &self.stations[task.station];
         let (address, order) = (Some(station.address), Order::Read(task.query));
-        let briefing = Briefing { is_polled: true, ..station.briefing(skip, now) };
-        Dialogue::briefed(self.protocol, address, order, briefing).ok()
+        let context = PackContext { is_polled: true, ..station.context(skip, now) };
+        Dialogue::briefed(self.protocol, address, order, context).ok()
     }
 
     pub(super) fn conclude_poll(&mut self, polled: Polled<'_>, answer: Answer, now: Millis) {
         let (task, is_silent) = (polled.task, matches!(answer, Answer::Silent));
         let station = &mut self.stations[task.station];
-        if !task.query.is_chore() && station.confusion.is_none() {
+        if !task.query.is_static() && station.confusion.is_none() {
             station.confusion.clone_from(&polled.mishap);
         }
         match answer {
@@ -92,7 +92,7 @@ impl Poller {
                     self.tell(task.station, report, Purpose::Poll(task));
                 }
             },
-            Answer::Unsupported if station.alive && task.query.is_chore() => {
+            Answer::Unsupported if station.alive && task.query.is_static() => {
                 station.refused(task.query, now);
             }
             Answer::Failed(cause) => self.miss(&polled, Loss::Refusing(cause), now),
@@ -110,13 +110,13 @@ impl Poller {
         let station = &mut self.stations[polled.task.station];
         let is_back = station.given_up;
         station.answered(polled.task.query, report, polled.duration, now);
-        station.note_trials(polled.task.query, polled.trials, false, now);
-        station.repertoire.search_anew();
+        station.note_trials(polled.task.query, polled.attempts, false, now);
+        station.requests.search_anew();
         if is_back {
             // Packs that were lost together are usually back together.
             self.stations.iter_mut().for_each(|station| station.probe_at = now);
         }
-        self.symptoms.fruitless = Default::default();
+        self.symptoms.replyless = Default::default();
         let retry = self.retry.take();
         let telling = self.follows_reply && retry.is_none_or(|retry| retry.silent);
         if telling && self.pace.note_answered(retry.is_some(), now) {
@@ -124,14 +124,14 @@ impl Poller {
         }
     }
 
-    fn miss(&mut self, &Polled { task, trials, .. }: &Polled<'_>, loss: Loss, now: Millis) {
+    fn miss(&mut self, &Polled { task, attempts, .. }: &Polled<'_>, loss: Loss, now: Millis) {
         let is_silent = loss == Loss::Silent;
         let silent = self.retry.take().is_none_or(|retry| retry.silent) && is_silent;
         let station = &mut self.stations[task.station];
-        let is_news = station.misses > 0 || station.repertoire.expects(trials);
-        let gets_further = station.note_trials(task.query, trials, is_silent, now);
-        if station.alive && task.query.is_chore() {
-            return station.put_off_chore(task.query, gets_further, now);
+        let is_news = station.misses > 0 || station.requests.expects(attempts);
+        let gets_further = station.note_trials(task.query, attempts, is_silent, now);
+        if station.alive && task.query.is_static() {
+            return station.put_off_static(task.query, gets_further, now);
         }
         if station.alive && !is_news {
             return self.schedule.repeat_turn();

@@ -7,7 +7,7 @@ use packgate_wire::units::Millis;
 
 use super::{Event, Poller, Purpose};
 use crate::protocol::{Answer, Outcome, Query};
-use crate::repertoire::Skip;
+use crate::request_record::Skip;
 use crate::schedule::Task;
 use crate::station::Station;
 
@@ -27,7 +27,7 @@ impl Repeats {
     pub fn note_reading(&mut self, station: usize, purpose: Purpose) {
         self.sources[station] = match purpose {
             Purpose::Repeat(_) => None,
-            Purpose::Poll(task) if !task.query.is_chore() => Some(task.query),
+            Purpose::Poll(task) if !task.query.is_static() => Some(task.query),
             // It was read in passing, by something that takes far longer.
             Purpose::Poll(_) | Purpose::Job { .. } => Some(Query::Telemetry),
         };
@@ -58,8 +58,8 @@ impl Poller {
     pub(super) fn begin_repeat(&mut self, now: Millis) -> Option<Vec<u8>> {
         let task = self.repeats.queue.pop_front()?;
         let dialogue = self.read_from(task, Skip::Lacking, now)?;
-        let patience = self.pace.patience(true);
-        self.open(Purpose::Repeat(task), Some(task.station), dialogue, patience, now)
+        let timeout = self.pace.timeout(true);
+        self.open(Purpose::Repeat(task), Some(task.station), dialogue, timeout, now)
     }
 
     /// It says nothing of the line's pause, nor of whether the pack is there: its next turn does.

@@ -6,7 +6,7 @@
 use packgate_wire::binary::LayoutError;
 use packgate_wire::pack::Reading;
 
-use super::{Answer, Briefing, Order, Outcome, Protocol, Trial};
+use super::{Answer, Attempt, Order, Outcome, PackContext, Protocol};
 
 #[derive(Debug)]
 enum Said {
@@ -57,15 +57,15 @@ pub fn optional<T>(step: Heard<T>) -> Heard<Option<T>> {
 pub struct Talk<'a> {
     said: std::slice::Iter<'a, Said>,
     asides: Vec<Reading>,
-    pub(super) briefing: &'a Briefing,
-    pub(super) trials: Vec<Trial>,
+    pub(super) context: &'a PackContext,
+    pub(super) attempts: Vec<Attempt>,
     pub(super) first_failure: Option<Stop>,
 }
 
 impl<'a> Talk<'a> {
-    fn new(said: &'a [Said], briefing: &'a Briefing) -> Self {
-        let (asides, trials) = Default::default();
-        Self { said: said.iter(), asides, briefing, trials, first_failure: None }
+    fn new(said: &'a [Said], context: &'a PackContext) -> Self {
+        let (asides, attempts) = Default::default();
+        Self { said: said.iter(), asides, context, attempts, first_failure: None }
     }
 
     /// Sends `request`, and gives its reply to `read`.
@@ -102,7 +102,7 @@ impl<'a> Talk<'a> {
 }
 
 #[derive(Debug)]
-pub enum Step {
+pub enum DialogueAction {
     /// Send this, then pass on the reply or the silence.
     Send(Vec<u8>),
     /// A frame, or a further one, is awaited.
@@ -117,8 +117,8 @@ pub struct Dialogue {
     said: Vec<Said>,
     next: Heard<Outcome>,
     asides: Vec<Reading>,
-    briefing: Briefing,
-    trials: Vec<Trial>,
+    context: PackContext,
+    attempts: Vec<Attempt>,
 }
 
 impl Dialogue {
@@ -128,28 +128,28 @@ impl Dialogue {
         address: Option<u8>,
         order: Order,
     ) -> Result<Self, String> {
-        Self::briefed(protocol, address, order, Briefing::default())
+        Self::briefed(protocol, address, order, PackContext::default())
     }
 
-    /// It is an error too if the `briefing` leaves nothing to send.
+    /// It is an error too if the `context` leaves nothing to send.
     pub(crate) fn briefed(
         protocol: &'static dyn Protocol,
         address: Option<u8>,
         order: Order,
-        briefing: Briefing,
+        context: PackContext,
     ) -> Result<Self, String> {
         protocol.request(address, &order)?;
-        let next = protocol.converse(address, &order, &mut Talk::new(&[], &briefing));
+        let next = protocol.converse(address, &order, &mut Talk::new(&[], &context));
         if !matches!(next, Err(Stop::Send(_))) {
             return Err("it answers none of the requests for this".into());
         }
-        let (said, asides, trials) = Default::default();
-        Ok(Self { protocol, address, order, said, next, asides, briefing, trials })
+        let (said, asides, attempts) = Default::default();
+        Ok(Self { protocol, address, order, said, next, asides, context, attempts })
     }
 
     /// How each request that counts by itself has gone so far.
-    pub(crate) fn trials(&self) -> &[Trial] {
-        &self.trials
+    pub(crate) fn attempts(&self) -> &[Attempt] {
+        &self.attempts
     }
 
     pub fn order(&self) -> &Order {
@@ -157,14 +157,14 @@ impl Dialogue {
     }
 
     /// What follows from the last frame or silence. It is given once.
-    pub fn step(&mut self) -> Step {
+    pub fn step(&mut self) -> DialogueAction {
         match std::mem::replace(&mut self.next, Err(Stop::Listen)) {
             Err(Stop::Send(request)) => {
                 self.said.push(Said::Request);
-                Step::Send(request)
+                DialogueAction::Send(request)
             }
-            Err(Stop::Listen) => Step::Listen,
-            ended => Step::Done(ended.into()),
+            Err(Stop::Listen) => DialogueAction::Listen,
+            ended => DialogueAction::Done(ended.into()),
         }
     }
 
@@ -187,13 +187,13 @@ impl Dialogue {
             return false;
         }
         self.said.push(said);
-        let mut talk = Talk::new(&self.said, &self.briefing);
+        let mut talk = Talk::new(&self.said, &self.context);
         let next = self.protocol.converse(self.address, &self.order, &mut talk);
         if matches!(next, Err(Stop::Misplaced)) {
             self.said.pop();
             return false;
         }
-        (self.asides, self.trials, self.next) = (talk.asides, talk.trials, next);
+        (self.asides, self.attempts, self.next) = (talk.asides, talk.attempts, next);
         true
     }
 }
@@ -206,7 +206,7 @@ pub(super) fn opening<P: Protocol + ?Sized>(
     reply: Option<&[u8]>,
 ) -> Heard<Outcome> {
     let said = reply.map_or(Vec::new(), |reply| vec![Said::Request, Said::Reply(reply.to_vec())]);
-    protocol.converse(address, order, &mut Talk::new(&said, &Briefing::default()))
+    protocol.converse(address, order, &mut Talk::new(&said, &PackContext::default()))
 }
 
 impl From<Heard<Outcome>> for Answer {

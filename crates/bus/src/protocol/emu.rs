@@ -10,8 +10,8 @@ use packgate_wire::{pylontech, upgrade};
 
 use super::ydt::Logged;
 use super::{
-    Ability, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
-    one_pack,
+    Ability, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, one_pack,
+    repair,
 };
 
 #[derive(Debug)]
@@ -87,7 +87,7 @@ impl Protocol for Emu {
         let request = request.to_bytes();
         let ask = |talk: &mut Talk<'_>| talk.ask(&request, |bytes| outcome(bytes, order));
         match order {
-            Order::Read(query) if !query.is_chore() => talk.sole(&request, ask),
+            Order::Read(query) if !query.is_static() => talk.sole(&request, ask),
             _ => ask(talk),
         }
     }
@@ -165,7 +165,7 @@ fn request(address: u8, order: &Order) -> Result<Frame, String> {
     })
 }
 
-/// As [`emu::decode`], with the direction, and mending what can be mended.
+/// As [`emu::decode`], with the direction, and repairing what can be repaired.
 fn decode(command: Command, frame: &Frame) -> Result<Option<Report>, DecodeError> {
     let strict = |info: &[u8]| match emu::decode(
         command,
@@ -177,9 +177,9 @@ fn decode(command: Command, frame: &Frame) -> Result<Option<Report>, DecodeError
     let directed = |info: &[u8], direction| Some(Reading { direction, ..strict(info)? });
     let reading = match command {
         Command::Summary => directed(&frame.info, Summary::direction(&frame.info)),
-        Command::Telemetry => mend::telemetry(&frame.info, strict),
+        Command::Telemetry => repair::telemetry(&frame.info, strict),
         Command::Status => {
-            mend::status(&frame.info, |info| directed(info, CellStatus::direction(info)))
+            repair::status(&frame.info, |info| directed(info, CellStatus::direction(info)))
         }
         _ => None,
     };

@@ -48,9 +48,9 @@ impl Protocol for Jk {
     fn converse(&self, address: Option<u8>, order: &Order, talk: &mut Talk<'_>) -> Heard<Outcome> {
         one_pack(address)?;
         match *order {
-            Order::Read(query) if query.is_chore() => read(talk, query),
+            Order::Read(query) if query.is_static() => read(talk, query),
             Order::Read(query) => talk.sole(&Frame::read_all().to_bytes(), |talk| {
-                if talk.briefing.may_sleep {
+                if talk.context.may_sleep {
                     optional(
                         talk.ask(&Frame::activation().to_bytes(), reply(Frame::is_activation)),
                     )?;

@@ -9,12 +9,12 @@ mod explanation;
 mod framer;
 mod jbd;
 mod jk;
-mod mend;
 pub mod modbus;
 mod order;
 mod pace;
 mod parts;
 mod pylontech;
+mod repair;
 mod sleep;
 mod ydt;
 
@@ -22,7 +22,7 @@ use std::ops::RangeInclusive;
 
 pub use ability::Ability;
 pub use daly::Daly;
-pub use dialogue::{Dialogue, Step};
+pub use dialogue::{Dialogue, DialogueAction};
 use dialogue::{Heard, Stop, Talk};
 pub use explanation::{Detail, Explanation};
 pub use framer::{Framer, Piece};
@@ -34,7 +34,7 @@ use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::Millis;
 use parts::Part;
-pub use parts::{Briefing, Failing, Fruit, Trial};
+pub use parts::{Attempt, Failing, PackContext, ReplyKind};
 pub use pylontech::Pylontech;
 pub use sleep::Waking;
 
@@ -74,7 +74,7 @@ impl Query {
         [Self::Summary, Self::Telemetry, Self::Status, Self::Parameters, Self::Identity];
 
     /// What is read once, and tells nothing of the pack's present state.
-    pub(crate) const fn is_chore(self) -> bool {
+    pub(crate) const fn is_static(self) -> bool {
         matches!(self, Self::Parameters | Self::Identity)
     }
 }

@@ -11,8 +11,8 @@ use packgate_wire::ydt::Deframer;
 use super::dialogue::optional;
 use super::ydt::{self, Logged};
 use super::{
-    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
-    one_pack,
+    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk,
+    one_pack, repair,
 };
 
 const CHARGE_SWITCH: u8 = switch_command(Direction::Charge);
@@ -59,7 +59,7 @@ impl Protocol for Pace {
             }
             Order::Read(Query::Status) => {
                 let parse = |info: &[u8]| status(dialect, ydt::part(info)).ok();
-                let read = |info: &[u8]| mend::status(info, parse).ok_or(LayoutError::Unknown);
+                let read = |info: &[u8]| repair::status(info, parse).ok_or(LayoutError::Unknown);
                 Outcome::of(ydt::sole(talk, &request(STATUS), read)?)
             }
             Order::Read(Query::Parameters) => {
@@ -138,7 +138,7 @@ impl Protocol for Pace {
 
 fn telemetry(dialect: Dialect, info: &[u8]) -> Result<Reading, LayoutError> {
     let parse = |info: &[u8]| parse_telemetry(dialect, ydt::part(info)).ok().map(ydt::counted);
-    mend::telemetry(info, parse).ok_or(LayoutError::Unknown)
+    repair::telemetry(info, parse).ok_or(LayoutError::Unknown)
 }
 
 fn status(dialect: Dialect, part: &[u8]) -> Result<Reading, LayoutError> {

@@ -1,4 +1,4 @@
-//! Each answer counts by itself: a request that bears nothing takes nothing from the others.
+//! Each answer counts by itself: a request that gets no answer takes nothing from the others.
 //!
 //! A protocol wraps each request of a reading in [`Talk::part`], and each of its parameters in
 //! [`Talk::setting`]. The poller remembers how each went, and has those that keep failing left out.
@@ -7,7 +7,7 @@ use super::dialogue::{Heard, Stop, Talk, optional, settled};
 
 /// What is known of a pack when a dialogue with it begins.
 #[derive(Clone, Debug, Default)]
-pub struct Briefing {
+pub struct PackContext {
     /// The reading goes to control. A scan, which may be talking to anything, asks no more than it must.
     pub is_polled: bool,
     /// It has been missed, and may be asleep.
@@ -15,7 +15,7 @@ pub struct Briefing {
     pub failing: Vec<Failing>,
 }
 
-/// A request that bore nothing when it was last sent.
+/// A request that got no answer when it was last sent.
 #[derive(Clone, Debug)]
 pub struct Failing {
     pub request: Vec<u8>,
@@ -26,8 +26,8 @@ pub struct Failing {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fruit {
-    Told,
+pub enum ReplyKind {
+    Given,
     Refused,
     /// An error that may pass.
     Failed,
@@ -37,9 +37,9 @@ pub enum Fruit {
 
 /// How one request went.
 #[derive(Clone, Debug)]
-pub struct Trial {
+pub struct Attempt {
     pub request: Vec<u8>,
-    pub fruit: Fruit,
+    pub reply: ReplyKind,
 }
 
 pub enum Part<T> {
@@ -74,7 +74,7 @@ impl Talk<'_> {
         let (rests, is_lacking) =
             self.failing(request).map_or((false, false), |it| (it.rests, it.is_lacking));
         if !rests {
-            match self.put_to_trial(request, exchange)? {
+            match self.attempt(request, exchange)? {
                 Ok(value) => return Ok(Part::Told(value)),
                 Err(Stop::Silent) if !self.has_been_told() => return Err(Stop::Silent),
                 Err(stop) => _ = self.first_failure.get_or_insert(stop),
@@ -107,42 +107,42 @@ impl Talk<'_> {
         if self.failing(request).is_some_and(|it| it.rests) {
             return Ok(None);
         }
-        match self.put_to_trial(request, exchange)? {
+        match self.attempt(request, exchange)? {
             Err(Stop::Unsupported) => Ok(None),
             heard => heard.map(Some),
         }
     }
 
-    /// A reading amid other work, which is no trial of that work's requests.
+    /// A reading amid other work, whose failure is not held against that work's requests.
     pub fn in_passing<T>(&mut self, read: impl FnOnce(&mut Self) -> Heard<T>) -> Heard<Option<T>> {
-        let trials = std::mem::take(&mut self.trials);
+        let attempts = std::mem::take(&mut self.attempts);
         let heard = optional(read(self));
-        (self.trials, self.first_failure) = (trials, None);
+        (self.attempts, self.first_failure) = (attempts, None);
         heard
     }
 
-    fn put_to_trial<T>(
+    fn attempt<T>(
         &mut self,
         request: &[u8],
         exchange: impl FnOnce(&mut Self) -> Heard<T>,
     ) -> Heard<Heard<T>> {
         let heard = settled(exchange(self))?;
-        let fruit = match heard {
-            Ok(_) => Fruit::Told,
-            Err(Stop::Unsupported) => Fruit::Refused,
-            Err(Stop::Silent) => Fruit::Silence,
-            Err(_) => Fruit::Failed,
+        let reply = match heard {
+            Ok(_) => ReplyKind::Given,
+            Err(Stop::Unsupported) => ReplyKind::Refused,
+            Err(Stop::Silent) => ReplyKind::Silence,
+            Err(_) => ReplyKind::Failed,
         };
-        self.trials.push(Trial { request: request.to_vec(), fruit });
+        self.attempts.push(Attempt { request: request.to_vec(), reply });
         Ok(heard)
     }
 
     fn failing(&self, request: &[u8]) -> Option<&Failing> {
-        self.briefing.failing.iter().find(|failing| failing.request == request)
+        self.context.failing.iter().find(|failing| failing.request == request)
     }
 
     fn has_been_told(&self) -> bool {
-        self.trials.iter().any(|trial| trial.fruit == Fruit::Told)
+        self.attempts.iter().any(|attempt| attempt.reply == ReplyKind::Given)
     }
 
     fn failure(&mut self) -> Stop {

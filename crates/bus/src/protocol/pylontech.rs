@@ -11,8 +11,8 @@ use packgate_wire::ydt::{Deframer, Frame};
 
 use super::ydt::{self, Logged};
 use super::{
-    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
-    one_pack,
+    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk,
+    one_pack, repair,
 };
 
 const SERIAL_NUMBER: u8 = 0x93;
@@ -41,7 +41,7 @@ impl Pylontech {
 
     fn first_module(self, info: &[u8]) -> Result<Reading, LayoutError> {
         let parse = |info: &[u8]| Some(self.module(parse_telemetry(info).next()?.ok()?));
-        mend::telemetry(info, parse).ok_or(LayoutError::Unknown)
+        repair::telemetry(info, parse).ok_or(LayoutError::Unknown)
     }
 
     fn modules(self, info: &[u8]) -> Result<Vec<Reading>, LayoutError> {
@@ -55,7 +55,7 @@ fn state(part: &[u8]) -> Result<Reading, LayoutError> {
 }
 
 fn status(info: &[u8]) -> Result<Reading, LayoutError> {
-    mend::status(info, |info| state(ydt::part(info)).ok()).ok_or(LayoutError::Unknown)
+    repair::status(info, |info| state(ydt::part(info)).ok()).ok_or(LayoutError::Unknown)
 }
 
 /// It may say 0 A, which is worth a second try. Its reply passes for no other.
@@ -114,7 +114,7 @@ impl Protocol for Pylontech {
                 let reading = talk.part(&first.to_bytes(), |talk| ydt::ask(talk, &first, read))?;
                 let mut reading = reading.told().unwrap_or_default();
                 // Control must not see a module before it knows what that allows.
-                if is_telemetry == talk.briefing.is_polled {
+                if is_telemetry == talk.context.is_polled {
                     reading.limits = limits(talk, &request(LIMITS))?;
                 }
                 Outcome::of(talk.gathered(reading)?)

@@ -43,7 +43,7 @@ impl Candidate {
 }
 
 #[derive(Debug)]
-pub enum Step {
+pub enum ScanAction {
     SetBaud(u32),
     Send(Vec<u8>),
     /// Pass on what arrives, and ask again then or at this time.
@@ -52,6 +52,9 @@ pub enum Step {
     },
     Done(Survey),
 }
+
+#[deprecated = "renamed to `ScanAction`"]
+pub type Step = ScanAction;
 
 /// What a scan is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,7 +105,7 @@ impl Scan {
     }
 
     /// What to do now. Bytes that have arrived must be passed to [`Self::receive`] first.
-    pub fn step(&mut self, now: Millis) -> Step {
+    pub fn step(&mut self, now: Millis) -> ScanAction {
         loop {
             if self.task.is_none() {
                 self.task = self.next_task(now);
@@ -110,10 +113,10 @@ impl Scan {
             let baud = match &self.task {
                 Some(Task::Watching(watch)) => watch.baud,
                 Some(Task::Probing(probe)) => probe.candidate.baud,
-                None => return Step::Done(self.survey()),
+                None => return ScanAction::Done(self.survey()),
             };
             if self.baud.replace(baud) != Some(baud) {
-                return Step::SetBaud(baud);
+                return ScanAction::SetBaud(baud);
             }
             let action = match &mut self.task {
                 Some(Task::Watching(watch)) => {
@@ -123,9 +126,9 @@ impl Scan {
                 None => None,
             };
             match action {
-                Some(Action::Send(request)) => return Step::Send(request),
+                Some(Action::Send(request)) => return ScanAction::Send(request),
                 Some(Action::Listen { until } | Action::Doze { until }) => {
-                    return Step::Listen { until };
+                    return ScanAction::Listen { until };
                 }
                 None => self.conclude(),
             }

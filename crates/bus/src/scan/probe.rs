@@ -38,14 +38,14 @@ pub struct Probe {
 }
 
 impl Probe {
-    pub fn new(Target { candidate, address, patience }: Target, now: Millis) -> Self {
+    pub fn new(Target { candidate, address, timeout }: Target, now: Millis) -> Self {
         let Candidate { protocol, baud } = candidate;
         let mut poller = Poller::new(&Line {
             protocol,
             baud,
             addresses: vec![address],
             pause: None,
-            reply_timeout: Some(patience),
+            reply_timeout: Some(timeout),
             read_only: true,
         });
         poller.set_quiet(true);

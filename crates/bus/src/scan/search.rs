@@ -11,9 +11,9 @@ use super::probe::{QUESTION, Verdict};
 /// The first round asks each candidate this many times, at its first addresses.
 const LIKELY: usize = 3;
 /// Longer than the pause that some boards need after a reply, so that a second try is heard.
-const PATIENCE: Millis = Millis(300);
+const TIMEOUT: Millis = Millis(300);
 /// For the second round, which is most of a search that finds nothing.
-const SHORT_PATIENCE: Millis = Millis(150);
+const SHORT_TIMEOUT: Millis = Millis(150);
 /// A census goes on past the usual addresses until this many in a row are empty.
 const GAP: u8 = 4;
 const TRIES_WHEN_SILENT: u8 = 2;
@@ -27,14 +27,14 @@ const TELLING_ANSWERS: u8 = 2;
 pub struct Target {
     pub candidate: Candidate,
     pub address: u8,
-    pub patience: Millis,
+    pub timeout: Millis,
 }
 
 impl Target {
     /// Protocols that share a request share its silence too.
     fn sounds_like(&self, other: &Self) -> bool {
         let request = |it: &Self| it.candidate.protocol.request(Some(it.address), &QUESTION);
-        (self.candidate.baud, self.patience) == (other.candidate.baud, other.patience)
+        (self.candidate.baud, self.timeout) == (other.candidate.baud, other.timeout)
             && self.candidate.protocol.name() != other.candidate.protocol.name()
             && request(self) == request(other)
     }
@@ -50,11 +50,11 @@ impl Search {
     pub fn new(candidates: &[Candidate]) -> Self {
         let (mut likely, mut all) = (Vec::new(), Vec::new());
         for &candidate in candidates {
-            let at = |patience| move |address| Target { candidate, address, patience };
+            let at = |timeout| move |address| Target { candidate, address, timeout };
             let addresses = candidate.protocol.usual_addresses();
             // A board that is alone on its port may be asleep, and miss the first request.
-            likely.extend(addresses.clone().cycle().take(LIKELY).map(at(PATIENCE)));
-            all.extend(addresses.map(at(SHORT_PATIENCE)));
+            likely.extend(addresses.clone().cycle().take(LIKELY).map(at(TIMEOUT)));
+            all.extend(addresses.map(at(SHORT_TIMEOUT)));
         }
         let can_be_asked = |target: &Target| {
             target.candidate.protocol.request(Some(target.address), &QUESTION).is_ok()
@@ -109,7 +109,7 @@ impl Census {
         while self.packs.contains_key(&self.address?) {
             self.move_on();
         }
-        Some(Target { candidate: self.candidate, address: self.address?, patience: PATIENCE })
+        Some(Target { candidate: self.candidate, address: self.address?, timeout: TIMEOUT })
     }
 
     pub fn note(&mut self, address: u8, verdict: Verdict) {

@@ -15,7 +15,7 @@ const LONGEST_REST: Millis = Millis(1300);
 const TELLING_REQUESTS: usize = 2;
 
 /// What one protocol makes of the line.
-struct Ear {
+struct Decoder {
     candidate: Candidate,
     tap: Tap,
     requests: usize,
@@ -27,33 +27,38 @@ pub struct Watch {
     pub baud: u32,
     pub until: Millis,
     pub bytes: Unframed,
-    ears: Vec<Ear>,
+    decoders: Vec<Decoder>,
 }
 
 impl Watch {
     pub fn new(candidates: &[Candidate], baud: u32, now: Millis) -> Self {
-        let ears = candidates.iter().map(|&Candidate { protocol, .. }| Ear {
+        let decoders = candidates.iter().map(|&Candidate { protocol, .. }| Decoder {
             candidate: Candidate { protocol, baud },
             tap: Tap::new(protocol),
             requests: 0,
             asked: BTreeSet::new(),
             packs: BTreeMap::new(),
         });
-        Self { baud, until: now + LONGEST_REST, bytes: Unframed::default(), ears: ears.collect() }
+        Self {
+            baud,
+            until: now + LONGEST_REST,
+            bytes: Unframed::default(),
+            decoders: decoders.collect(),
+        }
     }
 
     pub fn receive(&mut self, bytes: &[u8], now: Millis) {
         let had_request = self.has_request();
         self.bytes = self.bytes.and(Unframed::of(bytes));
-        for ear in &mut self.ears {
+        for decoder in &mut self.decoders {
             for &byte in bytes {
-                let Some(Overheard::Frame(frame)) = ear.tap.push(byte) else { continue };
+                let Some(Overheard::Frame(frame)) = decoder.tap.push(byte) else { continue };
                 if frame.is_request {
-                    ear.requests += 1;
-                    ear.asked.insert(frame.address);
+                    decoder.requests += 1;
+                    decoder.asked.insert(frame.address);
                 } else if let Some(Report::Reading(reading)) = &frame.report {
                     let pack = FoundPack::of(frame.address, reading).filter(FoundPack::makes_sense);
-                    ear.packs.extend(pack.map(|pack| (pack.address, pack)));
+                    decoder.packs.extend(pack.map(|pack| (pack.address, pack)));
                 }
             }
         }
@@ -64,29 +69,30 @@ impl Watch {
     }
 
     fn has_request(&self) -> bool {
-        self.ears.iter().any(|ear| ear.requests > 0)
+        self.decoders.iter().any(|decoder| decoder.requests > 0)
     }
 
     /// `None` if no master was heard.
     pub fn survey(self) -> Option<Survey> {
-        let telling = self.ears.into_iter().filter(|ear| ear.requests >= TELLING_REQUESTS);
-        let mut ear = telling.min_by_key(|ear| std::cmp::Reverse(ear.packs.len()))?;
-        let Candidate { protocol, baud } = ear.candidate;
+        let telling =
+            self.decoders.into_iter().filter(|decoder| decoder.requests >= TELLING_REQUESTS);
+        let mut decoder = telling.min_by_key(|decoder| std::cmp::Reverse(decoder.packs.len()))?;
+        let Candidate { protocol, baud } = decoder.candidate;
         // Whoever asks address 0 is no pack, but a reader whose place the gateway should take.
         let can_listen = protocol.name() == listener::PROTOCOL
-            && !ear.packs.is_empty()
-            && !ear.packs.contains_key(&listener::MASTER);
-        let asked = Vec::from_iter(ear.asked);
+            && !decoder.packs.is_empty()
+            && !decoder.packs.contains_key(&listener::MASTER);
+        let asked = Vec::from_iter(decoder.asked);
         let mut findings = vec![Finding::OtherMaster { baud, asked: asked.clone(), can_listen }];
         let bus = can_listen.then(|| {
             let is_mute = |address: &u8| {
                 *address != listener::MASTER
                     && protocol.addresses().contains(address)
-                    && !ear.packs.contains_key(address)
+                    && !decoder.packs.contains_key(address)
             };
             let unread: Vec<_> = asked.into_iter().filter(is_mute).collect();
             findings.extend(unread.iter().map(|&address| Finding::Unanswered { address }));
-            let packs = std::mem::take(&mut ear.packs).into_values().collect();
+            let packs = std::mem::take(&mut decoder.packs).into_values().collect();
             FoundBus { protocol, baud, listen_only: true, packs, unread }
         });
         Some(Survey { bus, findings })

@@ -33,7 +33,7 @@ impl Budget {
             let longest = living.clone().filter_map(|station| station.duration(query)).max();
             longest.unwrap_or(Millis(turn * if query == Query::Parameters { 4 } else { 1 }))
         });
-        // Each round of lists leaves room for one other errand.
+        // Each round of lists leaves room for one other background task.
         let listed = living.filter(|station| station.is_summarised()).count() as u64;
         let for_turns =
             CELLS_EVERY.0.saturating_sub(listed * costs[Query::Telemetry as usize].0 + turn);
@@ -93,7 +93,7 @@ impl Gaps {
         }
     }
 
-    /// An errand that is too long for any budget goes when they are, and then has them to itself.
+    /// A background task that is too long for any budget goes when they are, and then has them to itself.
     pub fn are_empty(&self) -> bool {
         self.watched().all(|gap| gap.spent == Millis::ZERO)
     }

@@ -3,10 +3,10 @@
 //! Packs take turns at the shortest exchange that tells control all it needs. A change in a pack goes
 //! untold until its next turn, so every other exchange has to fit into the [`Gaps`] between turns.
 
-mod errands;
+mod background;
 mod gaps;
 
-use errands::Errands;
+use background::Background;
 use gaps::{Budget, Gaps};
 use packgate_wire::units::Millis;
 
@@ -31,7 +31,7 @@ enum Role {
     /// The second half of a turn without a summary.
     Status,
     /// The gaps bear the time that it takes past `free_until`.
-    Errand {
+    Background {
         query: Query,
         free_until: Millis,
     },
@@ -44,7 +44,7 @@ pub struct Schedule {
     status_owed: Option<usize>,
     last: Option<Role>,
     gaps: Gaps,
-    errands: Errands,
+    background: Background,
     /// Since when some pack has been alive.
     started_at: Option<Millis>,
     idle_probed_at: Option<Millis>,
@@ -68,17 +68,17 @@ impl Schedule {
         self.gaps.follow(stations);
         let Some(task) = self
             .first_probe(stations, &budget, now)
-            .or_else(|| self.errand(stations, &budget, now))
+            .or_else(|| self.background_task(stations, &budget, now))
         else {
             return self.turn(stations, &budget, now);
         };
-        self.last = Some(Role::Errand { query: task.query, free_until: now });
+        self.last = Some(Role::Background { query: task.query, free_until: now });
         Some(task)
     }
 
     /// The line is free again after the last task.
     pub fn note_ended(&mut self, at: Millis) {
-        if let Some(Role::Errand { query, free_until }) = &mut self.last {
+        if let Some(Role::Background { query, free_until }) = &mut self.last {
             self.gaps.charge(*query, at - *free_until);
             *free_until = at.max(*free_until);
         }
@@ -109,18 +109,23 @@ impl Schedule {
             .then_some(task)
     }
 
-    fn errand(&mut self, stations: &[Station], budget: &Budget, now: Millis) -> Option<Task> {
+    fn background_task(
+        &mut self,
+        stations: &[Station],
+        budget: &Budget,
+        now: Millis,
+    ) -> Option<Task> {
         // Every pack has a turn first.
         self.sweep?;
-        let task = self.errands.most_pressing(stations, budget, now)?;
+        let task = self.background.most_pressing(stations, budget, now)?;
         // A probe can go only in its pack's turn, so room is kept for it.
         let is_probe_due = stations.iter().any(|it| !it.alive && now >= it.probe_at);
         let room = if is_probe_due { budget.probe_excess() } else { Millis::ZERO };
         let cost = budget.cost(task.query);
         let fits = self.gaps.admit(task.query, cost + room, budget, now)
             || room == Millis::ZERO && self.gaps.are_empty()
-            || self.errands.is_starved(now) && self.gaps.are_empty();
-        fits.then(|| self.errands.note_begun(task.query, now)).map(|()| task)
+            || self.background.is_starved(now) && self.gaps.are_empty();
+        fits.then(|| self.background.note_begun(task.query, now)).map(|()| task)
     }
 
     fn turn(&mut self, stations: &[Station], budget: &Budget, now: Millis) -> Option<Task> {
@@ -147,13 +152,13 @@ impl Schedule {
         }
         let station = place % stations.len();
         self.cursor = station + 1;
-        self.errands.note_turn();
+        self.background.note_turn();
         self.gaps.close(station);
         if stations[station].alive {
             self.status_owed = (query == Query::Telemetry).then_some(station);
             self.last = Some(Role::Turn { station });
         } else {
-            self.last = Some(Role::Errand { query, free_until: now + budget.turn });
+            self.last = Some(Role::Background { query, free_until: now + budget.turn });
         }
         Some(Task { station, query })
     }

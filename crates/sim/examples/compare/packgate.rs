@@ -1,7 +1,7 @@
 //! The gateway as the daemon runs it, and with one of its mechanisms off.
 
 use packgate_bank::{Notice, Settings, SocSource, Source};
-use packgate_bus::{Insistence, Query, Waking};
+use packgate_bus::{Escalation, Query, Waking};
 use packgate_gateway::{Gateway, PackSetup, Verdict};
 use packgate_sim::Site;
 use packgate_wire::inverter::{Battery, Limits};
@@ -46,7 +46,7 @@ pub struct Packgate {
     setups: Vec<PackSetup>,
     /// Each pack's own, or its profile's if it ignores that request.
     parameters: Vec<(Parameters, Source)>,
-    insistence: Insistence,
+    escalation: Escalation,
 }
 
 impl Packgate {
@@ -74,7 +74,7 @@ impl Packgate {
             setups.clone(),
             Millis::ZERO,
         );
-        Self { gateway, without, setups, parameters, insistence: Insistence::default() }
+        Self { gateway, without, setups, parameters, escalation: Escalation::default() }
     }
 }
 
@@ -99,7 +99,7 @@ impl Controller for Packgate {
     fn restart(&mut self, away: Millis, now: Millis) {
         let new = Gateway::new(self.gateway.settings().clone(), self.setups.clone(), now);
         let old = std::mem::replace(&mut self.gateway, new);
-        self.insistence = Insistence::default();
+        self.escalation = Escalation::default();
         self.gateway.resume_cycle(old.since_full_charge());
         if self.without != Some(Mechanism::SavedState) {
             self.gateway.restore(&old.saved(now - away), Some(away));
@@ -112,7 +112,7 @@ impl Controller for Packgate {
 
     fn battery(&mut self, site: &Site) -> Option<Battery> {
         let mut battery = self.gateway.battery()?;
-        self.insistence.apply(site.inverter.dialect, &mut battery, site.now());
+        self.escalation.apply(site.inverter.dialect, &mut battery, site.now());
         Some(battery)
     }
 

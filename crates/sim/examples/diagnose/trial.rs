@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use packgate_bank::{Bank, Pack};
 use packgate_bus::Counters;
-use packgate_diagnosis::{Diagnosis, PackSight, Sight};
+use packgate_diagnosis::{Diagnosis, Observation, PackObservation};
 use packgate_sim::{Rig, STRIDE, Site, Stage};
 use packgate_wire::units::Millis;
 
@@ -49,7 +49,7 @@ impl Watch {
     ) {
         let packs = self.ids.iter().zip(&site.packs);
         let packs: Vec<_> = packs
-            .map(|(id, pack)| PackSight {
+            .map(|(id, pack)| PackObservation {
                 id,
                 protocol: "",
                 model: "",
@@ -57,7 +57,7 @@ impl Watch {
             })
             .collect();
         let now = site.now();
-        self.diagnosis.observe(&Sight {
+        self.diagnosis.observe(&Observation {
             bank,
             now,
             wall_ms: now.0 as i64,

@@ -1,10 +1,11 @@
 //! Packs of other makes. They all behave as the firmware does, and differ only in their replies.
 
 mod binary;
+mod command_fault;
 mod modbus;
-mod snub;
 mod ydt;
 
+pub use command_fault::CommandFault;
 use packgate_bus::modbus::{Map, Modbus};
 use packgate_bus::{Daly, Pace, Protocol, protocol_named};
 use packgate_firmware::Board;
@@ -13,7 +14,6 @@ use packgate_wire::emu::CellStatus;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{CellFlags, OwnLimits, Status};
 use packgate_wire::units::{Both, Millivolts, Permille, Rate};
-pub use snub::Snub;
 
 use crate::Pack;
 

@@ -1,6 +1,6 @@
 //! A board with its flash, that is asked in frames and whose power can be cut.
 
-use packgate_firmware::{Board, JbdSession, Keeper, Layout, Measurement, Profile, upgrade};
+use packgate_firmware::{Board, JbdSession, Layout, Measurement, Profile, Storage, upgrade};
 use packgate_sim::{Flash, Stock};
 use packgate_wire::emu::{self, Block, Command, Order, ReturnCode};
 use packgate_wire::jbd;
@@ -15,7 +15,7 @@ pub const OLD: Version = Version(0, 1);
 #[derive(Clone)]
 pub struct Device {
     pub board: Board,
-    pub keeper: Keeper<Flash>,
+    pub storage: Storage<Flash>,
     pub measured: Measurement,
     session: JbdSession,
     layout: Layout,
@@ -56,13 +56,13 @@ impl Device {
     pub fn start(profile: &'static Profile, mut flash: Flash, layout: Layout) -> Self {
         upgrade::boot(&mut flash, &layout).unwrap();
         let mut board = Board::new(profile, 1);
-        let keeper = Keeper::open(flash, layout, &mut board);
-        Self { measured: at_rest(&board), board, keeper, session: JbdSession::default(), layout }
+        let storage = Storage::open(flash, layout, &mut board);
+        Self { measured: at_rest(&board), board, storage, session: JbdSession::default(), layout }
     }
 
     /// The power goes, and comes back to stay.
     pub fn restarted(mut self) -> Self {
-        let mut flash = std::mem::take(self.keeper.flash());
+        let mut flash = std::mem::take(self.storage.flash());
         flash.cut_at = None;
         Self::start(self.board.profile(), flash, self.layout)
     }
@@ -71,13 +71,13 @@ impl Device {
         let step = if time > Millis::minutes(5) { Millis::seconds(10) } else { Millis(100) };
         for _ in 0..time.0 / step.0 {
             self.board.step(&self.measured, step);
-            self.keeper.step(&mut self.board, step);
+            self.storage.step(&mut self.board, step);
         }
         self
     }
 
     pub fn answer(&mut self, request: &Frame) -> Option<Frame> {
-        self.keeper.answer(&mut self.board, request)
+        self.storage.answer(&mut self.board, request)
     }
 
     pub fn ask(&mut self, command: Command) -> Frame {
@@ -103,7 +103,7 @@ impl Device {
     }
 
     pub fn jbd(&mut self, request: jbd::Frame) -> jbd::Frame {
-        self.session.answer(&mut self.keeper, &mut self.board, &request).unwrap()
+        self.session.answer(&mut self.storage, &mut self.board, &request).unwrap()
     }
 
     /// What it is left as when the power goes at each write or erase of `work` in turn, and at none.
@@ -114,10 +114,10 @@ impl Device {
         let mut is_over = false;
         (0..).map_while(move |write| {
             let mut device = self.clone();
-            let flash = device.keeper.flash();
+            let flash = device.storage.flash();
             flash.cut_at = Some(flash.operations + write);
             let result = work(&mut device);
-            (!std::mem::replace(&mut is_over, !device.keeper.flash().is_cut()))
+            (!std::mem::replace(&mut is_over, !device.storage.flash().is_cut()))
                 .then_some((device, result))
         })
     }

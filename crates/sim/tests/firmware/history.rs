@@ -89,7 +89,7 @@ fn each_board_keeps_at_least_its_latest_500_in_order_through_a_restart() {
 #[test]
 fn power_cut_at_every_write_of_a_record_loses_at_most_that_one() {
     let mut device = Device::new("emu-1203");
-    let note = |device: &mut Device| device.keeper.record(&mut device.board, Default::default());
+    let note = |device: &mut Device| device.storage.record(&mut device.board, Default::default());
     // Over a page's end.
     for count in 0..50 {
         for (cut, ()) in device.cut_at_every_write(note) {

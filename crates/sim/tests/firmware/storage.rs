@@ -76,14 +76,14 @@ fn the_gauge_outlasts_a_restart_and_a_write_and_flash_wears_evenly_and_slowly() 
     assert_eq!((after.gauge.full, after.wear.cycles), (MilliampHours::whole(85), Some(30)));
 
     // The chip is good for 10,000 erases, which at this rate are over 20 years.
-    let erases = &device.keeper.flash().erases[(SMALL.settings() / PAGE) as usize..][..2];
+    let erases = &device.storage.flash().erases[(SMALL.settings() / PAGE) as usize..][..2];
     assert!(erases[0].abs_diff(erases[1]) <= 1 && (1..=40).contains(&erases[0]), "{erases:?}");
 }
 
 #[test]
 fn flash_that_cannot_be_written_is_a_fault_that_stops_nothing() {
     let mut device = Device::new("emu-1203");
-    device.keeper.flash().cut_at = Some(0);
+    device.storage.flash().cut_at = Some(0);
     assert_eq!(device.write(&[(Parameter::CellOverVoltage, 3600)]), ReturnCode::StorageFailed);
     let board = &device.run(Millis::seconds(1)).board;
     assert!(board.alarms().contains(Alarm::StorageFault) && board.outputs().closed.discharge);

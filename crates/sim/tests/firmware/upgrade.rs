@@ -72,7 +72,7 @@ fn assert_has_its_own(device: &mut Device) {
 
 /// The flash as it is left when the power goes at each write of the boot loader in turn.
 fn boots_cut_short(device: &mut Device) -> impl Iterator<Item = Flash> {
-    let flash = device.keeper.flash().clone();
+    let flash = device.storage.flash().clone();
     (flash.operations..).map_while(move |write| {
         let mut flash = Flash::clone(&flash);
         flash.cut_at = Some(write);
@@ -150,11 +150,11 @@ fn firmware_that_is_never_asked_or_cannot_measure_gives_up_after_5_minutes_and_i
         stage(&mut device, &image(NEW));
         let mut device = device.restarted();
         device.measured.failed = !measures;
-        assert!(!device.run(Millis::minutes(5) - Millis(100)).keeper.wants_restart());
+        assert!(!device.run(Millis::minutes(5) - Millis(100)).storage.wants_restart());
         if !measures {
             assert_eq!(ask(&mut device, Request::BeginAnnex), Reply::Refused(Refusal::OnTrial));
         }
-        assert!(device.run(Millis(100)).keeper.wants_restart());
+        assert!(device.run(Millis(100)).storage.wants_restart());
         let mut device = device.restarted();
         assert_eq!(status(&mut device), (OLD, Standing::RolledBack, false));
         assert_has_its_own(&mut upgraded(device, NEW));
@@ -167,8 +167,8 @@ fn ordinary_polling_confirms_new_firmware_so_a_gateway_that_restarts_does_no_har
     stage(&mut device, &image(NEW));
     let mut device = device.restarted();
     device.run(Millis::seconds(5)).ask(Command::Summary);
-    assert!(!device.run(Millis::minutes(10)).keeper.wants_restart());
-    assert_eq!(device.restarted().keeper.version(), NEW);
+    assert!(!device.run(Millis::minutes(10)).storage.wants_restart());
+    assert_eq!(device.restarted().storage.version(), NEW);
 }
 
 #[test]
@@ -188,14 +188,14 @@ fn the_pack_itself_refuses_an_image_that_is_for_another_too_large_or_damaged() {
         assert_eq!(send(&mut device, begin(image(NEW)), sent), Reply::Refused(Refusal::Damaged));
         assert_eq!(ask(&mut device, Request::Install), Reply::Refused(Refusal::Damaged));
     }
-    assert_eq!(device.restarted().keeper.version(), OLD);
+    assert_eq!(device.restarted().storage.version(), OLD);
 }
 
 #[test]
 fn an_image_that_decays_before_the_swap_is_not_run() {
     let mut device = used();
     stage(&mut device, &image(NEW));
-    device.keeper.flash().load(SMALL.staged() + 2500, &[0; 4]);
+    device.storage.flash().load(SMALL.staged() + 2500, &[0; 4]);
     assert!(matches!(status(&mut device.restarted()), (OLD, Standing::RolledBack, _)));
 }
 

@@ -2,7 +2,7 @@
 //! soon it tells a change.
 
 mod bench;
+mod command_faults;
 mod odd_fields;
 mod reaction;
 mod repeats;
-mod snubs;

@@ -1,6 +1,6 @@
 //! One odd field never discards the others of its reply.
 
-use packgate_bus::{Answer, Dialogue, Order, Outcome, Query, Step};
+use packgate_bus::{Answer, Dialogue, DialogueAction, Order, Outcome, Query};
 use packgate_sim::{Make, Pack, SerialLine};
 use packgate_wire::daly::{self, Polarity};
 use packgate_wire::pace::Dialect;
@@ -50,10 +50,12 @@ fn report(make: Make, query: Query, change: &dyn Fn(u16, &mut Vec<u8>)) -> Optio
     let (mut line, mut framer, mut now) = (SerialLine::of(make, 9600), protocol.framer(), 0);
     loop {
         match dialogue.step() {
-            Step::Done(Answer::Given(Outcome::Report { report, .. })) => return Some(*report),
-            Step::Done(_) => return None,
-            Step::Listen => dialogue.note_silence(),
-            Step::Send(request) => {
+            DialogueAction::Done(Answer::Given(Outcome::Report { report, .. })) => {
+                return Some(*report);
+            }
+            DialogueAction::Done(_) => return None,
+            DialogueAction::Listen => dialogue.note_silence(),
+            DialogueAction::Send(request) => {
                 line.send(&request, now);
                 now += 5_000_000;
                 for byte in line.advance(&mut packs, now) {

@@ -7,17 +7,17 @@ use crate::emu::{CellStatus, Telemetry};
 use crate::flags::{self, Flag};
 use crate::pack::Alarm::*;
 use crate::pack::{Alarms, Flow, Parameter, Parameters, Place};
-use crate::step::Step;
 use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille, Span};
+use crate::word_scale::WordScale;
 
 pub const CELLS_PER_FRAME: usize = 3;
 pub const SENSORS_PER_FRAME: usize = 7;
 
-const MV: Step = Step::of(1);
-const VOLTS: Step = Step::of(100);
+const MV: WordScale = WordScale::of(1);
+const VOLTS: WordScale = WordScale::of(100);
 /// The maker's document gives the offset, and not the sign.
-const AMPS: Step = Step::of(100).from(30_000);
-const DEGREES: Step = Step::of(10).from(40);
+const AMPS: WordScale = WordScale::of(100).from(30_000);
+const DEGREES: WordScale = WordScale::of(10).from(40);
 
 /// Each has two levels: the first warns, the second opens a switch.
 #[rustfmt::skip]

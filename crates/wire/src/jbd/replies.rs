@@ -10,8 +10,8 @@ use crate::pack::{
     Alarm, Alarms, CellFlags, Cells, Flow, Gauge, MAX_SENSORS, Place, Reading, Sensor, Status,
     Trips, Version, Wear,
 };
-use crate::step::Step;
 use crate::units::{Both, DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
+use crate::word_scale::WordScale;
 
 const PROTECTIONS: &[Flag] = &[
     (0, Alarm::CellOverVoltage),
@@ -64,7 +64,7 @@ impl State {
         let words = words.iter().take(stated).map(|&word| u16::from_be_bytes(word));
         // Past the true sensors come a newer board's further values, which start with zeros.
         let is_sensor = |word: &u16| stated <= rest.len() / 2 || *word > 0xFF;
-        let temperatures = words.take_while(is_sensor).map(|word| Step::KELVIN.decode(word));
+        let temperatures = words.take_while(is_sensor).map(|word| WordScale::KELVIN.decode(word));
         let without_sensors: Data = head.iter().copied().chain([0]).collect();
         let mut reading =
             Self::parse(data).or_else(|_| Self::parse(&without_sensors))?.to_reading();
@@ -77,11 +77,11 @@ impl State {
         let [voltage, current, remaining, nominal, cycles, _made, low, high, protections] =
             data.words()?;
         let [version, soc, switches, cell_count] = data.array()?;
-        let temperatures = data.counted_words()?.map(|word| Step::KELVIN.decode(word));
+        let temperatures = data.counted_words()?.map(|word| WordScale::KELVIN.decode(word));
         let learned = data.bytes(3).and_then(|_| data.word()).ok().filter(|&word| word != 0);
-        let step = if switches & LARGE_UNITS == 0 { Step::of(10) } else { Step::of(100) };
+        let step = if switches & LARGE_UNITS == 0 { WordScale::of(10) } else { WordScale::of(100) };
         Ok(Self {
-            voltage: Millivolts(Step::of(10).decode(voltage)),
+            voltage: Millivolts(WordScale::of(10).decode(voltage)),
             current: Milliamps(step.signed().decode(current)),
             remaining: MilliampHours(step.decode(remaining)),
             nominal: MilliampHours(step.decode(nominal)),
@@ -98,7 +98,7 @@ impl State {
     }
 
     pub fn to_data(&self) -> Data {
-        let tens = Step::of(10);
+        let tens = WordScale::of(10);
         let words = [
             tens.encode(self.voltage.0),
             tens.signed().encode(self.current.0),
@@ -118,7 +118,7 @@ impl State {
             self.cell_count,
             self.temperatures.len() as u8,
         ]);
-        let kelvin = |temperature: &DeciCelsius| Step::KELVIN.encode(temperature.0);
+        let kelvin = |temperature: &DeciCelsius| WordScale::KELVIN.encode(temperature.0);
         data.extend(self.temperatures.iter().map(kelvin).flat_map(u16::to_be_bytes));
         if let Some(learned) = self.learned {
             // Humidity and alarms before the capacities, balancing current after them.
@@ -163,7 +163,7 @@ pub fn parse_cells(data: &[u8]) -> Result<Cells, LayoutError> {
 }
 
 pub fn cells_data(cells: &[Millivolts]) -> impl Iterator<Item = u8> {
-    cells.iter().flat_map(|cell| Step::of(1).encode(cell.0).to_be_bytes())
+    cells.iter().flat_map(|cell| WordScale::of(1).encode(cell.0).to_be_bytes())
 }
 
 /// Register AA. Newer boards add a count of restarts.

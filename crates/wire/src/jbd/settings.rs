@@ -4,7 +4,7 @@ use Field::{Balancing, Bit, Bytes, SecondLevel, Shunt, Word};
 
 use crate::pack::Parameter::{self, *};
 use crate::pack::Parameters;
-use crate::step::Step;
+use crate::word_scale::WordScale;
 
 /// The shunt's resistance in 0.1 mΩ, which gives the second discharge level its meaning.
 pub const SHUNT: u8 = 0x2C;
@@ -19,7 +19,7 @@ const WHILE_CHARGING: u16 = 1 << 3;
 
 #[derive(Clone, Copy)]
 enum Field {
-    Word(Parameter, Step),
+    Word(Parameter, WordScale),
     Bytes(Parameter, Parameter),
     Bit(Parameter, u16),
     /// Either at rest or while charging, never both.
@@ -28,20 +28,20 @@ enum Field {
     SecondLevel,
 }
 
-const ONES: Step = Step::of(1);
-const TENS: Step = Step::of(10);
+const ONES: WordScale = WordScale::of(1);
+const TENS: WordScale = WordScale::of(10);
 
 const FIELDS: &[(u8, Field)] = &[
     (0x10, Word(Rated, TENS)),
     (0x11, Word(CycleCapacity, TENS)),
-    (0x18, Word(ChargeOverTemperature, Step::KELVIN)),
-    (0x19, Word(ChargeOverTemperatureRecovery, Step::KELVIN)),
-    (0x1A, Word(ChargeUnderTemperature, Step::KELVIN)),
-    (0x1B, Word(ChargeUnderTemperatureRecovery, Step::KELVIN)),
-    (0x1C, Word(DischargeOverTemperature, Step::KELVIN)),
-    (0x1D, Word(DischargeOverTemperatureRecovery, Step::KELVIN)),
-    (0x1E, Word(DischargeUnderTemperature, Step::KELVIN)),
-    (0x1F, Word(DischargeUnderTemperatureRecovery, Step::KELVIN)),
+    (0x18, Word(ChargeOverTemperature, WordScale::KELVIN)),
+    (0x19, Word(ChargeOverTemperatureRecovery, WordScale::KELVIN)),
+    (0x1A, Word(ChargeUnderTemperature, WordScale::KELVIN)),
+    (0x1B, Word(ChargeUnderTemperatureRecovery, WordScale::KELVIN)),
+    (0x1C, Word(DischargeOverTemperature, WordScale::KELVIN)),
+    (0x1D, Word(DischargeOverTemperatureRecovery, WordScale::KELVIN)),
+    (0x1E, Word(DischargeUnderTemperature, WordScale::KELVIN)),
+    (0x1F, Word(DischargeUnderTemperatureRecovery, WordScale::KELVIN)),
     (0x20, Word(PackOverVoltage, TENS)),
     (0x21, Word(PackOverVoltageRecovery, TENS)),
     (0x22, Word(PackUnderVoltage, TENS)),

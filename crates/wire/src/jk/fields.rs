@@ -9,8 +9,8 @@ use crate::pack::{
     Alarm, Flow, Gauge, Identity, Parameter, Parameters, Place, Reading, Sensor, Status, Wear,
     printable,
 };
-use crate::step::Step;
 use crate::units::{Both, DeciCelsius, Direction, MilliampHours, Milliamps, Millivolts, Permille};
+use crate::word_scale::WordScale;
 
 pub(super) const CELLS: u8 = 0x79;
 const SENSORS: [(u8, Place); 3] =
@@ -48,10 +48,10 @@ const WARNINGS: &[Flag] = &[
     (11, Alarm::CellUnderVoltage),
 ];
 
-const ONES: Step = Step::of(1);
-const TENS: Step = Step::of(10);
-const DEGREES: Step = TENS.signed();
-const SETTINGS: &[(u8, Parameter, Step)] = &[
+const ONES: WordScale = WordScale::of(1);
+const TENS: WordScale = WordScale::of(10);
+const DEGREES: WordScale = TENS.signed();
+const SETTINGS: &[(u8, Parameter, WordScale)] = &[
     (0x8A, CellCount, ONES),
     (0x8E, PackOverVoltage, TENS),
     (0x8F, PackUnderVoltage, TENS),
@@ -62,9 +62,9 @@ const SETTINGS: &[(u8, Parameter, Step)] = &[
     (0x94, CellUnderVoltageRecovery, ONES),
     (0x95, CellUnderVoltageDelay, ONES),
     (0x96, CellSpread, ONES),
-    (0x97, DischargeOverCurrent, Step::of(-1000)),
+    (0x97, DischargeOverCurrent, WordScale::of(-1000)),
     (0x98, DischargeOverCurrentDelay, ONES),
-    (0x99, ChargeOverCurrent, Step::of(1000)),
+    (0x99, ChargeOverCurrent, WordScale::of(1000)),
     (0x9A, ChargeOverCurrentDelay, ONES),
     (0x9B, BalanceStart, ONES),
     (0x9C, BalanceStartSpread, ONES),
@@ -211,7 +211,7 @@ impl<'a> Fields<'a> {
     }
 
     pub fn parameters(self) -> Parameters {
-        let setting = |&(tag, parameter, step): &(u8, Parameter, Step)| {
+        let setting = |&(tag, parameter, step): &(u8, Parameter, WordScale)| {
             Some((parameter, step.decode(self.word(tag)?)))
         };
         let rated = self.capacity().map(|capacity| (Rated, capacity.0));
@@ -254,7 +254,7 @@ pub fn all_data(
         SWITCHES => {
             Some(u16::from(status.enabled.charge) | u16::from(status.enabled.discharge) << 1)
         }
-        CAPACITY => Some(Step::of(1000).encode(gauge.full.0)),
+        CAPACITY => Some(WordScale::of(1000).encode(gauge.full.0)),
         MAY_DISCHARGE => Some((!status.alarms.contains(Alarm::SwitchedOff)).into()),
         PROTOCOL => Some(1),
         _ => {

@@ -6,12 +6,12 @@ use crate::binary::LayoutError;
 use crate::cursor::Cursor;
 use crate::emu::Telemetry;
 use crate::pack::{DateTime, Flow, Gauge, Place, Sensors, Wear};
-use crate::step::Step;
 use crate::units::{MilliampHours, Milliamps, Millivolts, Permille};
+use crate::word_scale::WordScale;
 use crate::ydt::Info;
 
-pub const KELVIN: Step = Step::of(1).from(2730);
-const TENS: Step = Step::of(10);
+pub const KELVIN: WordScale = WordScale::of(1).from(2730);
+const TENS: WordScale = WordScale::of(10);
 /// Some boards send this many cells, whatever their count says.
 const SLOTS: usize = 16;
 
@@ -102,7 +102,7 @@ fn parse_eg4(part: &[u8]) -> Result<Telemetry, LayoutError> {
         Some(0) => Place::Ambient,
         Some(_) => Place::PowerStage,
     };
-    let sensors = analog::parse_sensors(&mut fields, count + 2, Step::KELVIN, place)?;
+    let sensors = analog::parse_sensors(&mut fields, count + 2, WordScale::KELVIN, place)?;
     let [current, voltage, remaining, full, cycles] = fields.words()?;
     let (2.., [soc, soh]) = (fields.byte()?, fields.words()?) else {
         return Err(LayoutError::Unknown);
@@ -137,13 +137,13 @@ pub fn telemetry_part(dialect: Dialect, telemetry: &Telemetry) -> Info {
         let all = at(Place::Cell, 4).chain(at(Place::PowerStage, 1)).chain(at(Place::Ambient, 1));
         info.extend([all.clone().count() as u8]);
         put_words(&mut info, all.map(|temperature| KELVIN.encode(temperature)));
-        put_words(&mut info, [current, Step::of(1).encode(flow.voltage.0), remaining]);
+        put_words(&mut info, [current, WordScale::of(1).encode(flow.voltage.0), remaining]);
         info.extend([3]);
         put_words(&mut info, [full, cycles, rated]);
     } else {
         let all = at(Place::Cell, 4).chain(at(Place::Ambient, 1)).chain(at(Place::PowerStage, 1));
         info.extend([4]);
-        put_words(&mut info, all.map(|temperature| Step::KELVIN.encode(temperature)));
+        put_words(&mut info, all.map(|temperature| WordScale::KELVIN.encode(temperature)));
         put_words(&mut info, [current, TENS.encode(flow.voltage.0), remaining, full, cycles]);
         info.extend([2]);
         let percents = [gauge.soc, wear.soh.unwrap_or(Permille::FULL)];

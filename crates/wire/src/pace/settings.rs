@@ -6,11 +6,11 @@ use crate::binary::LayoutError;
 use crate::cursor::Cursor;
 use crate::pack::Parameter::*;
 use crate::pack::Parameters;
-use crate::step::Step;
+use crate::word_scale::WordScale;
 use crate::ydt::Info;
 
-const MV: Step = Step::of(1);
-const AMPS: Step = Step::of(1000).signed();
+const MV: WordScale = WordScale::of(1);
+const AMPS: WordScale = WordScale::of(1000).signed();
 
 /// Each has a byte before it. Voltages and currents have a delay after them, in tenths of a second, which
 /// is finer than the model's.

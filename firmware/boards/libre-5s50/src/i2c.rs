@@ -6,7 +6,7 @@ use stm32f0::stm32f0x2::I2C2;
 /// In quarters of a microsecond: low 20, high 16, data set-up 5, data hold 2.
 const TIMING: u32 = 0x5042_0F13;
 /// A few milliseconds.
-const PATIENCE: u32 = 5000;
+const MAX_POLLS: u32 = 5000;
 
 const TXIS: u32 = 1 << 1;
 const RXNE: u32 = 1 << 2;
@@ -25,7 +25,7 @@ impl I2c {
     }
 
     fn wait_for(&self, flag: u32) -> Result<(), ErrorKind> {
-        let status = (0..PATIENCE)
+        let status = (0..MAX_POLLS)
             .map(|_| self.0.isr().read().bits())
             .find(|status| status & (flag | ERRORS) != 0);
         status.filter(|status| status & ERRORS == 0).map(drop).ok_or(ErrorKind::Bus)

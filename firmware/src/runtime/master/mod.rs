@@ -20,8 +20,8 @@ use super::{Hardware, Parts};
 use crate::Board;
 
 /// For a request and its reply at 9600 baud, with time to spare.
-const PATIENCE: Millis = Millis(250);
-const LONG_PATIENCE: Millis = Millis(700);
+const TIMEOUT: Millis = Millis(250);
+const LONG_TIMEOUT: Millis = Millis(700);
 /// A pack that misses this many requests in a row is lost.
 const MAX_MISSES: u8 = 3;
 /// A slave's parameters can be changed behind the master's back.
@@ -183,7 +183,7 @@ impl<'a> Master<'a> {
         let is_summary = command == Command::Summary;
         let misses = &mut self.misses[usize::from(address)];
         *misses = misses.saturating_add(is_summary.into());
-        self.asked = (address, command, now + if is_summary { PATIENCE } else { LONG_PATIENCE });
+        self.asked = (address, command, now + if is_summary { TIMEOUT } else { LONG_TIMEOUT });
         emu::request(address, command)
     }
 }

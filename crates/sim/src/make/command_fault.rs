@@ -7,7 +7,7 @@ use super::Make;
 
 /// What a pack does with a command in place of answering it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Snub {
+pub enum CommandFault {
     Ignore,
     /// Or ignore it, in a protocol that has no refusal.
     Refuse,
@@ -36,18 +36,22 @@ impl Make {
         })
     }
 
-    /// What becomes of the `reply` to `request`, from a pack with these `snubs`.
-    pub(crate) fn snub(
+    /// What becomes of the `reply` to `request`, from a pack with these `command_faults`.
+    pub(crate) fn with_faults(
         self,
-        snubs: &[(u16, Snub)],
+        command_faults: &[(u16, CommandFault)],
         request: &[u8],
         mut reply: Vec<u8>,
     ) -> Option<Vec<u8>> {
-        match snubs.iter().find(|snub| Some(snub.0) == self.command(request)).map(|snub| snub.1) {
+        match command_faults
+            .iter()
+            .find(|fault| Some(fault.0) == self.command(request))
+            .map(|fault| fault.1)
+        {
             None => Some(reply),
-            Some(Snub::Ignore) => None,
-            Some(Snub::Refuse) => self.refusal(request),
-            Some(Snub::Garble) => {
+            Some(CommandFault::Ignore) => None,
+            Some(CommandFault::Refuse) => self.refusal(request),
+            Some(CommandFault::Garble) => {
                 let length = if matches!(self, Self::Daly(_)) { daly::FRAME } else { reply.len() };
                 reply.chunks_mut(length).for_each(|frame| frame[length - 2] ^= 1);
                 Some(reply)

@@ -13,18 +13,18 @@ const STATUS_EVERY: Millis = Millis::minutes(5);
 const STATUS_EVERY_WITH_NEWS: Millis = Millis::seconds(20);
 /// A pack's limits are provisional without its parameters, so lists may be this late for them.
 const LATE_FOR_PARAMETERS: Millis = Millis::seconds(2);
-/// However busy the line, some errand goes this often, and one that is no list does too.
+/// However busy the line, some background task goes this often, and one that is no list does too.
 const STARVED_AFTER: Millis = Millis::seconds(5);
 const CROWDED_OUT_AFTER: Millis = Millis::seconds(30);
 
 #[derive(Debug, Default)]
-pub struct Errands {
+pub struct Background {
     turns_since_list: u64,
     last_at: Millis,
     last_other_at: Millis,
 }
 
-impl Errands {
+impl Background {
     pub fn note_turn(&mut self) {
         self.turns_since_list += 1;
     }

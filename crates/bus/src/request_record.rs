@@ -2,10 +2,10 @@
 
 use packgate_wire::units::Millis;
 
-use crate::protocol::{Failing, Fruit, Trial};
+use crate::protocol::{Attempt, Failing, ReplyKind};
 
 /// Waits before a request that has never been answered is tried again.
-pub const RETRIAL_WAITS: [Millis; 4] =
+pub const RETRY_WAITS: [Millis; 4] =
     [Millis::seconds(1), Millis::seconds(10), Millis::minutes(1), Millis::minutes(10)];
 /// The same for one that used to be answered, and so probably will be again.
 const RELAPSE_WAITS: [Millis; 4] =
@@ -39,9 +39,9 @@ pub enum Skip {
 
 /// It has at most as many entries as its protocol has requests.
 #[derive(Clone, Debug, Default)]
-pub struct Repertoire(Vec<Entry>);
+pub struct RequestRecord(Vec<Entry>);
 
-impl Repertoire {
+impl RequestRecord {
     pub fn failing(&self, skip: Skip, now: Millis) -> Vec<Failing> {
         let failing = |entry: &Entry| Failing {
             request: entry.request.clone(),
@@ -54,38 +54,41 @@ impl Repertoire {
         self.0.iter().filter(|entry| entry.failures > 0 || entry.is_tried).map(failing).collect()
     }
 
-    /// Whether any of `trials` was answered the last time, so that its failure is news.
-    pub fn expects(&self, trials: &[Trial]) -> bool {
+    /// Whether any of `attempts` was answered the last time, so that its failure is news.
+    pub fn expects(&self, attempts: &[Attempt]) -> bool {
         let works = |entry: &&Entry| entry.was_answered && entry.failures < RELAPSE;
-        self.0.iter().filter(works).any(|entry| trials.iter().any(|it| it.request == entry.request))
+        self.0
+            .iter()
+            .filter(works)
+            .any(|entry| attempts.iter().any(|it| it.request == entry.request))
     }
 
     /// When the first rest ends.
-    pub fn next_retrial(&self, now: Millis) -> Option<Millis> {
+    pub fn next_retry(&self, now: Millis) -> Option<Millis> {
         self.0.iter().map(|entry| entry.not_before).filter(|&at| at > now).min()
     }
 
-    /// A request that was never answered waits at least the `least`th of [`RETRIAL_WAITS`].
-    pub fn note_readings(&mut self, trials: &[Trial], least: usize, now: Millis) {
+    /// A request that was never answered waits at least the `least`th of [`RETRY_WAITS`].
+    pub fn note_readings(&mut self, attempts: &[Attempt], least: usize, now: Millis) {
         let wait = |waits: [Millis; 4], step: usize| waits[step.min(waits.len() - 1)];
-        for trial in trials {
-            let Some(entry) = self.count(trial) else { continue };
-            let rest = match (entry.was_answered, entry.failures, trial.fruit) {
+        for attempt in attempts {
+            let Some(entry) = self.count(attempt) else { continue };
+            let rest = match (entry.was_answered, entry.failures, attempt.reply) {
                 (true, ..RELAPSE, _) => Millis::ZERO,
                 (true, failures, _) => wait(RELAPSE_WAITS, failures - RELAPSE),
                 // A refusal does not name its command, so the first may be a late answer to another.
-                (false, LACKING.., Fruit::Refused) => wait(RETRIAL_WAITS, usize::MAX),
-                (false, failures, _) => wait(RETRIAL_WAITS, failures - 1 + least),
+                (false, LACKING.., ReplyKind::Refused) => wait(RETRY_WAITS, usize::MAX),
+                (false, failures, _) => wait(RETRY_WAITS, failures - 1 + least),
             };
             entry.not_before = now + rest;
         }
     }
 
     /// True if another read of the parameters would get further.
-    pub fn note_settings(&mut self, trials: &[Trial], now: Millis) -> bool {
+    pub fn note_settings(&mut self, attempts: &[Attempt], now: Millis) -> bool {
         let mut gets_further = false;
-        for trial in trials.iter().filter(|trial| trial.fruit != Fruit::Refused) {
-            let Some(entry) = self.count(trial) else { continue };
+        for attempt in attempts.iter().filter(|attempt| attempt.reply != ReplyKind::Refused) {
+            let Some(entry) = self.count(attempt) else { continue };
             if entry.failures >= LACKING {
                 // Some requests serve the readings too, which must not do without them for long.
                 let rest = if entry.was_answered { RELAPSE_WAITS[3] } else { SETTING_RESTS };
@@ -97,8 +100,8 @@ impl Repertoire {
     }
 
     /// Silence from an address where nobody is known to be says nothing of any request.
-    pub fn note_probe(&mut self, trials: &[Trial]) {
-        trials.iter().for_each(|trial| self.entry(trial).is_tried = true);
+    pub fn note_probe(&mut self, attempts: &[Attempt]) {
+        attempts.iter().for_each(|attempt| self.entry(attempt).is_tried = true);
     }
 
     pub fn search_anew(&mut self) {
@@ -110,9 +113,9 @@ impl Repertoire {
     }
 
     /// Gives the entry if the request has failed.
-    fn count(&mut self, trial: &Trial) -> Option<&mut Entry> {
-        let entry = self.entry(trial);
-        if trial.fruit == Fruit::Told {
+    fn count(&mut self, attempt: &Attempt) -> Option<&mut Entry> {
+        let entry = self.entry(attempt);
+        if attempt.reply == ReplyKind::Given {
             (entry.was_answered, entry.failures, entry.not_before) = (true, 0, Millis::ZERO);
             return None;
         }
@@ -120,7 +123,7 @@ impl Repertoire {
         Some(entry)
     }
 
-    fn entry(&mut self, Trial { request, .. }: &Trial) -> &mut Entry {
+    fn entry(&mut self, Attempt { request, .. }: &Attempt) -> &mut Entry {
         let place =
             self.0.iter().position(|entry| entry.request == *request).unwrap_or_else(|| {
                 self.0.push(Entry { request: request.clone(), ..Entry::default() });

@@ -30,7 +30,7 @@ pub(crate) enum Rejection {
 }
 
 #[derive(Clone, Debug)]
-pub struct Keeper<F> {
+pub struct Storage<F> {
     flash: F,
     layout: Layout,
     settings: Log,
@@ -47,7 +47,7 @@ pub struct Keeper<F> {
     was_awake: bool,
 }
 
-impl<F: NorFlash> Keeper<F> {
+impl<F: NorFlash> Storage<F> {
     /// Gives a new `board` what the flash holds.
     #[inline(never)]
     pub fn open(mut flash: F, layout: Layout, board: &mut Board) -> Self {

@@ -21,14 +21,14 @@ const ALARM_FOR: Millis = Millis::minutes(15);
 const FULL_WITHIN: Permille = Permille::whole(2);
 
 #[derive(Debug, Default)]
-pub struct Insistence {
+pub struct Escalation {
     discharge: DischargeStop,
     charging: Excess,
     /// The true SOC when the bank was first called full.
     full_from: Option<Permille>,
 }
 
-impl Insistence {
+impl Escalation {
     /// Adds to `battery`, which has the whole bank's limits, what it takes to have a stop heeded.
     pub fn apply(&mut self, dialect: &Dialect, battery: &mut Battery, now: Millis) {
         let limits = battery.limits.as_sent();
@@ -115,13 +115,13 @@ impl DischargeStop {
         let load = (-battery.current - battery.limits.current.discharge).max(Milliamps::ZERO);
         self.other_load = self.other_load.min(load);
         let lasted = self.excess.lasted(load - self.other_load - idle(battery), now);
-        let patience = match best == Signal::Alarm && is_cut_off(battery) {
+        let allowed = match best == Signal::Alarm && is_cut_off(battery) {
             true => TIME_TO_CUT,
             false => TIME_TO_OBEY,
         };
         let is_chance_due = may_charge && now - self.since >= ALARM_FOR;
         self.stage = match self.stage {
-            Stage::Limits if lasted >= patience => Stage::OneSignal,
+            Stage::Limits if lasted >= allowed => Stage::OneSignal,
             Stage::OneSignal if lasted >= TIME_TO_HEED => Stage::BothSignals,
             Stage::BothSignals if lasted >= FUTILE_AFTER => {
                 self.other_load = load;

@@ -2,7 +2,7 @@
 
 use packgate_bank::Topology;
 use packgate_bus::{Loss, Trouble, Waking};
-use packgate_sim::{Kit, Make, Rig, SerialLine, Site, Snub, Stage, own_limits};
+use packgate_sim::{CommandFault, Kit, Make, Rig, SerialLine, Site, Stage, own_limits};
 use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{Parameter, Reading, Report};
@@ -26,14 +26,14 @@ struct Case {
     make: Make,
     /// With whether each gives a voltage.
     readings: Vec<(u16, Tells, bool)>,
-    chores: Vec<u16>,
+    statics: Vec<u16>,
 }
 
 fn cases() -> Vec<Case> {
-    let case = |make, readings: &[(u16, Tells, bool)], chores: &[u16]| Case {
+    let case = |make, readings: &[(u16, Tells, bool)], statics: &[u16]| Case {
         make,
         readings: readings.to_vec(),
-        chores: chores.to_vec(),
+        statics: statics.to_vec(),
     };
     let ydt = [(0x42, ANALOG, true), (0x44, STATUS, false)];
     let summary: Tells = |it| FLOW(it) && STATUS(it) && it.cell_span.is_some();
@@ -72,30 +72,34 @@ fn cases() -> Vec<Case> {
 }
 
 #[test]
-fn whatever_a_pack_snubs_the_rest_is_told_and_costs_few_waits() {
-    for (Case { make, readings, chores }, seed) in
+fn whatever_a_pack_fails_to_answer_the_rest_is_told_and_costs_few_waits() {
+    for (Case { make, readings, statics }, seed) in
         (0..40).flat_map(|seed| cases().into_iter().map(move |case| (case, seed)))
     {
         let mut random = fastrand::Rng::with_seed(seed);
         let (mut bench, chance) = (Bench::new(make, 2), random.f64());
         bench.run(Millis(if random.bool() { 0 } else { random.u64(..20_000) }));
-        let commands = readings.iter().map(|reading| reading.0).chain(chores);
-        let snubs = Vec::from_iter(commands.filter_map(|command| {
-            let snub = random.choice([Snub::Ignore, Snub::Refuse, Snub::Garble])?;
-            (random.f64() < chance).then_some((command, snub))
+        let commands = readings.iter().map(|reading| reading.0).chain(statics);
+        let command_faults = Vec::from_iter(commands.filter_map(|command| {
+            let fault = random.choice([
+                CommandFault::Ignore,
+                CommandFault::Refuse,
+                CommandFault::Garble,
+            ])?;
+            (random.f64() < chance).then_some((command, fault))
         }));
-        let context = format!("{} with seed {seed}: {snubs:X?}", make.protocol().name());
-        bench.quirks().snubs.clone_from(&snubs);
+        let context = format!("{} with seed {seed}: {command_faults:X?}", make.protocol().name());
+        bench.quirks().command_faults.clone_from(&command_faults);
         bench.run(Millis::seconds(90));
         let requests = |bench: &Bench| bench.poller.health(bench.now()).counters.requests;
         let before = requests(&bench);
         bench.run(Millis::seconds(60));
 
-        let is_snubbed = |command| snubs.iter().any(|snub| snub.0 == command);
-        let left = Vec::from_iter(readings.iter().filter(|reading| !is_snubbed(reading.0)));
+        let is_faulty = |command| command_faults.iter().any(|fault| fault.0 == command);
+        let left = Vec::from_iter(readings.iter().filter(|reading| !is_faulty(reading.0)));
         // Two packs on one address look just so.
-        let may_be_twins =
-            snubs.iter().any(|snub| snub.1 == Snub::Garble) && !left.iter().any(|it| it.2);
+        let may_be_twins = command_faults.iter().any(|fault| fault.1 == CommandFault::Garble)
+            && !left.iter().any(|it| it.2);
         assert!(bench.losses.iter().all(|loss| loss.0 == 0), "{context}");
         if left.is_empty() {
             assert!(!bench.losses.is_empty(), "{context}");
@@ -104,10 +108,13 @@ fn whatever_a_pack_snubs_the_rest_is_told_and_costs_few_waits() {
             for (command, tells, _) in left {
                 assert!(bench.readings(0).any(tells), "{command:X} of {context}");
             }
-            let answered = bench.log().iter().filter(|it| it.pack == 1 || !is_snubbed(it.command));
+            let answered = bench.log().iter().filter(|it| it.pack == 1 || !is_faulty(it.command));
             // One may be under way at either end.
             let in_vain = (requests(&bench) - before + 1) as usize - answered.count();
-            assert!(in_vain <= 2 + 8 * snubs.len(), "{in_vain} requests in vain by {context}");
+            assert!(
+                in_vain <= 2 + 8 * command_faults.len(),
+                "{in_vain} requests in vain by {context}"
+            );
         }
         let cells = bench.site.packs[0].cells.len();
         assert!(
@@ -123,9 +130,9 @@ fn a_command_that_is_answered_again_is_used_again_within_a_minute() {
         for &(command, tells, _) in &readings {
             let mut bench = Bench::new(make, 1);
             bench.run(Millis::seconds(20));
-            bench.quirks().snubs = vec![(command, Snub::Ignore)];
+            bench.quirks().command_faults = vec![(command, CommandFault::Ignore)];
             bench.run(Millis::minutes(3));
-            bench.quirks().snubs.clear();
+            bench.quirks().command_faults.clear();
             bench.run(Millis::minutes(1));
             assert!(bench.readings(0).any(tells), "{command:X} of {}", make.protocol().name());
         }
@@ -137,15 +144,15 @@ fn parameters_that_a_pack_withholds_do_not_cost_the_others() {
     let makes =
         [(Make::Pace(Dialect::V25), 0xD1), (Make::Jbd, 0x24), (DALY, 0x59), (mapped(), 500)];
     for (make, command) in makes {
-        for snub in [Snub::Ignore, Snub::Refuse, Snub::Garble] {
+        for fault in [CommandFault::Ignore, CommandFault::Refuse, CommandFault::Garble] {
             let mut bench = Bench::new(make, 1);
-            bench.quirks().snubs = vec![(command, snub)];
+            bench.quirks().command_faults = vec![(command, fault)];
             bench.run(Millis::seconds(20));
             let told = bench.reports.iter().find_map(|report| match &report.1 {
                 Report::Parameters(told) => Some(told),
                 _ => None,
             });
-            let told = told.unwrap_or_else(|| panic!("{} {snub:?}", make.protocol().name()));
+            let told = told.unwrap_or_else(|| panic!("{} {fault:?}", make.protocol().name()));
             assert_eq!(told.get(Parameter::CellOverVoltage), None);
         }
     }
@@ -154,7 +161,8 @@ fn parameters_that_a_pack_withholds_do_not_cost_the_others() {
 #[test]
 fn a_module_that_ignores_its_status_is_never_seen_without_its_own_limits() {
     let mut bench = Bench::new(Make::Pylontech, 2);
-    bench.quirks().snubs = vec![(0x44, Snub::Ignore), (0x47, Snub::Ignore)];
+    bench.quirks().command_faults =
+        vec![(0x44, CommandFault::Ignore), (0x47, CommandFault::Ignore)];
     bench.run(Millis::seconds(30));
     let asked = own_limits(&bench.site.packs[0].board);
     assert!(bench.readings(0).count() > 20);
@@ -175,18 +183,18 @@ fn a_daly_list_that_starts_with_a_frame_from_before_is_placed_by_its_numbers() {
 
 #[test]
 fn a_line_that_carries_replies_is_never_called_silent() {
-    for (Case { make, readings, chores }, snub) in [Snub::Refuse, Snub::Garble]
+    for (Case { make, readings, statics }, fault) in [CommandFault::Refuse, CommandFault::Garble]
         .into_iter()
-        .flat_map(|snub| cases().into_iter().map(move |case| (case, snub)))
+        .flat_map(|fault| cases().into_iter().map(move |case| (case, fault)))
     {
         let mut bench = Bench::new(make, 1);
-        let commands = readings.iter().map(|reading| reading.0).chain(chores);
-        bench.quirks().snubs = commands.map(|command| (command, snub)).collect();
+        let commands = readings.iter().map(|reading| reading.0).chain(statics);
+        bench.quirks().command_faults = commands.map(|command| (command, fault)).collect();
         bench.run(Millis::seconds(15));
         let is_silent = bench.log().is_empty();
         let trouble = bench.poller.health(bench.now()).trouble;
-        assert_eq!(trouble == Some(Trouble::Silence), is_silent, "{make:?} {snub:?}");
-        assert_eq!(bench.losses[0].1 == Loss::Silent, is_silent, "{make:?} {snub:?}");
+        assert_eq!(trouble == Some(Trouble::Silence), is_silent, "{make:?} {fault:?}");
+        assert_eq!(bench.losses[0].1 == Loss::Silent, is_silent, "{make:?} {fault:?}");
     }
 }
 

@@ -1,14 +1,14 @@
 //! How a word on the wire stands for a value in the model's units.
 
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct WordScale {
     size: i32,
     /// The word that stands for zero.
     zero: i32,
     signed: bool,
 }
 
-impl Step {
+impl WordScale {
     /// Tenths of a kelvin, as most boards count them.
     pub const KELVIN: Self = Self::of(1).from(2731);
 

@@ -7,16 +7,16 @@ use packgate_wire::slcan::{Decoder, Said};
 use packgate_wire::units::Millis;
 
 /// Longer than an adapter takes to restart, and than an inverter waits between two heartbeats.
-const PATIENCE: Millis = Millis::seconds(3);
+const TIMEOUT: Millis = Millis::seconds(3);
 /// With a mute adapter and a mute inverter the set-up is repeated for ever, so the wait grows.
-const MOST_PATIENCE: Millis = Millis::seconds(12);
+const MAX_TIMEOUT: Millis = Millis::seconds(12);
 /// A closed adapter refuses the set-up's own first lines.
 const SETTLES_IN: Millis = Millis(900);
 /// Refusals that are this far apart are not one trouble.
 const FORGOTTEN_AFTER: Millis = Millis::seconds(5);
 
 #[derive(Debug, Default)]
-pub struct Opener {
+pub struct SlcanSetup {
     decoder: Decoder,
     /// `None` if it is known to need a set-up.
     opened_at: Option<Millis>,
@@ -27,11 +27,11 @@ pub struct Opener {
     refused_again: bool,
 }
 
-impl Opener {
+impl SlcanSetup {
     /// Whether the set-up must go before the next frame. If so, it is taken to have been sent.
     pub fn must_open(&mut self, now: Millis) -> bool {
-        let patience = Millis(PATIENCE.0 * self.tries.max(1)).min(MOST_PATIENCE);
-        let is_due = self.opened_at.is_none_or(|at| now - at.max(self.talked_at) >= patience);
+        let timeout = Millis(TIMEOUT.0 * self.tries.max(1)).min(MAX_TIMEOUT);
+        let is_due = self.opened_at.is_none_or(|at| now - at.max(self.talked_at) >= timeout);
         if is_due {
             (self.opened_at, self.tries) = (Some(now), self.tries + 1);
         }

@@ -34,13 +34,13 @@ pub fn telemetry(info: &[u8], parse: impl Fn(&[u8]) -> Option<Reading>) -> Optio
 /// Alarms and switches. The evidence is that its lists hold codes, and that all repairs agree.
 pub fn status(info: &[u8], parse: impl Fn(&[u8]) -> Option<Reading>) -> Option<Reading> {
     // An untrue count can happen to fit the layout, and would then put other bytes in the switches' place.
-    let mended = || {
+    let repaired = || {
         let repairs = repairs(info, 1).chain(without_an_odd_code(info));
         let mut readings = repairs.filter(|info| lists_codes(info)).filter_map(|info| parse(&info));
         let first = readings.next()?;
         readings.all(|other| other == first).then_some(first)
     };
-    parse(info).filter(|_| lists_codes(info)).or_else(mended).or_else(|| parse(info))
+    parse(info).filter(|_| lists_codes(info)).or_else(repaired).or_else(|| parse(info))
 }
 
 /// Where the list that is counted `at` ends, if each entry has `size` bytes.
