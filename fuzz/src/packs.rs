@@ -119,16 +119,16 @@ fn with_command(name: &str, request: Vec<u8>, command: u8) -> Vec<u8> {
         "daly" => {
             daly::Frame { command, ..daly::Frame::parse(&request).unwrap() }.to_bytes().to_vec()
         }
-        "jk" | "modbus" => request,
         _ => {
-            let asked = ydt::Frame::parse(&request).unwrap();
+            let Ok(asked) = ydt::Frame::parse(&request) else { return request };
             let info = [if command.is_multiple_of(4) { 0xFF } else { 1 }].into();
             ydt::Frame { code: command | 0x40, info, ..asked }.to_bytes().to_vec()
         }
     }
 }
 
-/// A sound frame that answers `request`, with as much of `payload` as it holds.
+/// A sound frame that answers `request`, with as much of `payload` as it holds. Of other framings, the
+/// bare payload.
 fn reply(name: &str, request: &[u8], payload: &[u8]) -> Vec<u8> {
     let bytes = payload.iter().copied();
     match name {
@@ -144,7 +144,7 @@ fn reply(name: &str, request: &[u8], payload: &[u8]) -> Vec<u8> {
             modbus::Frame { body, ..modbus::Frame::parse(request).unwrap() }.to_bytes().to_vec()
         }
         _ => {
-            let asked = ydt::Frame::parse(request).unwrap();
+            let Ok(asked) = ydt::Frame::parse(request) else { return payload.into() };
             let code = if asked.code == 0x5A { asked.code } else { 0 };
             ydt::Frame { code, info: bytes.take(255).collect(), ..asked }.to_bytes().to_vec()
         }

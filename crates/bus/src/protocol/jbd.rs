@@ -36,6 +36,10 @@ impl Protocol for Jbd {
         "jbd"
     }
 
+    fn with_password(&self, password: [u8; 6]) -> Option<Box<dyn Protocol>> {
+        Some(Box::new(Self { password: Some(password) }))
+    }
+
     fn bauds(&self) -> &[u32] {
         &[9600]
     }

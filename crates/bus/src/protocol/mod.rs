@@ -32,7 +32,7 @@ pub use pace::Pace;
 use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Parameter;
-use packgate_wire::units::Millis;
+use packgate_wire::units::{MilliampHours, Millis};
 use parts::Part;
 pub use parts::{Attempt, Failing, PackContext, ReplyKind};
 pub use pylontech::Pylontech;
@@ -85,6 +85,26 @@ pub trait Protocol: Sync + std::fmt::Debug {
     /// The keys of a `[[bus]]` that choose this variant of the protocol, with their values.
     fn keys(&self) -> Vec<(&'static str, String)> {
         Vec::new()
+    }
+
+    /// What a bus's `dialect` may be, the usual one first.
+    fn dialects(&self) -> Vec<(&'static str, &'static dyn Protocol)> {
+        Vec::new()
+    }
+
+    /// The dialect that a pack which reports a capacity of `full` may really speak, and its capacity then.
+    fn suspected_dialect(&self, _full: MilliampHours) -> Option<(&'static str, MilliampHours)> {
+        None
+    }
+
+    /// For boards that report the current with the other sign, if there are such.
+    fn inverted(&self) -> Option<&'static dyn Protocol> {
+        None
+    }
+
+    /// For boards whose settings are locked, if there are such.
+    fn with_password(&self, _password: [u8; 6]) -> Option<Box<dyn Protocol>> {
+        None
     }
 
     fn addresses(&self) -> RangeInclusive<u8> {

@@ -30,6 +30,10 @@ impl Protocol for Pace {
         Vec::from_iter((self.0 != Dialect::V25).then(|| ("dialect", self.0.name().into())))
     }
 
+    fn dialects(&self) -> Vec<(&'static str, &'static dyn Protocol)> {
+        vec![(Dialect::V25.name(), &Self(Dialect::V25)), (Dialect::Eg4.name(), &Self(Dialect::Eg4))]
+    }
+
     fn addresses(&self) -> RangeInclusive<u8> {
         0..=15
     }

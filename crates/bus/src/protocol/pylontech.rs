@@ -19,6 +19,8 @@ const SERIAL_NUMBER: u8 = 0x93;
 
 /// The most that a reply's 16-bit capacities hold. Beyond it they come in 24 bits, and always in mAh.
 const SHORT_CAPACITY: MilliampHours = MilliampHours(u16::MAX as i32);
+/// Pylontech's modules have 50 Ah or more when new.
+const LEAST_GENUINE: MilliampHours = MilliampHours::whole(35);
 
 /// Whose board it is. The replies do not tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +77,15 @@ impl Protocol for Pylontech {
 
     fn keys(&self) -> Vec<(&'static str, String)> {
         Vec::from_iter((*self == Self::ByPace).then(|| ("dialect", "pace".into())))
+    }
+
+    fn dialects(&self) -> Vec<(&'static str, &'static dyn Protocol)> {
+        let all: &'static [_] = &Self::DIALECTS;
+        all.iter().map(|(name, dialect)| (*name, dialect as _)).collect()
+    }
+
+    fn suspected_dialect(&self, full: MilliampHours) -> Option<(&'static str, MilliampHours)> {
+        (*self == Self::Genuine && full < LEAST_GENUINE).then(|| ("pace", full * 10))
     }
 
     fn addresses(&self) -> RangeInclusive<u8> {

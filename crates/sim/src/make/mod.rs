@@ -12,7 +12,7 @@ use packgate_firmware::Board;
 use packgate_wire::daly::Polarity;
 use packgate_wire::emu::CellStatus;
 use packgate_wire::pace::Dialect;
-use packgate_wire::pack::{CellFlags, OwnLimits, Status};
+use packgate_wire::pack::{CellFlags, MAX_CELLS, OwnLimits, Status};
 use packgate_wire::units::{Both, Millivolts, Permille, Rate};
 
 use crate::Pack;
@@ -45,8 +45,24 @@ impl Make {
         Self::Daly(Polarity::Documented),
     ];
 
+    /// Every make that a bus's `dialect` chooses, by that name.
+    pub const DIALECTS: [(&str, Self); 2] = [
+        (Dialect::V25.name(), Self::Pace(Dialect::V25)),
+        (Dialect::Eg4.name(), Self::Pace(Dialect::Eg4)),
+    ];
+
     pub fn mapped(map: &'static Map) -> Self {
         Self::Modbus(Box::leak(Box::new(Modbus(Some(map)))))
+    }
+
+    /// The most that its replies can tell of.
+    pub fn most_cells(self) -> usize {
+        match self {
+            // These tell a pack's voltage as one word of millivolts.
+            Self::Pylontech | Self::Pace(Dialect::V25) => 16,
+            Self::Modbus(Modbus(Some(map))) => map.cells.len(),
+            _ => MAX_CELLS,
+        }
     }
 
     /// What a gateway reads it with.

@@ -54,6 +54,17 @@ impl Dialect {
     pub fn named(name: &str) -> Option<&'static Self> {
         DIALECTS.iter().copied().find(|dialect| dialect.name == name)
     }
+
+    /// Whether an inverter can also ask for it over RS485.
+    pub fn is_on_rs485(&self) -> bool {
+        self.name == PYLONTECH.name
+    }
+
+    /// The device that takes a battery named `maker` for another make's and overrides its limits, and that make.
+    pub fn mistaken_for(&self, maker: &str) -> Option<(&'static str, &'static str)> {
+        let make = victron::mistaken_for(maker).filter(|_| self.name == VICTRON.name)?;
+        Some(("Victron GX", make))
+    }
 }
 
 impl core::fmt::Debug for Dialect {

@@ -25,6 +25,10 @@ impl Protocol for Daly {
         "daly"
     }
 
+    fn inverted(&self) -> Option<&'static dyn Protocol> {
+        Some(&Self(Polarity::Inverted))
+    }
+
     fn addresses(&self) -> RangeInclusive<u8> {
         1..=16
     }

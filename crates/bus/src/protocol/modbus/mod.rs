@@ -18,13 +18,21 @@ use super::{
     one_pack,
 };
 
+pub const NAME: &str = "modbus";
+
+/// The maps that need no file: the name of each, and its text.
+pub const SHIPPED_MAPS: &[(&str, &str)] = &[
+    ("jk-pb", include_str!("../../../../../config/maps/jk-pb.toml")),
+    ("seplos-v3", include_str!("../../../../../config/maps/seplos-v3.toml")),
+];
+
 /// Without a map it can only explain frames.
 #[derive(Debug)]
 pub struct Modbus(pub Option<&'static Map>);
 
 impl Protocol for Modbus {
     fn name(&self) -> &'static str {
-        "modbus"
+        NAME
     }
 
     fn keys(&self) -> Vec<(&'static str, String)> {
