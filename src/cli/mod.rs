@@ -52,6 +52,8 @@ enum Command {
     Scan(scan::Scan),
     /// Validate a configuration, without touching a port
     Check(check::Check),
+    /// Print the configuration's JSON Schema, for editors and other programs
+    Schema,
     /// Create, list and revoke the tokens that give access
     #[command(subcommand)]
     Token(token::Token),
@@ -104,6 +106,7 @@ pub fn main() -> ExitCode {
         }),
         Command::Scan(scan) => scan.run(),
         Command::Check(check) => check.run(),
+        Command::Schema => print(format_args!("{:#}", crate::config::json_schema())),
         Command::Token(token) => token.run(),
         Command::Status(status) => status.run(),
         Command::Shutdown(shutdown) => shutdown.run(),

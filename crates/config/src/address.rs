@@ -14,21 +14,30 @@ pub enum Address {
     Tcp(String),
 }
 
+/// Its sentence follows the name of the key or the argument.
+#[derive(Debug, thiserror::Error)]
+pub enum AddressError {
+    #[error("must be a serial device or tcp://host:port, and no other kind of URL")]
+    Scheme,
+    #[error("must name a host and a port from 1 to 65535, like tcp://192.168.1.50:4196")]
+    HostAndPort,
+}
+
 impl Address {
-    /// A relative path is taken from `folder`. The error says what `text` must be.
-    pub fn parse(text: &str, folder: &Path) -> Result<Self, &'static str> {
+    /// A relative path is taken from `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self, AddressError> {
         let Some((scheme, target)) = text.split_once("://") else {
             return Ok(Self::Device(folder.join(text)));
         };
         if !scheme.eq_ignore_ascii_case("tcp") {
-            return Err("must be a serial device or tcp://host:port, and no other kind of URL");
+            return Err(AddressError::Scheme);
         }
         let (host, port) = target.trim_end_matches('/').rsplit_once(':').unwrap_or_default();
         match port.parse::<u16>() {
             Ok(port) if port > 0 && is_host(host) => {
                 Ok(Self::Tcp(format!("{}:{port}", host.to_ascii_lowercase())))
             }
-            _ => Err("must name a host and a port from 1 to 65535, like tcp://192.168.1.50:4196"),
+            _ => Err(AddressError::HostAndPort),
         }
     }
 }

@@ -4,61 +4,186 @@ use std::ops::RangeInclusive;
 
 use packgate_bank::{Chemistry, Settings, SocSource, Topology};
 use packgate_wire::units::{Milliamps, Millis, Millivolts, Permille, Rate};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::Mistake;
-use super::section::Section;
-
-pub const KEYS: &[&str] = &[
-    "topology",
-    "chemistry",
-    "system_voltage_v",
-    "soc_source",
-    "max_charge_current_a",
-    "max_discharge_current_a",
-    "max_charge_rate_c",
-    "max_discharge_rate_c",
-    "charge_cell_v",
-    "float_cell_v",
-    "recharge_cell_v",
-    "unseen_cell_v",
-    "discharge_cell_v",
-    "after_charge",
-    "min_hold_min",
-    "max_hold_min",
-    "tail_rate_c",
-    "recharge_soc_percent",
-    "full_charge_days",
-    "soc_ceiling_percent",
-    "soc_reserve_percent",
-    "heater_allowance_a",
-    "grace_s",
-    "let_empty_pack_open",
-];
+use crate::mistake::{Complaint, Result, Wanted};
+use crate::node::Node;
+use crate::schema::{Named, OneOf};
 
 pub const SYSTEM_VOLTS: RangeInclusive<f64> = 6.0..=1500.0;
 
-pub fn read(section: &Section<'_>) -> Result<Settings, Mistake> {
-    let topology = section.require("topology", r#"topology = "parallel""#)?;
-    let chemistry = section.require("chemistry", r#"chemistry = "lfp""#)?;
-    let mut settings = Settings::new(
-        topology.choice(
-            [Topology::Parallel, Topology::Series].map(|topology| (topology.name(), topology)),
-        )?,
-        chemistry.choice(Chemistry::ALL.map(|chemistry| (chemistry.name, chemistry)))?,
-    );
-    settings.system_voltage =
-        number(section, "system_voltage_v", SYSTEM_VOLTS)?.map(Millivolts::from_f64);
-    let sources = SocSource::ALL.map(|source| (source.name(), source));
-    set(&mut settings.soc_source, section.optional("soc_source", |field| field.choice(sources))?);
-    read_currents(section, &mut settings)?;
-    read_voltages(section, &mut settings)?;
-    read_cycle(section, &mut settings)?;
-    set(&mut settings.grace, number(section, "grace_s", 0.0..=3600.0)?.map(seconds));
-    set(
-        &mut settings.let_empty_pack_open,
-        section.optional("let_empty_pack_open", |field| field.flag())?,
-    );
-    Ok(settings)
+/// The bank as one battery. Voltages are per cell, and their ranges depend on the chemistry.
+#[derive(Deserialize, JsonSchema)]
+pub struct BankSection {
+    /// How the power cables join the packs of all buses.
+    topology: OneOf<Topology>,
+    /// What the cells are.
+    chemistry: OneOf<&'static Chemistry>,
+    /// What the inverter is built for. A bank of another voltage is refused.
+    #[schemars(range(min = *SYSTEM_VOLTS.start(), max = *SYSTEM_VOLTS.end()))]
+    system_voltage_v: Option<f64>,
+    /// Whose state of charge the bank goes by.
+    soc_source: Option<OneOf<SocSource>>,
+    /// What the site's cables and fuses carry into the bank.
+    #[schemars(range(min = 0, max = 10_000))]
+    max_charge_current_a: Option<f64>,
+    /// What they carry out of it.
+    #[schemars(range(min = 0, max = 10_000))]
+    max_discharge_current_a: Option<f64>,
+    /// The charge that the cells' maker allows, as a multiple of the capacity.
+    #[schemars(range(min = 0.01, max = 1))]
+    max_charge_rate_c: Option<f64>,
+    /// The discharge that the cells' maker allows, as a multiple of the capacity.
+    #[schemars(range(min = 0.01, max = 2))]
+    max_discharge_rate_c: Option<f64>,
+    /// The target of a charge.
+    charge_cell_v: Option<f64>,
+    /// The voltage after a charge.
+    float_cell_v: Option<f64>,
+    /// A minute under this starts a new charge.
+    recharge_cell_v: Option<f64>,
+    /// The charge voltage while some pack is not answering.
+    unseen_cell_v: Option<f64>,
+    /// Where discharge ends, if the packs' own protections allow it.
+    discharge_cell_v: Option<f64>,
+    /// `rest` allows no charge current until the next charge.
+    after_charge: Option<AfterCharge>,
+    /// The shortest hold at the top of a charge.
+    #[schemars(range(min = 0, max = 1440))]
+    min_hold_min: Option<f64>,
+    /// The longest hold, up to 1440.
+    max_hold_min: Option<f64>,
+    /// A charge has ended when the current at the top is under this multiple of the capacity.
+    #[schemars(range(min = 0.01, max = 0.2))]
+    tail_rate_c: Option<f64>,
+    /// Under this a new charge starts.
+    #[schemars(range(min = 10, max = 99))]
+    recharge_soc_percent: Option<f64>,
+    /// After this long without a full charge, one is asked for. 0 is never.
+    #[schemars(range(min = 0, max = 365))]
+    full_charge_days: Option<f64>,
+    /// Charging stops here, unless a full charge is due.
+    #[schemars(range(min = 20, max = 100))]
+    soc_ceiling_percent: Option<f64>,
+    /// Discharge stops here, which is at least 10 under the ceiling.
+    soc_reserve_percent: Option<f64>,
+    /// Offered to the heaters of packs that are too cold to charge.
+    #[schemars(range(min = 0, max = 200))]
+    heater_allowance_a: Option<f64>,
+    /// How long discharge goes on while the bank is not answering.
+    #[schemars(range(min = 0, max = 3600))]
+    grace_s: Option<f64>,
+    /// Whether a far emptier pack in parallel may be left to open its own switch.
+    let_empty_pack_open: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum AfterCharge {
+    Float,
+    Rest,
+}
+
+impl Named for Topology {
+    fn named() -> Vec<(&'static str, Self)> {
+        [Self::Parallel, Self::Series].map(|it| (it.name(), it)).into()
+    }
+}
+
+impl Named for &'static Chemistry {
+    fn named() -> Vec<(&'static str, Self)> {
+        Chemistry::ALL.map(|it| (it.name, it)).into()
+    }
+}
+
+impl Named for SocSource {
+    fn named() -> Vec<(&'static str, Self)> {
+        Self::ALL.map(|it| (it.name(), it)).into()
+    }
+}
+
+impl BankSection {
+    pub fn settings(&self, node: Node<'_>) -> Result<Settings> {
+        let mut bank = Settings::new(self.topology.0, self.chemistry.0);
+        bank.system_voltage = self.system_voltage_v.map(Millivolts::from_f64);
+        bank.max_current.charge = self.max_charge_current_a.map(Milliamps::from_f64);
+        bank.max_current.discharge = self.max_discharge_current_a.map(Milliamps::from_f64);
+        set(&mut bank.soc_source, self.soc_source.map(|source| source.0));
+        set(&mut bank.max_rate.charge, self.max_charge_rate_c.map(Rate::from_f64));
+        set(&mut bank.max_rate.discharge, self.max_discharge_rate_c.map(Rate::from_f64));
+        set(&mut bank.heater_allowance, self.heater_allowance_a.map(Milliamps::from_f64));
+        set(&mut bank.grace, self.grace_s.map(seconds));
+        set(&mut bank.let_empty_pack_open, self.let_empty_pack_open);
+        self.set_voltages(node, &mut bank)?;
+        self.set_cycle(node, &mut bank)?;
+        Ok(bank)
+    }
+
+    /// Each voltage's range ends at the one above it, and a default that no longer fits moves down too.
+    fn set_voltages(&self, node: Node<'_>, bank: &mut Settings) -> Result<()> {
+        let chemistry = bank.chemistry;
+        let volts =
+            |key, given: Option<f64>, usual: Millivolts, least: Millivolts, most: Millivolts| {
+                let range = least.to_f64()..=most.to_f64();
+                if given.is_none_or(|volts| range.contains(&volts)) {
+                    return Ok(given.map_or(usual.min(most), Millivolts::from_f64));
+                }
+                let (wanted, written) =
+                    (Wanted::Within(range), node.at(key).written().unwrap_or_default());
+                Err(node.at(key).refuse(Complaint::CellVoltage {
+                    wanted,
+                    written,
+                    chemistry: chemistry.name,
+                }))
+            };
+        let (floor, gap) = (chemistry.survives.lowest + chemistry.margin, Millivolts(20));
+        let least = chemistry.discharge_voltage + chemistry.taper * 2;
+        let (low, top) = (least + Millivolts(100), chemistry.ceiling(chemistry.survives.highest));
+        bank.charge_voltage =
+            volts("charge_cell_v", self.charge_cell_v, bank.charge_voltage, low, top)?;
+        let top = bank.charge_voltage;
+        bank.float_voltage =
+            volts("float_cell_v", self.float_cell_v, bank.float_voltage, least + gap, top)?;
+        let top = top.min(chemistry.float_voltage);
+        bank.unseen_voltage =
+            volts("unseen_cell_v", self.unseen_cell_v, bank.unseen_voltage, least, top)?;
+        let top = bank.float_voltage - gap;
+        bank.recharge_voltage =
+            volts("recharge_cell_v", self.recharge_cell_v, bank.recharge_voltage, least, top)?;
+        let top = bank.recharge_voltage - chemistry.taper;
+        bank.discharge_voltage =
+            volts("discharge_cell_v", self.discharge_cell_v, bank.discharge_voltage, floor, top)?;
+        Ok(())
+    }
+
+    fn set_cycle(&self, node: Node<'_>, bank: &mut Settings) -> Result<()> {
+        let bounded = |key, given: Option<f64>, range| {
+            given.map(|it| node.at(key).bounded(it, range)).transpose()
+        };
+        let minutes = |minutes: f64| seconds(minutes * 60.0);
+        let longest =
+            bounded("max_hold_min", self.max_hold_min, self.min_hold_min.unwrap_or(0.0)..=1440.0)?;
+        let shortest = self.min_hold_min.map(minutes);
+        bank.max_hold = longest.map_or(bank.max_hold.max(shortest.unwrap_or_default()), minutes);
+        bank.min_hold = shortest.unwrap_or(bank.min_hold.min(bank.max_hold));
+
+        set(&mut bank.rest, self.after_charge.map(|after| after == AfterCharge::Rest));
+        set(&mut bank.tail_rate, self.tail_rate_c.map(Rate::from_f64));
+        set(&mut bank.recharge_soc, self.recharge_soc_percent.map(Permille::from_f64));
+        let every = |days: f64| (days > 0.0).then(|| seconds(days * 86_400.0));
+        set(&mut bank.full_charge_every, self.full_charge_days.map(every));
+
+        let ceiling = self.soc_ceiling_percent.map_or(Permille::FULL, Permille::from_f64);
+        let reserve = bounded(
+            "soc_reserve_percent",
+            self.soc_reserve_percent,
+            0.0..=ceiling.to_f64() - 10.0,
+        )?;
+        bank.soc_reserve = reserve.map(Permille::from_f64).filter(|&it| it > Permille::ZERO);
+        bank.soc_ceiling = (ceiling < Permille::FULL).then_some(ceiling);
+        Ok(())
+    }
 }
 
 fn set<T>(setting: &mut T, value: Option<T>) {
@@ -67,91 +192,6 @@ fn set<T>(setting: &mut T, value: Option<T>) {
     }
 }
 
-fn number(
-    section: &Section<'_>,
-    key: &str,
-    range: RangeInclusive<f64>,
-) -> Result<Option<f64>, Mistake> {
-    section.optional(key, |field| field.number(range))
-}
-
 fn seconds(seconds: f64) -> Millis {
     Millis((seconds * 1000.0).round() as u64)
-}
-
-fn read_currents(section: &Section<'_>, settings: &mut Settings) -> Result<(), Mistake> {
-    let amps =
-        |key, most| Ok::<_, Mistake>(number(section, key, 0.0..=most)?.map(Milliamps::from_f64));
-    let rate = |key, most| Ok::<_, Mistake>(number(section, key, 0.01..=most)?.map(Rate::from_f64));
-    settings.max_current.charge = amps("max_charge_current_a", 10_000.0)?;
-    settings.max_current.discharge = amps("max_discharge_current_a", 10_000.0)?;
-    set(&mut settings.max_rate.charge, rate("max_charge_rate_c", 1.0)?);
-    set(&mut settings.max_rate.discharge, rate("max_discharge_rate_c", 2.0)?);
-    set(&mut settings.tail_rate, rate("tail_rate_c", 0.2)?);
-    set(&mut settings.heater_allowance, amps("heater_allowance_a", 200.0)?);
-    Ok(())
-}
-
-/// Each voltage's range ends at the one above it, and a default that no longer fits moves down too.
-fn read_voltages(section: &Section<'_>, settings: &mut Settings) -> Result<(), Mistake> {
-    let chemistry = settings.chemistry;
-    let volts = |key, setting: &mut Millivolts, least: Millivolts, most: Millivolts| {
-        let given = number(section, key, least.to_f64()..=most.to_f64()).map_err(|mistake| Mistake {
-            cause: format!("{} (voltages are per {} cell, in the order charge, float, recharge, discharge)", mistake.cause, chemistry.name),
-            ..mistake
-        })?;
-        *setting = given.map_or((*setting).min(most), Millivolts::from_f64);
-        Ok::<_, Mistake>(*setting)
-    };
-    let (floor, gap) = (chemistry.survives.lowest + chemistry.margin, Millivolts(20));
-    let least = chemistry.discharge_voltage + chemistry.taper * 2;
-    let charge = volts(
-        "charge_cell_v",
-        &mut settings.charge_voltage,
-        least + Millivolts(100),
-        chemistry.ceiling(chemistry.survives.highest),
-    )?;
-    let float = volts("float_cell_v", &mut settings.float_voltage, least + gap, charge)?;
-    volts(
-        "unseen_cell_v",
-        &mut settings.unseen_voltage,
-        least,
-        charge.min(chemistry.float_voltage),
-    )?;
-    let recharge = volts("recharge_cell_v", &mut settings.recharge_voltage, least, float - gap)?;
-    volts("discharge_cell_v", &mut settings.discharge_voltage, floor, recharge - chemistry.taper)?;
-    Ok(())
-}
-
-fn read_cycle(section: &Section<'_>, settings: &mut Settings) -> Result<(), Mistake> {
-    let minutes = |key, least| {
-        Ok::<_, Mistake>(
-            number(section, key, least..=1440.0)?.map(|minutes| seconds(minutes * 60.0)),
-        )
-    };
-    let percent =
-        |key, range| Ok::<_, Mistake>(number(section, key, range)?.map(Permille::from_f64));
-    set(
-        &mut settings.rest,
-        section
-            .optional("after_charge", |field| field.choice([("float", false), ("rest", true)]))?,
-    );
-
-    let min_hold = minutes("min_hold_min", 0.0)?;
-    let max_hold = minutes("max_hold_min", min_hold.unwrap_or_default().to_f64() / 60.0)?;
-    settings.max_hold = max_hold.unwrap_or(settings.max_hold.max(min_hold.unwrap_or_default()));
-    settings.min_hold = min_hold.unwrap_or(settings.min_hold.min(settings.max_hold));
-
-    set(&mut settings.recharge_soc, percent("recharge_soc_percent", 10.0..=99.0)?);
-    let days = number(section, "full_charge_days", 0.0..=365.0)?;
-    set(
-        &mut settings.full_charge_every,
-        days.map(|days| (days > 0.0).then(|| seconds(days * 86_400.0))),
-    );
-    let ceiling = percent("soc_ceiling_percent", 20.0..=100.0)?;
-    let most_reserve = ceiling.unwrap_or(Permille::FULL).to_f64() - 10.0;
-    settings.soc_reserve = percent("soc_reserve_percent", 0.0..=most_reserve)?
-        .filter(|&reserve| reserve > Permille::ZERO);
-    settings.soc_ceiling = ceiling.filter(|&ceiling| ceiling < Permille::FULL);
-    Ok(())
 }

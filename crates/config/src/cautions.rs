@@ -2,7 +2,6 @@
 
 use packgate_bank::{Misfit, Topology};
 use packgate_firmware::Profile;
-use packgate_wire::inverter::{VICTRON, victron};
 use packgate_wire::pack::Place;
 use packgate_wire::units::Permille;
 
@@ -37,7 +36,7 @@ pub(super) fn find(config: &Config) -> Vec<Caution> {
         .chain(others.into_iter().flatten())
         .chain(without_cell_temperature(config))
         .chain(config.packs.iter().filter_map(without_cell_sensor))
-        .chain(config.inverters.iter().find_map(mistaken_by_victron))
+        .chain(config.inverters.iter().find_map(mistaken_maker))
         .chain(config.inverters.iter().find_map(|inverter| other_voltage(config, inverter)))
         .collect()
 }
@@ -91,7 +90,7 @@ fn other_cell_count(config: &Config, boards: &[(&Seat, &Profile)]) -> Option<Cau
 }
 
 fn unread_master(config: &Config) -> Option<Caution> {
-    super::links::unread_master(&config.buses).map(|bus| Caution {
+    super::buses::unread_master(&config.buses).map(|bus| Caution {
         name: "master_unseen",
         pack: None,
         message: format!(
@@ -126,14 +125,13 @@ fn without_cell_sensor(seat: &Seat) -> Option<Caution> {
     })
 }
 
-fn mistaken_by_victron(Inverter { voice, link, .. }: &Inverter) -> Option<Caution> {
-    let make =
-        victron::mistaken_for(&voice.maker).filter(|_| voice.dialect.name == VICTRON.name)?;
+fn mistaken_maker(Inverter { voice, link, .. }: &Inverter) -> Option<Caution> {
+    let (device, make) = voice.dialect.mistaken_for(&voice.maker)?;
     Some(Caution {
         name: "maker_overrides_limits",
         pack: None,
         message: format!(
-            "by the name {}, a Victron GX on {link} takes the bank for {make}'s and puts its own charge limits in place of ours, even of 0 A: leave `maker` out",
+            "by the name {}, a {device} on {link} takes the bank for {make}'s and puts its own charge limits in place of ours, even of 0 A: leave `maker` out",
             voice.maker
         ),
     })

@@ -6,8 +6,9 @@ use packgate_bank::{Settings, Topology};
 use packgate_firmware::Profile;
 use packgate_wire::pack::{MAX_CELLS, Parameter};
 
-use super::section::Field;
-use super::{Mistake, Seat};
+use crate::Seat;
+use crate::mistake::{Complaint, Result};
+use crate::node::Node;
 
 const ANY_PACK: RangeInclusive<i32> = 1..=MAX_CELLS as i32;
 /// A 12 V pack.
@@ -44,11 +45,7 @@ pub fn likely(bank: &Settings, seats: &[Seat]) -> i32 {
 }
 
 /// Refuses a `system_voltage_v` that these packs cannot make.
-pub fn check_system_voltage(
-    field: Field<'_>,
-    bank: &Settings,
-    seats: &[Seat],
-) -> Result<(), Mistake> {
+pub fn check_system_voltage(node: Node<'_>, bank: &Settings, seats: &[Seat]) -> Result<()> {
     let mut ways = in_series(bank.topology, seats).into_iter();
     let unsuited = ways.find(|counts| !counts.clone().any(|count| bank.suits(count)));
     let Some((counts, system)) = unsuited.zip(bank.system_voltage) else { return Ok(()) };
@@ -59,14 +56,13 @@ pub fn check_system_voltage(
         most if most == *counts.end() => "at most ",
         _ => "",
     };
-    let packs = match seats.len() {
-        1 => "the pack has".into(),
-        count => format!("{count} packs in {} have", bank.topology.name()),
-    };
-    Err(field.mistake(format_args!(
-        "is {}, but {packs} {bound}{nearest} {} cells between the terminals, so the inverter would be told to charge to {:.1}: check `topology` against the power cables, each bus's `addresses` and `profile`, and the inverter's label",
-        system.to_f64(),
-        bank.chemistry.name,
-        bank.charge_voltage * nearest,
-    )))
+    Err(node.refuse(Complaint::SystemVoltage {
+        volts: system.to_f64(),
+        packs: seats.len(),
+        topology: bank.topology.name(),
+        bound,
+        cells: nearest,
+        chemistry: bank.chemistry.name,
+        full: bank.charge_voltage * nearest,
+    }))
 }

@@ -3,11 +3,13 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
-use super::Mistake;
-use super::section::{Field, Section};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::mistake::{Complaint, Result};
+use crate::node::Node;
 
 pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9485);
-pub const KEYS: &[&str] = &["listen", "public_read", "tls_certificate", "tls_key"];
 
 #[derive(Clone, Debug)]
 pub struct Http {
@@ -34,31 +36,38 @@ impl Http {
 }
 
 /// An address and a port; `localhost` is the one name allowed.
-pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
-    let numeric = text.to_lowercase().replace("localhost", "127.0.0.1");
-    numeric
-        .parse()
-        .map_err(|_| format!("must be an IP address and a port, such as \"{DEFAULT_LISTEN}\""))
+pub fn parse_listen(text: &str) -> std::result::Result<SocketAddr, Complaint> {
+    text.to_lowercase().replace("localhost", "127.0.0.1").parse().map_err(|_| Complaint::Listen)
 }
 
-pub(super) fn read_listen(field: Field<'_>) -> Result<SocketAddr, Mistake> {
-    parse_listen(field.text()?).map_err(|complaint| field.mistake(complaint))
+/// The dashboard and the API.
+#[derive(Default, Deserialize, JsonSchema)]
+pub struct HttpSection {
+    /// An IP address and a port. 0.0.0.0:9485 opens it to the site's network.
+    #[schemars(extend("x-form" = "listen"))]
+    listen: Option<SocketAddr>,
+    /// Anybody who reaches the port may read, without a token.
+    #[serde(default)]
+    public_read: bool,
+    /// A PEM file. With it, the port speaks only HTTPS.
+    tls_certificate: Option<String>,
+    /// Its private key, as a PEM file.
+    tls_key: Option<String>,
 }
 
-pub(super) fn read(section: Section<'_>, folder: &Path) -> Result<Http, Mistake> {
-    let listen = section.optional("listen", read_listen)?;
-    let tls = match (section.get("tls_certificate"), section.get("tls_key")) {
-        (None, None) => None,
-        (Some(certificate), Some(key)) => Some(Tls {
-            certificate: folder.join(certificate.text()?),
-            key: folder.join(key.text()?),
-        }),
-        (Some(certificate), None) => return Err(certificate.mistake("needs `tls_key` beside it")),
-        (None, Some(key)) => return Err(key.mistake("needs `tls_certificate` beside it")),
-    };
-    Ok(Http {
-        listen: listen.unwrap_or(DEFAULT_LISTEN),
-        public_read: section.optional("public_read", Field::flag)?.unwrap_or(false),
-        tls,
-    })
+impl HttpSection {
+    pub fn http(self, node: Node<'_>, folder: &Path) -> Result<Http> {
+        let lone = |given, other| Err(node.at(given).refuse(Complaint::Needs(other)));
+        let tls = match [self.tls_certificate, self.tls_key].map(|file| Some(folder.join(file?))) {
+            [None, None] => None,
+            [Some(certificate), Some(key)] => Some(Tls { certificate, key }),
+            [Some(_), None] => return lone("tls_certificate", "tls_key"),
+            [None, Some(_)] => return lone("tls_key", "tls_certificate"),
+        };
+        Ok(Http {
+            listen: self.listen.unwrap_or(DEFAULT_LISTEN),
+            public_read: self.public_read,
+            tls,
+        })
+    }
 }

@@ -4,16 +4,15 @@ use std::fmt;
 use std::path::Path;
 
 use packgate_bus::Voice;
-use packgate_wire::inverter::{DIALECTS, PYLONTECH, rs485};
+use packgate_wire::inverter::{DIALECTS, rs485};
 use packgate_wire::units::{Millivolts, Permille};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::links::baud;
-use super::section::{Field, Section};
-use super::{Bus, Mistake};
-use crate::Address;
-
-pub const KEYS: &[&str] =
-    &["protocol", "link", "baud", "maker", "voltage_offset_v", "share_percent", "answers"];
+use crate::buses::{BAUDS, unread_master};
+use crate::mistake::{Complaint, Result};
+use crate::node::Node;
+use crate::{Address, Bus};
 
 /// The kernel's limit on an interface's name.
 const MAX_INTERFACE: usize = 15;
@@ -70,100 +69,100 @@ impl fmt::Display for Link {
     }
 }
 
+#[derive(Deserialize, JsonSchema)]
+pub struct InverterSection {
+    /// The battery protocol that the inverter is set to.
+    #[schemars(extend("examples" = [DIALECTS[0].name]))]
+    protocol: String,
+    /// can:INTERFACE, slcan:PORT or rs485:PORT.
+    #[schemars(extend("examples" = ["can:can0"]))]
+    link: String,
+    /// Of an SLCAN adapter's serial side, or of RS485.
+    #[schemars(range(min = *BAUDS.start(), max = *BAUDS.end()))]
+    baud: Option<u32>,
+    /// The battery's maker that the inverter hears, in up to 8 plain characters.
+    maker: Option<String>,
+    /// How much too high the inverter reads. It is added to both voltage limits.
+    #[serde(default)]
+    #[schemars(range(min = -1, max = 1))]
+    voltage_offset_v: f64,
+    /// Its part of both current limits. If it is left out, an equal part of what the others leave.
+    #[schemars(range(min = 1, max = 100))]
+    share_percent: Option<f64>,
+    /// Whether never hearing it is a problem.
+    answers: Option<bool>,
+}
+
 /// Those with no share of their own divide what the others leave.
-pub fn read(fields: &[Field<'_>], folder: &Path, buses: &[Bus]) -> Result<Vec<Inverter>, Mistake> {
-    let (mut inverters, mut shares) = (Vec::new(), Vec::new());
-    for field in fields {
-        let section = field.section(KEYS)?;
-        if let Some(bus) = super::links::unread_master(buses) {
-            return Err(field.mistake(format_args!(
-                "cannot be driven while bus \"{}\" is `listen_only`, since its master's own cells are not heard there: add a [[bus]] that reads the master, at address 0, on another port",
-                bus.name
-            )));
+pub fn read(
+    sections: &[InverterSection],
+    list: Node<'_>,
+    folder: &Path,
+    buses: &[Bus],
+) -> Result<Vec<Inverter>> {
+    let shares = sections.iter().map(|section| section.share_percent.map(Permille::from_f64));
+    let left = Permille::FULL - shares.clone().flatten().sum();
+    let even = left / shares.clone().filter(Option::is_none).count() as i32;
+    let mut inverters = Vec::new();
+    for ((section, share), node) in sections.iter().zip(shares).zip(list.items()) {
+        if let Some(bus) = unread_master(buses) {
+            return Err(node.refuse(Complaint::MasterUnread(bus.name.clone())));
         }
-        let link = read_link(&section, folder, buses, &inverters)?;
-        let voice = read_voice(&section, &link)?;
-        let answers =
-            section.optional("answers", Field::flag)?.unwrap_or(voice.dialect.habits.answers);
+        let link =
+            section.link(folder, buses, &inverters).map_err(|it| node.at("link").refuse(it))?;
+        let voice = Voice { share: share.unwrap_or(even), ..section.voice(node, &link)? };
+        if voice.share <= Permille::ZERO {
+            return Err(node.refuse(Complaint::NoShare));
+        }
+        let answers = section.answers.unwrap_or(voice.dialect.habits.answers);
         inverters.push(Inverter { voice, link, answers });
-        let share = section.optional("share_percent", |field| field.number(1.0..=100.0))?;
-        shares.push(share.map(Permille::from_f64));
-    }
-    let left = Permille::FULL - shares.iter().flatten().copied().sum();
-    let even = left / shares.iter().filter(|share| share.is_none()).count() as i32;
-    for ((inverter, share), field) in inverters.iter_mut().zip(shares).zip(fields) {
-        inverter.voice.share = share.unwrap_or(even);
-        if inverter.voice.share <= Permille::ZERO {
-            return Err(field.mistake(
-                "is left no current by the others' `share_percent`: lower theirs, or give it its own",
-            ));
-        }
     }
     Ok(inverters)
 }
 
 /// Refuses an inverter whose frames cannot hold the voltage of a bank that is charged to `full`.
-pub fn check_voltage(
-    fields: &[Field<'_>],
-    inverters: &[Inverter],
-    full: Millivolts,
-) -> Result<(), Mistake> {
-    fields.iter().zip(inverters).try_for_each(|(field, inverter)| match inverter.cannot_tell(full) {
-        Some(cause) => Err(field.mistake(format_args!(
-            "cannot be told the truth: {cause}. If the bank's voltage is lower than that, give `system_voltage_v`"
-        ))),
-        None => Ok(()),
-    })
+pub fn check_voltage(list: Node<'_>, inverters: &[Inverter], full: Millivolts) -> Result<()> {
+    let mut all = inverters.iter().zip(list.items());
+    all.find_map(|(it, node)| Some(node.refuse(Complaint::BeyondFrames(it.cannot_tell(full)?))))
+        .map_or(Ok(()), Err)
 }
 
-fn read_voice(section: &Section<'_>, link: &Link) -> Result<Voice, Mistake> {
-    let protocol = section.require("protocol", r#"protocol = "pylontech""#)?;
-    let mut voice =
-        Voice::new(protocol.choice(DIALECTS.iter().map(|&dialect| (dialect.name, dialect)))?);
-    if matches!(link, Link::Rs485 { .. }) && voice.dialect.name != PYLONTECH.name {
-        return Err(protocol.mistake(format_args!(
-            "must be \"pylontech\" on an rs485: link; \"{}\" is spoken only on CAN",
-            voice.dialect.name
-        )));
-    }
-    if let Some(field) = section.get("maker") {
-        voice.maker = field.text()?.to_owned();
-        if voice.maker.len() > 8 || !voice.maker.is_ascii() {
-            return Err(field.mistake(
-                "must have at most 8 plain letters or digits: that is what the frame holds",
-            ));
+impl InverterSection {
+    fn voice(&self, node: Node<'_>, link: &Link) -> Result<Voice> {
+        let protocol = node.at("protocol");
+        let dialect = protocol.choose(&self.protocol, DIALECTS.iter().map(|&it| (it.name, it)))?;
+        if matches!(link, Link::Rs485 { .. }) && !dialect.is_on_rs485() {
+            let wanted = DIALECTS.iter().filter(|it| it.is_on_rs485()).map(|it| it.name).collect();
+            return Err(protocol.refuse(Complaint::OnlyOnCan { wanted, dialect: dialect.name }));
         }
+        if self.maker.as_ref().is_some_and(|maker| maker.len() > 8 || !maker.is_ascii()) {
+            return Err(node.at("maker").refuse(Complaint::Maker));
+        }
+        let (usual, voltage_offset) =
+            (Voice::new(dialect), Millivolts::from_f64(self.voltage_offset_v));
+        Ok(Voice { maker: self.maker.clone().unwrap_or(usual.maker), voltage_offset, ..usual })
     }
-    let offset = section.optional("voltage_offset_v", |field| field.number(-1.0..=1.0))?;
-    voice.voltage_offset = Millivolts::from_f64(offset.unwrap_or(0.0));
-    Ok(voice)
-}
 
-fn read_link(
-    section: &Section<'_>,
-    folder: &Path,
-    buses: &[Bus],
-    earlier: &[Inverter],
-) -> Result<Link, Mistake> {
-    let field = section.require("link", r#"link = "can:can0""#)?;
-    let (kind, target) = field.text()?.split_once(':').unwrap_or_default();
-    let (target, baud) = (target.trim(), baud(section)?);
-    let port = || Address::parse(target, folder).map_err(|wanted| field.mistake(wanted));
-    let is_interface = target.len() <= MAX_INTERFACE && !target.contains(['/', ' ']);
-    let link = match (kind.trim().to_lowercase().as_str(), target.is_empty()) {
-        ("can", false) if is_interface => Link::Can { interface: target.to_owned() },
-        ("slcan", false) => Link::Slcan { port: port()?, baud: baud.unwrap_or(SLCAN_BAUD) },
-        ("rs485", false) => Link::Rs485 { port: port()?, baud: baud.unwrap_or(RS485_BAUD) },
-        _ => {
-            return Err(field.mistake(
-                r#"must name a CAN interface, like "can:can0", a serial CAN adapter, like "slcan:/dev/ttyACM0", or an RS485 port, like "rs485:/dev/ttyUSB1" or "rs485:tcp://host:port""#,
-            ));
-        }
-    };
-    let links = earlier.iter().map(|inverter| &inverter.link);
-    let mut ports = buses.iter().map(|bus| &bus.port).chain(links.clone().filter_map(Link::port));
-    match ports.any(|port| Some(port) == link.port()) || links.clone().any(|other| *other == link) {
-        true => Err(field.mistake("is already in use by an earlier section")),
-        false => Ok(link),
+    fn link(
+        &self,
+        folder: &Path,
+        buses: &[Bus],
+        earlier: &[Inverter],
+    ) -> std::result::Result<Link, Complaint> {
+        let (kind, target) = self.link.split_once(':').unwrap_or_default();
+        let (target, baud) = (target.trim(), self.baud);
+        let port = || Address::parse(target, folder);
+        let is_interface = target.len() <= MAX_INTERFACE && !target.contains(['/', ' ']);
+        let link = match (kind.trim().to_lowercase().as_str(), target.is_empty()) {
+            ("can", false) if is_interface => Link::Can { interface: target.to_owned() },
+            ("slcan", false) => Link::Slcan { port: port()?, baud: baud.unwrap_or(SLCAN_BAUD) },
+            ("rs485", false) => Link::Rs485 { port: port()?, baud: baud.unwrap_or(RS485_BAUD) },
+            _ => return Err(Complaint::Link),
+        };
+        let mut links = earlier.iter().map(|inverter| &inverter.link);
+        let mut ports =
+            buses.iter().map(|bus| &bus.port).chain(links.clone().filter_map(Link::port));
+        let is_taken = ports.any(|port| Some(port) == link.port()) || links.any(|it| *it == link);
+        if is_taken { Err(Complaint::LinkTaken) } else { Ok(link) }
     }
 }

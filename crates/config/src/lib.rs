@@ -1,67 +1,57 @@
-//! The configuration file. `docs/configuration.md` is its reference.
+//! The files that people write: the site's configuration, register maps and parameter files.
+//!
+//! `text` cleans a file as it was saved, `node` knows the line of each value, and `schema` reads the values into a
+//! section's type. `docs/configuration.md` is the reference.
 
 mod address;
 mod bank;
+mod buses;
 mod cautions;
 mod cells;
+mod edit;
+mod history;
 mod http;
 pub mod integrations;
 mod inverters;
 mod level;
-mod links;
+mod mistake;
+mod node;
 mod operations;
 mod packs;
 pub mod parameters;
 pub mod protocol;
-mod section;
+mod schema;
+mod site;
 mod slug;
 #[cfg(test)]
 mod tests;
 mod text;
 pub mod tls;
 
-use std::fmt;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::Path;
 
-pub use self::http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
-pub use address::Address;
+pub use address::{Address, AddressError};
 pub use bank::SYSTEM_VOLTS;
+pub use buses::Bus;
+pub use cautions::Caution;
+pub use edit::with_value;
+pub use history::History;
 use integrations::Integration;
 pub use inverters::{Inverter, Link};
 pub use level::Level;
-pub use links::Bus;
-pub use operations::Button;
+use mistake::Mistake;
+pub use mistake::{Cause, Complaint, ConfigError, Names, Wanted};
+pub use node::nearest;
+pub use operations::{Button, Operations};
 use packgate_bank::Settings;
 use packgate_bus::Waking;
-use packgate_firmware::Profile;
 use packgate_gateway::PackSetup;
-use packgate_history::Retention;
-use packgate_wire::pack::Place;
-pub use section::nearest;
-use section::{Field, Section};
+pub use packs::{Seat, label};
+pub use site::json_schema;
 pub use slug::slug;
 pub use text::decode as decode_text;
 
-const MAX_BUSES: usize = 256;
-const MAX_INVERTERS: usize = 16;
-
-const SECTIONS: &[&str] = &[
-    "bank",
-    "bus",
-    "pack",
-    "inverter",
-    "http",
-    "history",
-    "operations",
-    "site",
-    "webhook",
-    "remote_write",
-    "nut",
-    "mqtt",
-];
-const HISTORY_KEYS: &[&str] =
-    &["path", "interval_s", "keep_days", "keep_minutes_days", "keep_hours_days"];
+pub use self::http::{DEFAULT_LISTEN, Http, Tls, parse_listen};
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -70,90 +60,17 @@ pub struct Config {
     pub inverters: Vec<Inverter>,
     pub http: Http,
     pub history: History,
-    pub operations: operations::Operations,
+    pub operations: Operations,
     pub integrations: Vec<Integration>,
     /// Every bus's packs in turn. The bank knows a pack by its index here.
     pub packs: Vec<Seat>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct History {
-    pub path: PathBuf,
-    pub interval: Duration,
-    pub retention: Retention,
-}
-
-impl History {
-    pub fn interval_ms(&self) -> i64 {
-        self.interval.as_millis() as i64
-    }
-}
-
-/// A pack's place on a bus.
-#[derive(Clone, Debug)]
-pub struct Seat {
-    pub id: String,
-    pub bus: usize,
-    pub address: u8,
-    pub profile: Option<&'static Profile>,
-    /// What the site calls it.
-    pub name: Option<String>,
-    /// Where the file says that its sensors are, in the pack's order. The profile's are not in here.
-    pub sensors: Option<Vec<Place>>,
-}
-
-impl Seat {
-    /// For people: `rack-1`, or `rack-1 (Top left)`.
-    pub fn label(&self) -> String {
-        label(&self.id, self.name.as_deref())
-    }
-}
-
-/// A pack's id, with its name beside it if it has one.
-pub fn label(id: &str, name: Option<&str>) -> String {
-    name.map_or_else(|| id.to_owned(), |name| format!("{id} ({name})"))
-}
-
-#[derive(Debug)]
-struct Mistake {
-    line: Option<usize>,
-    cause: String,
-}
-
-impl Mistake {
-    fn in_file(cause: String) -> Self {
-        Self { line: None, cause }
-    }
-}
-
-/// A configuration that is refused: the file, the line and the cause.
-#[derive(Debug, thiserror::Error)]
-pub struct ConfigError {
-    file: PathBuf,
-    mistake: Mistake,
-}
-
-impl ConfigError {
-    pub fn line(&self) -> Option<usize> {
-        self.mistake.line
-    }
-}
-
-impl fmt::Display for ConfigError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.file.display())?;
-        if let Some(line) = self.mistake.line {
-            write!(f, ", line {line}")?;
-        }
-        write!(f, ": {}", self.mistake.cause)
-    }
 }
 
 impl Config {
     pub fn load(file: &Path) -> Result<Self, ConfigError> {
         let read =
             text::read(file).and_then(|bytes| Self::parse(&bytes, file.parent().unwrap_or(file)));
-        read.map_err(|mistake| ConfigError { file: file.to_owned(), mistake })
+        read.map_err(|mistake| mistake.of(file))
     }
 
     /// Also tries the certificates that it names. A start does not, since control needs none.
@@ -163,61 +80,8 @@ impl Config {
         let tried = authorities.try_for_each(|file| tls::authorities(file).map(drop));
         tried
             .and(config.http.tls.iter().try_for_each(|files| tls::server(files).map(drop)))
-            .map_err(|cause| ConfigError { file: file.into(), mistake: Mistake::in_file(cause) })?;
+            .map_err(|cause| Mistake::from(cause).of(file))?;
         Ok(config)
-    }
-
-    /// Relative paths are taken from `folder`.
-    fn parse(bytes: &[u8], folder: &Path) -> Result<Self, Mistake> {
-        let text = &text::clean(bytes)?;
-        let table = section::parse_table(text)?;
-        let file = Section::new(text, "the file".into(), None, table.get_ref(), SECTIONS)?;
-        let bank_section = file.require("bank", "a section headed [bank]")?.section(bank::KEYS)?;
-        let bank = bank::read(&bank_section)?;
-
-        let mut buses = Vec::new();
-        for field in at_most(MAX_BUSES, file.require("bus", "a section headed [[bus]]")?)? {
-            buses.push(links::read_bus(&field.section(links::BUS_KEYS)?, folder, &buses)?);
-        }
-        if buses.is_empty() {
-            return Err(Mistake::in_file("needs at least one section headed [[bus]]".into()));
-        }
-        let inverter_fields =
-            file.optional("inverter", |field| at_most(MAX_INVERTERS, field))?.unwrap_or_default();
-        let inverters = inverters::read(&inverter_fields, folder, &buses)?;
-        let http = http::read(file.section("http", http::KEYS)?.unwrap_or_default(), folder)?;
-        let history = file.section("history", HISTORY_KEYS)?.unwrap_or_default();
-        let history = read_history(history, folder)?;
-        let operations = file.section("operations", operations::KEYS)?.unwrap_or_default();
-        let mut operations = operations::read(&operations, folder)?;
-        // A bank's own master would undo what was switched or written behind its back.
-        operations.read_only |= buses.iter().any(|bus| bus.listen_only);
-        if operations.read_only && operations.button.is_some() {
-            return Err(Mistake::in_file(
-                "`button` can switch nothing while a bus is `listen_only`".into(),
-            ));
-        }
-        buses.iter_mut().for_each(|bus| bus.line.read_only = operations.read_only);
-        let packs = buses.iter().enumerate().flat_map(|(index, bus)| {
-            let seat = move |&address| Seat {
-                id: format!("{}-{address}", bus.name),
-                bus: index,
-                address,
-                profile: bus.profile,
-                name: None,
-                sensors: None,
-            };
-            bus.line.addresses.iter().map(seat)
-        });
-        let mut packs: Vec<_> = packs.collect();
-        packs::read(&file.get("pack").map(Field::items).unwrap_or_default(), &mut packs)?;
-        bank_section.optional("system_voltage_v", |field| {
-            cells::check_system_voltage(field, &bank, &packs)
-        })?;
-        let full = bank.charge_voltage * cells::likely(&bank, &packs);
-        inverters::check_voltage(&inverter_fields, &inverters, full)?;
-        let integrations = integrations::read(&file, folder)?;
-        Ok(Self { bank, packs, buses, inverters, http, history, operations, integrations })
     }
 
     /// Such as "8 lfp packs in parallel on 1 bus, and 1 inverter".
@@ -252,7 +116,7 @@ impl Config {
         })
     }
 
-    pub fn cautions(&self) -> Vec<cautions::Caution> {
+    pub fn cautions(&self) -> Vec<Caution> {
         cautions::find(self)
     }
 
@@ -304,30 +168,4 @@ impl Config {
             .map(|(seat, place)| place.or_else(|| by_name(seat)))
             .collect()
     }
-}
-
-fn at_most(most: usize, field: Field<'_>) -> Result<Vec<Field<'_>>, Mistake> {
-    let items = field.items();
-    items
-        .get(most)
-        .map(|extra| extra.mistake(format_args!("may be given at most {most} times")))
-        .map_or(Ok(items), Err)
-}
-
-fn read_history(section: Section<'_>, folder: &Path) -> Result<History, Mistake> {
-    let interval = section.optional("interval_s", |field| field.whole(1..=3600))?.unwrap_or(10);
-    let days = |key, default| {
-        let days = section.optional(key, |field| field.whole(0..=36_500))?;
-        Ok(days.map_or(default, |days| (days > 0).then_some(days)))
-    };
-    let default = Retention::default();
-    Ok(History {
-        path: folder.join(section.optional("path", Field::text)?.unwrap_or("packgate.db")),
-        interval: Duration::from_secs(interval.into()),
-        retention: Retention {
-            readings: days("keep_days", default.readings)?,
-            ten_minutes: days("keep_minutes_days", default.ten_minutes)?,
-            hours: days("keep_hours_days", default.hours)?,
-        },
-    })
 }

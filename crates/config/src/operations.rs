@@ -2,10 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Mistake;
-use super::section::{Field, Section};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-pub const KEYS: &[&str] = &["read_only", "gateway_on_bank", "button"];
+use crate::Bus;
+use crate::mistake::{Complaint, Result};
+use crate::node::Node;
 
 #[derive(Clone, Debug, Default)]
 pub struct Operations {
@@ -26,16 +28,43 @@ pub enum Button {
     File(PathBuf),
 }
 
-pub fn read(section: &Section<'_>, folder: &Path) -> Result<Operations, Mistake> {
-    let flag = |key| Ok::<_, Mistake>(section.optional(key, Field::flag)?.unwrap_or(false));
-    let read_only = flag("read_only")?;
-    let button = section.optional("button", |field| {
-        let wrong = || field.mistake(r#"must be a chip and a line, like "gpiochip0:17", or "file:/sys/class/gpio/gpio17/value""#);
-        match field.text()?.split_once(':').map(|(kind, rest)| (kind.trim(), rest.trim())).ok_or_else(wrong)? {
-            _ if read_only => Err(field.mistake("can switch nothing while `read_only` is set")),
-            (kind, path) if kind.eq_ignore_ascii_case("file") && !path.is_empty() => Ok(Button::File(folder.join(path))),
-            (chip, offset) => Ok(Button::Line { chip: Path::new("/dev").join(chip), offset: offset.parse().map_err(|_| wrong())? }),
+impl Button {
+    fn parse(text: &str, folder: &Path) -> Option<Self> {
+        match text.split_once(':').map(|(kind, rest)| (kind.trim(), rest.trim()))? {
+            (_, "") => None,
+            (kind, path) if kind.eq_ignore_ascii_case("file") => {
+                Some(Self::File(folder.join(path)))
+            }
+            (chip, line) => {
+                Some(Self::Line { chip: Path::new("/dev").join(chip), offset: line.parse().ok()? })
+            }
         }
-    })?;
-    Ok(Operations { read_only, gateway_on_bank: flag("gateway_on_bank")?, button })
+    }
+}
+
+/// Shutdown, wake, and whatever else changes a pack.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct OperationsSection {
+    /// Nothing that changes a pack is ever sent.
+    read_only: bool,
+    /// The bank powers the gateway, so a cold start ends a shutdown.
+    gateway_on_bank: bool,
+    /// A push button from a GPIO line to ground: gpiochip0:17, or file:PATH.
+    button: Option<String>,
+}
+
+impl OperationsSection {
+    pub fn operations(self, node: Node<'_>, folder: &Path, buses: &[Bus]) -> Result<Operations> {
+        // A bank's own master would undo what was switched or written behind its back.
+        let read_only = self.read_only || buses.iter().any(|bus| bus.listen_only);
+        let button = self.button.map(|text| match Button::parse(&text, folder) {
+            None => Err(Complaint::Button),
+            Some(_) if self.read_only => Err(Complaint::ReadOnly),
+            Some(_) if read_only => Err(Complaint::ListenOnly),
+            Some(button) => Ok(button),
+        });
+        let button = button.transpose().map_err(|complaint| node.at("button").refuse(complaint))?;
+        Ok(Operations { read_only, gateway_on_bank: self.gateway_on_bank, button })
+    }
 }

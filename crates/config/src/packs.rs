@@ -1,64 +1,91 @@
-//! The `[[pack]]` sections: what a site says about single packs.
+//! The packs, and what the `[[pack]]` sections say about single ones.
 
+use packgate_firmware::Profile;
 use packgate_wire::pack::{MAX_SENSORS, Place};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::section::{Field, nearest};
-use super::{Mistake, Seat};
+use crate::Bus;
+use crate::mistake::{Complaint, Result};
+use crate::node::{Node, nearest};
+use crate::schema::{Named, OneOf};
 
-pub const KEYS: &[&str] = &["id", "name", "sensors"];
+/// A pack's place on a bus.
+#[derive(Clone, Debug)]
+pub struct Seat {
+    pub id: String,
+    pub bus: usize,
+    pub address: u8,
+    pub profile: Option<&'static Profile>,
+    /// What the site calls it.
+    pub name: Option<String>,
+    /// Where the file says that its sensors are, in the pack's order. The profile's are not in here.
+    pub sensors: Option<Vec<Place>>,
+}
 
-/// A name stands beside the id in every sentence about its pack.
-const MAX_NAME: usize = 48;
+impl Seat {
+    /// For people: `rack-1`, or `rack-1 (Top left)`.
+    pub fn label(&self) -> String {
+        label(&self.id, self.name.as_deref())
+    }
+}
 
-pub fn read(fields: &[Field<'_>], seats: &mut [Seat]) -> Result<(), Mistake> {
+/// A pack's id, with its name beside it if it has one.
+pub fn label(id: &str, name: Option<&str>) -> String {
+    name.map_or_else(|| id.to_owned(), |name| format!("{id} ({name})"))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct PackSection {
+    /// The bus's name, a hyphen and the address.
+    #[schemars(extend("examples" = ["rack-1"]))]
+    id: String,
+    /// Shown beside the id.
+    #[schemars(length(max = 48))]
+    name: Option<String>,
+    /// Where each temperature sensor is, in the order of the pack's temperatures.
+    sensors: Option<Vec<OneOf<Place>>>,
+}
+
+impl Named for Place {
+    fn named() -> Vec<(&'static str, Self)> {
+        Self::ALL.map(|it| (it.name(), it)).into()
+    }
+}
+
+/// Every bus's packs in turn.
+pub fn seats(sections: Vec<PackSection>, list: Node<'_>, buses: &[Bus]) -> Result<Vec<Seat>> {
+    let mut seats = Vec::from_iter(buses.iter().enumerate().flat_map(|(index, bus)| {
+        bus.line.addresses.iter().map(move |&address| {
+            let id = format!("{}-{address}", bus.name);
+            Seat { id, bus: index, address, profile: bus.profile, name: None, sensors: None }
+        })
+    }));
     let mut described = Vec::new();
-    for field in fields {
-        let section = field.section(KEYS)?;
-        let id = section.require("id", &format!("id = \"{}\"", seats[0].id))?;
-        let pack = find(id, seats)?;
+    for (PackSection { id, name, sensors }, node) in sections.into_iter().zip(list.items()) {
+        let Some(pack) = seats.iter().position(|seat| seat.id == id) else {
+            let nearest = nearest(&id, seats.iter().map(|seat| seat.id.as_str())).into();
+            return Err(node.at("id").refuse(Complaint::UnknownPack { id, nearest }));
+        };
         if described.contains(&pack) {
-            return Err(id.mistake(format_args!(
-                "\"{}\" has an earlier [[pack]] section: put all its keys there",
-                seats[pack].id
-            )));
+            return Err(node.at("id").refuse(Complaint::PackTwice(id)));
+        }
+        if name.as_ref().is_some_and(|name| name.contains(steers_text)) {
+            return Err(node.at("name").refuse(Complaint::ControlCharacters));
+        }
+        if let Some(count) =
+            sensors.as_ref().map(Vec::len).filter(|it| !(1..=MAX_SENSORS).contains(it))
+        {
+            return Err(node.at("sensors").refuse(Complaint::SensorCount(count)));
         }
         described.push(pack);
-        seats[pack].name = section.optional("name", read_name)?;
-        seats[pack].sensors = section.optional("sensors", read_sensors)?;
+        seats[pack].name = name;
+        seats[pack].sensors = sensors.map(|places| places.iter().map(|place| place.0).collect());
     }
-    Ok(())
+    Ok(seats)
 }
 
-fn find(field: Field<'_>, seats: &[Seat]) -> Result<usize, Mistake> {
-    let id = field.text()?;
-    seats.iter().position(|seat| seat.id == id).ok_or_else(|| {
-        field.mistake(format_args!(
-            "\"{id}\" is no pack of any bus: the nearest is \"{}\". An id is the bus's name, a hyphen and the address",
-            nearest(id, seats.iter().map(|seat| seat.id.as_str()))
-        ))
-    })
-}
-
-fn read_name(field: Field<'_>) -> Result<String, Mistake> {
-    let name = field.text()?;
-    // These break the line, or turn round the rest of the sentence that the name is in.
-    let steers = |character| matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    match name.chars().count() {
-        _ if name.contains(steers) => Err(field.mistake("must have no control characters")),
-        ..=MAX_NAME => Ok(name.to_owned()),
-        count => {
-            Err(field.mistake(format_args!("must have at most {MAX_NAME} characters, not {count}")))
-        }
-    }
-}
-
-fn read_sensors(field: Field<'_>) -> Result<Vec<Place>, Mistake> {
-    let items = field.items();
-    if !(1..=MAX_SENSORS).contains(&items.len()) {
-        return Err(field.mistake(format_args!(
-            "must list from 1 to {MAX_SENSORS} sensors, in the order of the pack's temperatures, not {}",
-            items.len()
-        )));
-    }
-    items.iter().map(|item| item.choice(Place::ALL.map(|place| (place.name(), place)))).collect()
+/// These break the line, or turn round the rest of the sentence that a name is in.
+fn steers_text(character: char) -> bool {
+    matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }

@@ -1,3 +1,4 @@
+use packgate_wire::pack::Place;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -102,7 +103,10 @@ fn a_mistake_is_named_with_its_line() {
     ];
     for (old, new, line, cause) in mistakes {
         let mistake = parse(SITE.replace(old, new)).unwrap_err();
-        assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{new}: {mistake:?}");
+        assert!(
+            mistake.line == Some(line) && mistake.cause.to_string().contains(cause),
+            "{new}: {mistake:?}"
+        );
     }
 }
 
@@ -172,7 +176,10 @@ fn a_mistake_about_a_pack_is_named_with_its_line() {
     ] {
         let mistake = parse(format!("{SITE}[[pack]]\n{keys}")).unwrap_err();
         let line = Some(SITE.lines().count() + 1 + line);
-        assert!(mistake.line == line && mistake.cause.contains(cause), "{keys}: {mistake:?}");
+        assert!(
+            mistake.line == line && mistake.cause.to_string().contains(cause),
+            "{keys}: {mistake:?}"
+        );
     }
 }
 
@@ -191,9 +198,9 @@ fn a_system_voltage_that_the_packs_cannot_make_is_refused() {
     let profile = "profile = 'emu-1203'";
     let mistake = site("series", 24, profile).unwrap_err();
     let cause = "is 24, but 4 packs in series have 16 lfp cells between the terminals, so the inverter would be told to charge to 56.0 V: check `topology`";
-    assert!(mistake.line == Some(2) && mistake.cause.contains(cause), "{mistake:?}");
-    assert!(site("parallel", 48, profile).unwrap_err().cause.contains("14.0 V"));
-    assert!(site("parallel", 400, "").unwrap_err().cause.contains("at most 24"));
+    assert!(mistake.line == Some(2) && mistake.cause.to_string().contains(cause), "{mistake:?}");
+    assert!(site("parallel", 48, profile).unwrap_err().cause.to_string().contains("14.0 V"));
+    assert!(site("parallel", 400, "").unwrap_err().cause.to_string().contains("at most 24"));
     for (topology, volts, bus) in [
         ("series", 48, profile),
         ("parallel", 12, profile),
@@ -222,7 +229,7 @@ fn a_bank_whose_voltage_does_not_fit_the_frames_is_refused() {
             "bank = {{ topology = 'series', chemistry = 'lfp'{bank} }}\nbus = [{}]\n[[inverter]]\nprotocol = '{protocol}'\nlink = '{link}'",
             (0..packs).map(bus).collect::<String>()
         );
-        parse(file).err().map(|mistake| (mistake.line, mistake.cause))
+        parse(file).err().map(|mistake| (mistake.line, mistake.cause.to_string()))
     };
     for protocol in ["pylontech", "victron", "sma", "luxpower", "growatt"] {
         let (line, cause) = site(8, "", protocol, "can:can0").unwrap();
@@ -262,8 +269,8 @@ fn inverters_without_a_share_divide_what_is_left() {
         let keys: Vec<_> =
             given.iter().map(|share| format!("protocol = 'pylontech'{share}")).collect();
         let keys: Vec<_> = keys.iter().map(String::as_str).collect();
-        let config =
-            site_of("parallel", &["protocol = 'jk'"], &keys).map_err(|mistake| mistake.cause)?;
+        let config = site_of("parallel", &["protocol = 'jk'"], &keys)
+            .map_err(|mistake| mistake.cause.to_string())?;
         let shares = config.inverters.iter().map(|inverter| inverter.voice.share.0);
         Ok::<_, String>((shares.collect::<Vec<_>>(), config.cautions().len()))
     };
@@ -315,7 +322,11 @@ fn an_integration_that_could_never_work_is_refused_with_the_cause() {
         ("[nut]\nname = 'my ups'", "only plain letters"),
     ] {
         let mistake = parse(format!("{SITE}{section}")).unwrap_err();
-        assert!(mistake.cause.contains(cause) && !mistake.cause.contains("secret"), "{mistake:?}");
+        assert!(
+            mistake.cause.to_string().contains(cause)
+                && !mistake.cause.to_string().contains("secret"),
+            "{mistake:?}"
+        );
         assert!(mistake.line > Some(SITE.lines().count()), "{mistake:?}");
     }
 }
@@ -326,22 +337,75 @@ fn deep_nesting_is_refused() {
     assert_eq!(mistake.line, Some(12));
 }
 
+/// Every key of every section, with its schema.
+fn keys() -> Vec<(String, serde_json::Value)> {
+    let fields = |schema: &serde_json::Value| {
+        schema.get("items").unwrap_or(schema)["properties"].as_object().unwrap().clone()
+    };
+    fields(&json_schema()).values().flat_map(fields).collect()
+}
+
 #[test]
-fn the_manual_lists_every_key() {
+fn every_key_is_described_and_in_the_manual() {
     let manual = include_str!("../../../docs/configuration.md");
-    use integrations::{MQTT_KEYS, NUT_KEYS, REMOTE_WRITE_KEYS, SITE_KEYS, WEBHOOK_KEYS};
-    let of_core = [
-        bank::KEYS,
-        packs::KEYS,
-        links::BUS_KEYS,
-        inverters::KEYS,
-        http::KEYS,
-        HISTORY_KEYS,
-        operations::KEYS,
-    ];
-    let of_integrations = [SITE_KEYS, WEBHOOK_KEYS, REMOTE_WRITE_KEYS, NUT_KEYS, MQTT_KEYS];
-    for key in [of_core.concat(), of_integrations.concat()].concat() {
+    for (key, schema) in keys() {
         assert!(manual.contains(&format!("| `{key}` |")), "{key}");
+        assert!(schema["description"].is_string(), "{key}");
+    }
+}
+
+#[test]
+fn every_protocol_is_in_the_manual() {
+    let manual = include_str!("../../../docs/devices.md");
+    let packs = packgate_bus::PROTOCOLS.iter().map(|protocol| protocol.name());
+    for name in packs.chain(packgate_wire::inverter::DIALECTS.iter().map(|dialect| dialect.name)) {
+        assert!(manual.contains(&format!("| `{name}`")), "{name}");
+    }
+}
+
+#[test]
+fn the_committed_schema_is_current() {
+    let committed = include_str!("../../../config/packgate.schema.json");
+    assert!(
+        serde_json::from_str(committed).ok() == Some(json_schema()),
+        "run `cargo run -- schema > config/packgate.schema.json`"
+    );
+}
+
+#[test]
+fn any_value_of_any_key_is_read_or_refused_in_our_own_words() {
+    let values = [
+        "-1",
+        "0.5",
+        "1e300",
+        "9223372036854775807",
+        "inf",
+        "''",
+        "'x'",
+        "true",
+        "[]",
+        "[[1]]",
+        "{}",
+        "1979-05-27",
+    ];
+    let schema = json_schema();
+    for (section, fields) in schema["properties"].as_object().unwrap() {
+        let keys = fields.get("items").unwrap_or(fields)["properties"].as_object().unwrap().keys();
+        for (key, value) in keys.flat_map(|key| values.map(|value| (key, value))) {
+            let mut file: toml_edit::DocumentMut = format!(
+                "{SITE}[[pack]]\nid = 'rack-1'\n[site]\nname = 'a'\n[mqtt]\nurl = 'mqtt://a'\n\
+                 [webhook]\nurl = 'http://a'\n[remote_write]\nurl = 'http://a'"
+            )
+            .parse()
+            .unwrap();
+            let table =
+                if fields["type"] == "array" { &mut file[section][0] } else { &mut file[section] };
+            table[key] = toml_edit::value(value.parse::<toml_edit::Value>().unwrap());
+            let Err(mistake) = parse(file.to_string()) else { continue };
+            let is_serdes =
+                matches!(*mistake.cause, Cause::Value { complaint: Complaint::Unfit(_), .. });
+            assert!(mistake.line.is_some() && !is_serdes, "{key} = {value}: {mistake:?}");
+        }
     }
 }
 
@@ -358,7 +422,7 @@ proptest! {
 
     #[test]
     fn any_name_is_refused_or_stays_one_short_line(name in ".{0,60}") {
-        let name = toml::Value::from(name);
+        let name = toml_edit::Value::from(name);
         if let Ok(config) = parse(format!("{SITE}[[pack]]\nid = 'rack-1'\nname = {name}")) {
             let label = config.pack_label(0);
             prop_assert!(label.chars().count() <= 57 && !label.contains(char::is_control));
@@ -370,7 +434,7 @@ proptest! {
         let bytes = [&SITE.as_bytes()[..place], &junk, &SITE.as_bytes()[place + 1..]].concat();
         match parse(bytes) {
             Ok(config) => prop_assert!(!config.packs.is_empty()),
-            Err(mistake) => prop_assert!(mistake.line <= Some(SITE.lines().count() + 9) && !mistake.cause.contains('\n')),
+            Err(mistake) => prop_assert!(mistake.line <= Some(SITE.lines().count() + 9) && !mistake.cause.to_string().contains('\n')),
         }
     }
 }

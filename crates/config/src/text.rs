@@ -4,31 +4,46 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::Mistake;
+use crate::mistake::{Cause, Complaint, Mistake, Result};
 
 const MAX_BYTES: u64 = 256 * 1024;
 
-pub fn read(path: &Path) -> Result<Vec<u8>, Mistake> {
+pub fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| Mistake::in_file(format!("cannot be read: {error}")))?;
+        .map_err(Cause::Unreadable)?;
+    check_size(&bytes).map(|()| bytes)
+}
+
+pub fn check_size(bytes: &[u8]) -> Result<()> {
     match bytes.len() as u64 > MAX_BYTES {
-        true => Err(Mistake::in_file(format!(
-            "is larger than {} kB: is it the right file?",
-            MAX_BYTES / 1024
-        ))),
-        false => Ok(bytes),
+        true => Err(Cause::TooLarge { kilobytes: MAX_BYTES / 1024 }.into()),
+        false => Ok(()),
     }
 }
 
-pub fn clean(bytes: &[u8]) -> Result<String, Mistake> {
-    let text = decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+pub fn clean(bytes: &[u8]) -> Result<String> {
+    let text = String::from_iter(plain_characters(&decode(bytes)).map(|(_, character)| character));
     let lines = text.trim_end_matches(['\u{1A}', '\0']).split('\n').zip(1..);
     let cleaned = lines.map(|(line, number)| {
-        clean_line(line).map_err(|cause| Mistake { line: Some(number), cause })
+        clean_line(line).map_err(|mistake| Mistake { line: Some(number), ..mistake })
     });
-    Ok(cleaned.collect::<Result<Vec<_>, _>>()?.join("\n"))
+    Ok(cleaned.collect::<Result<Vec<_>>>()?.join("\n"))
+}
+
+/// Where in `decoded` its clean text goes on after `start`.
+pub fn origin(decoded: &str, start: &str) -> usize {
+    plain_characters(decoded).nth(start.chars().count()).map_or(decoded.len(), |(offset, _)| offset)
+}
+
+/// With the offset that each comes from.
+fn plain_characters(decoded: &str) -> impl Iterator<Item = (usize, char)> {
+    decoded.char_indices().filter_map(|(offset, character)| match character {
+        '\n' if decoded[..offset].ends_with('\r') => None,
+        '\n' | '\r' => Some((offset, '\n')),
+        _ => Some((offset, plain(character)?)),
+    })
 }
 
 /// Windows editors save UTF-16 or their own code page, with a byte order mark or without.
@@ -42,30 +57,30 @@ pub fn decode(bytes: &[u8]) -> String {
     likely.decode(bytes).0.into_owned()
 }
 
-fn clean_line(line: &str) -> Result<String, String> {
-    let line: String = line.chars().filter_map(plain).collect();
+/// Mends `True` and `3,45`, character for character.
+fn clean_line(line: &str) -> Result<String> {
     let Some((key, rest)) = line.split_once('=').filter(|(key, _)| !key.contains('#')) else {
-        return Ok(line);
+        return Ok(line.into());
     };
     let value = rest.split('#').next().unwrap_or_default().trim();
-    if ["true", "false"].contains(&value.to_lowercase().as_str()) {
-        return Ok(format!("{key}= {}", value.to_lowercase()));
+    let with = |mended: String| Ok(format!("{key}={}", rest.replacen(value, &mended, 1)));
+    if ["true", "false"].iter().any(|flag| flag.eq_ignore_ascii_case(value)) {
+        return with(value.to_lowercase());
     }
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     let Some((whole, part)) = value
         .split_once(',')
         .filter(|(whole, part)| is_digits(whole.trim_start_matches(['-', '+'])) && is_digits(part))
     else {
-        return Ok(line);
+        return Ok(line.into());
     };
     // No voltage and no rate here runs to thousands.
-    let name = key.trim().to_lowercase();
-    if part.len() == 3 && !name.ends_with("_v") && !name.ends_with("_c") {
-        return Err(format!(
-            "`{name}` is {value}, which may mean {whole}{part} or {whole}.{part}: write the one that you mean"
-        ));
+    let key = key.trim().to_lowercase();
+    if part.len() == 3 && !key.ends_with("_v") && !key.ends_with("_c") {
+        let complaint = Complaint::AmbiguousComma { whole: whole.into(), part: part.into() };
+        return Err(Cause::Value { key, complaint }.into());
     }
-    Ok(format!("{key}= {whole}.{part}"))
+    with(format!("{whole}.{part}"))
 }
 
 /// What phones and word processors make of plain characters.

@@ -83,7 +83,7 @@ impl Reader for Exchanges {
     }
 }
 
-/// What a Pylontech stack says of itself as a whole.
+/// What a stack of packs tells an inverter of itself as a whole.
 fn told_to_an_inverter(request: &[u8], reply: &[u8]) -> Option<Heard> {
     let (request, reply) = (Frame::parse(request).ok()?, Frame::parse(reply).ok()?);
     let mut heard = Heard::default();

@@ -10,14 +10,13 @@ use std::path::Path;
 
 use clap::builder::PossibleValuesParser;
 use exchanges::Exchanges;
-use packgate_bus::{Daly, PROTOCOLS, Protocol, Pylontech, protocol_named};
-use packgate_wire::daly::Polarity;
+use packgate_bus::{PROTOCOLS, Protocol, protocol_named};
 use packgate_wire::inverter::{DIALECTS, Dialect};
 use serde_json::{Map, Value};
 use sets::Sets;
 
 use super::{UsageError, print};
-use crate::config::protocol;
+use crate::config::protocol::{self, OwnKey, shipped_maps};
 
 #[derive(clap::Args)]
 #[command(
@@ -28,14 +27,11 @@ pub struct Decode {
     /// A pack's protocol, or an inverter's
     #[arg(long, value_name = "P", ignore_case = true, value_parser = protocols())]
     protocol: String,
-    /// For modbus: "jk-pb", "seplos-v3" or a register map's file, to name the registers by
-    #[arg(long)]
+    #[arg(long, help = format!("For modbus: {} or a register map's file, to name the registers by", shipped_maps()))]
     map: Option<String>,
-    /// For pylontech: "pace" for a PACE board that imitates one, and counts capacities in 10 mAh
-    #[arg(long, ignore_case = true, value_parser = Pylontech::DIALECTS.map(|it| it.0))]
+    #[arg(long, ignore_case = true, value_parser = dialects(), help = format!("For {}: as a bus's `dialect`", OwnKey::Dialect.owners()))]
     dialect: Option<String>,
-    /// For daly: read the current with the other sign
-    #[arg(long)]
+    #[arg(long, help = format!("For {}: read the current with the other sign", OwnKey::InvertCurrent.owners()))]
     invert_current: bool,
     /// Print one JSON object for each reply, or for each set of CAN frames
     #[arg(long)]
@@ -46,6 +42,10 @@ fn protocols() -> PossibleValuesParser {
     let inverters = DIALECTS.iter().map(|dialect| dialect.name);
     let packs = PROTOCOLS.iter().map(|protocol| protocol.name());
     PossibleValuesParser::new(packs.chain(inverters.filter(|name| protocol_named(name).is_none())))
+}
+
+fn dialects() -> PossibleValuesParser {
+    PossibleValuesParser::new(PROTOCOLS.iter().flat_map(|it| it.dialects()).map(|(name, _)| name))
 }
 
 /// Something to print.
@@ -96,24 +96,26 @@ impl Decode {
     }
 
     fn pack_protocol(&self, name: &str) -> Result<Option<&'static dyn Protocol>, UsageError> {
-        Ok(match (name, &self.map, &self.dialect, self.invert_current) {
-            (_, None, None, false) => protocol_named(name),
-            ("daly", None, None, true) => Some(&Daly(Polarity::Inverted)),
-            ("pylontech", None, Some(dialect), false) => {
-                let named =
-                    Pylontech::DIALECTS.iter().find(|it| it.0.eq_ignore_ascii_case(dialect));
-                named.map(|it| &it.1 as _)
+        let mut chosen = protocol_named(name);
+        for (flag, key, is_given) in [
+            ("map", OwnKey::Map, self.map.is_some()),
+            ("dialect", OwnKey::Dialect, self.dialect.is_some()),
+            ("invert-current", OwnKey::InvertCurrent, self.invert_current),
+        ] {
+            if is_given && !chosen.is_some_and(|protocol| key.is_of(protocol)) {
+                return Err(UsageError(format!("--{flag} is only for {}", key.owners())));
             }
-            ("modbus", Some(map), None, false) => {
-                let map = protocol::load_map(map, Path::new(""));
-                Some(protocol::modbus(map.map_err(|error| UsageError(error.to_string()))?))
-            }
-            _ => {
-                return Err(UsageError(
-                    "--map is only for modbus, --dialect for pylontech, and --invert-current for daly".into(),
-                ));
-            }
-        })
+        }
+        if let Some(map) = &self.map {
+            let map = protocol::load_map(map, Path::new(""));
+            chosen = Some(protocol::modbus(map.map_err(|error| UsageError(error.to_string()))?));
+        }
+        if let Some((plain, wanted)) = chosen.zip(self.dialect.as_ref()) {
+            let found = plain.dialects().into_iter().find(|it| it.0.eq_ignore_ascii_case(wanted));
+            chosen =
+                Some(found.ok_or_else(|| UsageError(format!("{name} has no dialect {wanted}")))?.1);
+        }
+        Ok(if self.invert_current { chosen.and_then(|it| it.inverted()) } else { chosen })
     }
 
     fn show(&self, found: Option<Found>) -> anyhow::Result<()> {

@@ -48,7 +48,8 @@ impl Push {
         let mut set = Parameters::default();
         for setting in &self.settings {
             let refused = |cause| UsageError(format!("--set {setting}: {cause}"));
-            let (parameter, value) = parse_setting(setting).map_err(refused)?;
+            let (parameter, value) =
+                parse_setting(setting).map_err(|cause| refused(cause.to_string()))?;
             if set.get(parameter).is_some() {
                 return Err(refused(format!("`{}` is given twice", parameter.name())).into());
             }

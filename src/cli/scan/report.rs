@@ -2,14 +2,12 @@
 
 use packgate_bank::Chemistry;
 use packgate_bus::scan::{FoundBus, FoundPack, Survey};
-use packgate_wire::units::{MilliampHours, Millivolts};
+use packgate_wire::inverter::DIALECTS;
+use packgate_wire::units::Millivolts;
 use serde_json::{Value, json};
 
 use crate::config::SYSTEM_VOLTS;
 use crate::serial::Address;
-
-/// Pylontech's modules have 50 Ah or more when new.
-const LEAST_PYLONTECH: MilliampHours = MilliampHours::whole(35);
 
 /// What inverters are commonly built for, in volts.
 const SYSTEMS: [i32; 7] = [12, 24, 36, 48, 60, 72, 96];
@@ -57,9 +55,8 @@ fn system_voltage_line(bus: &FoundBus) -> Option<String> {
 /// Left to the installer, since a wrong guess would allow ten times the current.
 fn imitation_hint(bus: &FoundBus) -> Option<String> {
     let full = bus.packs.iter().filter_map(|pack| pack.full).max()?;
-    (bus.protocol.name() == "pylontech" && full < LEAST_PYLONTECH).then(|| {
-        format!(r#"# dialect = "pace" # if the label says about {:.0}, not {full:.1}"#, full * 10)
-    })
+    let (dialect, then) = bus.protocol.suspected_dialect(full)?;
+    Some(format!(r#"# dialect = "{dialect}" # if the label says about {then:.0}, not {full:.1}"#))
 }
 
 pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> String {
@@ -87,7 +84,7 @@ pub fn configuration(address: &Address, bus: &FoundBus, survey: &Survey) -> Stri
     lines.extend([format!("baud = {}", bus.baud), format!("addresses = {:?}", bus.addresses())]);
     lines.push(match bus.listen_only {
         true => "listen_only = true\n\n# An [[inverter]] needs a second [[bus]] that reads the master, at address 0.".into(),
-        false => "\n# [[inverter]]\n# protocol = \"pylontech\"\n# link = \"can:can0\"".into(),
+        false => format!("\n# [[inverter]]\n# protocol = {}\n# link = \"can:can0\"", quoted(DIALECTS[0].name)),
     });
     lines.join("\n")
 }

@@ -159,6 +159,11 @@ fn may_change_something(bytes: &[u8]) -> bool {
 #[test]
 fn nothing_that_a_scan_sends_is_a_write_in_any_protocol() {
     let on_silence = scan(|_, _, _| Vec::new()).1;
+    // This also holds for a protocol that has no simulated pack.
+    let off = packgate_bus::Order::Power { on: false };
+    for write in variants().into_iter().filter_map(|it| it.request(Some(1), &off).ok()) {
+        assert!(on_silence.windows(write.len()).all(|sent| sent != write), "{write:02X?}");
+    }
     for sent in makes().map(|make| scan_packs(make, None).1).chain([on_silence]) {
         // From every byte, since a board may start to listen anywhere.
         let write = (0..sent.len()).map(|at| &sent[at..]).find(|rest| may_change_something(rest));
@@ -169,7 +174,7 @@ fn nothing_that_a_scan_sends_is_a_write_in_any_protocol() {
 #[test]
 fn the_check_for_writes_knows_each_protocols_switch_command() {
     let off = packgate_bus::Order::Power { on: false };
-    let writes = variants().into_iter().filter_map(|protocol| protocol.request(Some(1), &off).ok());
+    let writes = makes().filter_map(|make| make.protocol().request(Some(1), &off).ok());
     let writes: Vec<_> = writes.chain([vec![1, 6, 0, 1, 0, 3, 0x98, 0x0B]]).collect();
     assert!(writes.len() >= 5);
     writes.iter().for_each(|write| assert!(may_change_something(write), "{write:02X?}"));

@@ -3,39 +3,36 @@
 use std::path::Path;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use packgate_bus::PROTOCOLS;
+use packgate_bus::modbus;
 use packgate_firmware::Profile;
 use packgate_sim::{Kit, Make};
-use packgate_wire::pace::Dialect;
 use packgate_wire::pack::MAX_CELLS;
 
 use crate::cli::UsageError;
-use crate::config::protocol::load_map;
-
-/// The most that a word of millivolts holds, which is how two of the protocols tell a pack's voltage.
-const MOST_IN_MILLIVOLTS: usize = 16;
+use crate::config::protocol::{load_map, shipped_maps};
 
 #[derive(clap::Args)]
 pub struct KitOptions {
-    /// What the packs speak [default: the profile's, or emu]
+    /// What the packs speak [default: the profile's, or else the first of these]
     #[arg(long, value_name = "P", ignore_case = true, value_parser = protocols())]
     protocol: Option<String>,
-    /// Their board [default: jbd-sp21 for jbd, else emu-1203]
+    /// Their board [default: the protocol's usual one]
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = profiles())]
     profile: Option<&'static Profile>,
     /// How many cells each has [default: the profile's; 16 for the makes that have none]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(3..=MAX_CELLS as i64))]
     cells: Option<u8>,
-    /// For modbus: "jk-pb", "seplos-v3" or a register map's file
-    #[arg(long)]
+    #[arg(long, help = format!("For modbus: {} or a register map's file", shipped_maps()))]
     map: Option<String>,
-    /// For pace
-    #[arg(long, ignore_case = true, value_parser = Dialect::ALL.map(Dialect::name))]
+    /// For a protocol that has several
+    #[arg(long, ignore_case = true, value_parser = Make::DIALECTS.map(|(name, _)| name))]
     dialect: Option<String>,
 }
 
 fn protocols() -> PossibleValuesParser {
-    PossibleValuesParser::new(PROTOCOLS.iter().map(|protocol| protocol.name()))
+    PossibleValuesParser::new(
+        Make::PLAIN.iter().map(|make| make.protocol().name()).chain([modbus::NAME]),
+    )
 }
 
 fn profiles() -> impl TypedValueParser<Value = &'static Profile> {
@@ -53,11 +50,7 @@ impl KitOptions {
         let usual = Kit::of(self.make()?);
         let kit = self.profile.map_or(usual, |profile| Kit { profile, cells: None, ..usual });
         let kit = Kit { cells: self.cells.map(usize::from).or(kit.cells), ..kit };
-        let most = match kit.make {
-            Make::Pylontech | Make::Pace(Dialect::V25) => MOST_IN_MILLIVOLTS,
-            Make::Modbus(modbus) => modbus.0.map_or(MAX_CELLS, |map| map.cells.len()),
-            _ => MAX_CELLS,
-        };
+        let most = kit.make.most_cells();
         match kit.pack(0, 0.5).cells.len() {
             cells if cells > most => Err(UsageError(format!(
                 "this protocol holds at most {most} cells, not {cells}: set --cells"
@@ -67,24 +60,27 @@ impl KitOptions {
     }
 
     fn make(&self) -> Result<Make, UsageError> {
-        let implied = match (&self.map, &self.dialect) {
-            (Some(_), _) => "modbus",
-            (None, Some(_)) => "pace",
-            (None, None) => self.profile.map_or("emu", |profile| profile.protocol),
-        };
-        let name = self.protocol.as_deref().unwrap_or(implied).to_lowercase();
-        let plain = Make::PLAIN.into_iter().find(|make| make.protocol().name() == name);
-        match (plain, &self.map, &self.dialect) {
-            (Some(make), None, None) => Ok(make),
-            (Some(Make::Pace(_)), None, Some(dialect)) => {
-                let is_eg4 = dialect.eq_ignore_ascii_case(Dialect::Eg4.name());
-                Ok(Make::Pace(if is_eg4 { Dialect::Eg4 } else { Dialect::V25 }))
+        let is_chosen =
+            |name: &str| self.dialect.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(name));
+        let dialect = Make::DIALECTS.into_iter().find(|it| is_chosen(it.0)).map(|it| it.1);
+        let name_of = |make: Make| make.protocol().name();
+        let implied = (self.map.as_ref().map(|_| modbus::NAME))
+            .or(dialect.map(name_of))
+            .or(self.profile.map(|profile| profile.protocol));
+        let name =
+            self.protocol.as_deref().or(implied).unwrap_or(name_of(Make::PLAIN[0])).to_lowercase();
+        let plain = Make::PLAIN.into_iter().find(|&make| name_of(make) == name);
+        let usage = |message| Err(UsageError(message));
+        match (plain, &self.map, dialect) {
+            (_, _, Some(make)) if name_of(make) != name => {
+                usage(format!("this --dialect is only for {}", name_of(make)))
             }
-            (None, Some(map), None) => (load_map(&from_anywhere(map), Path::new(""))
-                .map(Make::mapped))
-            .map_err(|error| UsageError(error.to_string())),
-            (None, None, None) => Err(UsageError("modbus needs --map, such as --map jk-pb".into())),
-            _ => Err(UsageError("--map is only for modbus, and --dialect for pace".into())),
+            (Some(plain), None, dialect) => Ok(dialect.unwrap_or(plain)),
+            (Some(_), Some(_), _) => usage("--map is only for modbus".into()),
+            (None, None, _) => usage(format!("modbus needs --map: {} or a file", shipped_maps())),
+            (None, Some(map), _) => load_map(&from_anywhere(map), Path::new(""))
+                .map(Make::mapped)
+                .map_err(|error| UsageError(error.to_string())),
         }
     }
 }

@@ -3,33 +3,37 @@
 use packgate_wire::pack::{Parameter, Unit};
 
 use super::{ParameterFile, value};
-use crate::section::{Field, Section, parse_table};
-use crate::{Mistake, text};
+use crate::mistake::Result;
+use crate::node::{self, Node};
+use crate::text;
 
-pub fn read(bytes: &[u8]) -> Result<ParameterFile, Mistake> {
-    let text = &text::clean(bytes)?;
-    let table = parse_table(text)?;
-    let names: Vec<_> = Parameter::ALL.iter().map(|parameter| parameter.name()).collect();
-    let section = Section::new(text, "the file".into(), None, table.get_ref(), &names)?;
+pub fn read(bytes: &[u8]) -> Result<ParameterFile> {
+    let text = text::clean(bytes)?;
+    let document = node::parse(&text)?;
+    let root = Node::root(&document, "the file");
+    root.check_keys(&Vec::from_iter(Parameter::ALL.iter().map(|parameter| parameter.name())))?;
     let mut file = ParameterFile::default();
     for &parameter in Parameter::ALL {
-        if let Some(field) = section.get(parameter.name()) {
-            file.values.set(parameter, read_value(parameter, field)?);
+        if let Some(node) = root.at(parameter.name()).given() {
+            file.values.set(parameter, read_value(parameter, node)?);
         }
     }
     Ok(file)
 }
 
-fn read_value(parameter: Parameter, field: Field<'_>) -> Result<i32, Mistake> {
-    let read = match field.text() {
-        Ok(quoted) => value::from_text(parameter, quoted),
-        Err(_) if parameter.unit() == Unit::Switch => {
-            let digit = |mistake| field.whole(0..=1).map(|digit| digit == 1).or(Err(mistake));
-            Ok(field.flag().or_else(digit)?.into())
-        }
-        Err(_) => value::from_number(parameter, field.number(-value::LARGEST..=value::LARGEST)?),
+fn read_value(parameter: Parameter, node: Node<'_>) -> Result<i32> {
+    let read = match node.read::<String>() {
+        Ok(quoted) => value::from_text(parameter, &quoted),
+        Err(_) if parameter.unit() == Unit::Switch => match node.read::<u8>() {
+            Ok(digit @ 0..=1) => Ok(digit.into()),
+            _ => Ok(node.read::<bool>()?.into()),
+        },
+        Err(_) => value::from_number(
+            parameter,
+            node.bounded(node.read()?, -value::LARGEST..=value::LARGEST)?,
+        ),
     };
-    read.map_err(|complaint| field.mistake(complaint))
+    read.map_err(|complaint| node.refuse(complaint))
 }
 
 pub fn write(file: &ParameterFile) -> String {

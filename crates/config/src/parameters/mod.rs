@@ -10,9 +10,10 @@ mod xml;
 use std::path::Path;
 
 use packgate_wire::pack::Parameters;
-pub use value::parse_setting;
+pub use value::{ValueError, parse_setting};
+pub use xml::XmlError;
 
-use super::{ConfigError, Mistake, text};
+use super::{Cause, ConfigError, Mistake, text};
 
 /// Some or all of a pack's parameters.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -24,7 +25,7 @@ pub struct ParameterFile {
 impl ParameterFile {
     pub fn load(file: &Path) -> Result<Self, ConfigError> {
         let read = text::read(file).and_then(|bytes| Self::parse(&bytes));
-        read.map_err(|mistake| ConfigError { file: file.to_owned(), mistake })
+        read.map_err(|mistake| mistake.of(file))
     }
 
     /// The content tells the format, whatever the file is called.
@@ -33,8 +34,7 @@ impl ParameterFile {
         let is_xml = decoded.trim_start_matches(xml::is_padding).starts_with('<');
         let file = if is_xml { xml::read(&decoded) } else { flat::read(bytes) }?;
         if file.values.iter().next().is_none() {
-            let cause = "has no parameters, such as `cell_over_voltage_v = 3.65`";
-            return Err(Mistake::in_file(cause.into()));
+            return Err(Cause::NoParameters.into());
         }
         Ok(file)
     }

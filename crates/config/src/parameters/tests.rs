@@ -94,7 +94,10 @@ fn a_mistake_is_named_with_its_line() {
         (xml, "FF", "100", 22, "from 00 to FF"),
     ] {
         let mistake = parse(clean.replace(old, new)).unwrap_err();
-        assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{new}: {mistake:?}");
+        assert!(
+            mistake.line == Some(line) && mistake.cause.to_string().contains(cause),
+            "{new}: {mistake:?}"
+        );
     }
 }
 
@@ -108,7 +111,7 @@ fn an_empty_cut_or_deep_file_is_refused() {
         (format!("rated_ah = {}", "[".repeat(100_000)), "recurs"),
     ] {
         let mistake = parse(text).unwrap_err();
-        assert!(mistake.cause.contains(cause), "{mistake:?}");
+        assert!(mistake.cause.to_string().contains(cause), "{mistake:?}");
     }
 }
 
@@ -128,7 +131,7 @@ proptest! {
             let place = place.index(clean.len());
             match parse([&clean[..place], &junk, &clean[place + 1..]].concat()) {
                 Ok(file) => prop_assert!(file.values.iter().count() > 0),
-                Err(mistake) => prop_assert!(mistake.line <= Some(40) && !mistake.cause.contains(char::is_control)),
+                Err(mistake) => prop_assert!(mistake.line <= Some(40) && !mistake.cause.to_string().contains(char::is_control)),
             }
         }
     }

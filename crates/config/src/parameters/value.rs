@@ -2,32 +2,45 @@
 
 use packgate_wire::pack::{Parameter, Unit};
 
-use crate::section::nearest;
+use crate::Cause;
+use crate::node::{nearest, plain_key};
 
 /// Far past any setting, and in steps still within an `i32`.
 pub const LARGEST: f64 = 1e6;
 
+/// Its sentence follows the parameter's name.
+#[derive(Debug, thiserror::Error)]
+pub enum ValueError {
+    #[error("must be true or false, not {}", quoted(.0))]
+    NoFlag(String),
+    #[error("is {text}, which may mean {} or {}: write it without a thousands separator", text.replace([',', '.'], ""), text.replace(',', "."))]
+    Ambiguous { text: String },
+    #[error("must be a number within ±{LARGEST}, with no unit, not {}", quoted(.0))]
+    NoNumber(String),
+    #[error("goes in steps of {step}, so it cannot be {number}")]
+    BetweenSteps { step: f64, number: f64 },
+}
+
 /// `NAME=VALUE`, from the command line.
-pub fn parse_setting(text: &str) -> Result<(Parameter, i32), String> {
-    let (name, value) =
-        text.split_once('=').ok_or("must be NAME=VALUE, such as cell_over_voltage_v=3.65")?;
-    let name = name.trim().to_lowercase().replace(['-', ' '], "_");
-    let parameter = Parameter::named(&name).ok_or_else(|| {
-        let nearest = nearest(&name, Parameter::ALL.iter().map(|parameter| parameter.name()));
-        format!("unknown parameter: the nearest known name is `{nearest}`")
+pub fn parse_setting(text: &str) -> Result<(Parameter, i32), Cause> {
+    let (name, value) = text.split_once('=').ok_or(Cause::NoSetting)?;
+    let key = plain_key(name);
+    let parameter = Parameter::named(&key).ok_or_else(|| Cause::UnknownParameter {
+        nearest: nearest(&key, Parameter::ALL.iter().map(|parameter| parameter.name())),
     })?;
-    let value = from_text(parameter, value).map_err(|complaint| format!("`{name}` {complaint}"))?;
+    let value =
+        from_text(parameter, value).map_err(|why| Cause::Value { key, complaint: why.into() })?;
     Ok((parameter, value))
 }
 
-/// In the unit's steps. The error follows the parameter's name.
-pub fn from_text(parameter: Parameter, text: &str) -> Result<i32, String> {
+/// In the unit's steps.
+pub fn from_text(parameter: Parameter, text: &str) -> Result<i32, ValueError> {
     let (text, unit) = (text.trim().replace('−', "-").to_lowercase(), parameter.unit());
     if unit == Unit::Switch {
         return match text.as_str() {
             "true" | "on" | "yes" | "1" => Ok(1),
             "false" | "off" | "no" | "0" => Ok(0),
-            _ => Err(format!("must be true or false, not {}", quoted(&text))),
+            _ => Err(ValueError::NoFlag(text)),
         };
     }
     // No voltage or temperature runs to thousands, and nothing that is counted whole has decimals.
@@ -37,22 +50,18 @@ pub fn from_text(parameter: Parameter, text: &str) -> Result<i32, String> {
         && !matches!(unit, Unit::Volts | Unit::Celsius)
         && (text.contains(',') || unit.steps() == 1)
     {
-        return Err(format!(
-            "is {text}, which may mean {whole}{part} or {whole}.{part}: write it without a thousands separator"
-        ));
+        return Err(ValueError::Ambiguous { text });
     }
     let number = text.replace(',', ".").parse().ok().filter(|number: &f64| number.abs() <= LARGEST);
-    let wanted =
-        || format!("must be a number within ±{LARGEST}, with no unit, not {}", quoted(&text));
-    from_number(parameter, number.ok_or_else(wanted)?)
+    from_number(parameter, number.ok_or(ValueError::NoNumber(text))?)
 }
 
 /// Never rounds: a pack must get what was written.
-pub fn from_number(parameter: Parameter, number: f64) -> Result<i32, String> {
+pub fn from_number(parameter: Parameter, number: f64) -> Result<i32, ValueError> {
     let steps = f64::from(parameter.unit().steps());
     match (number * steps).round() {
         whole if (whole - number * steps).abs() < 1e-4 => Ok(whole as i32),
-        _ => Err(format!("goes in steps of {}, so it cannot be {number}", 1.0 / steps)),
+        _ => Err(ValueError::BetweenSteps { step: 1.0 / steps, number }),
     }
 }
 

@@ -3,16 +3,47 @@
 use packgate_wire::pack::{Parameter, Parameters, Unit};
 use roxmltree::{Document, Error, Node, ParsingOptions};
 
+use super::ParameterFile;
 use super::labels::FIELDS;
-use super::{ParameterFile, value};
+use super::value::{self, ValueError, quoted};
 use crate::Mistake;
-use crate::section::{line_of, nearest};
+use crate::node::{line_of, nearest};
 
 /// A whole export has about 1300 nodes. The limit also bounds how deep the parser recurses.
 const MAX_NODES: u32 = 2000;
 const MAX_DEPTH: usize = 16;
 const MODEL_WIDTH: usize = 10;
 const GROUP: &str = "BitGroup";
+
+#[derive(Debug, thiserror::Error)]
+pub enum XmlError {
+    #[error("has more in it than a parameter export")]
+    TooLarge,
+    #[error("nests deeper than {MAX_DEPTH} elements")]
+    TooDeep,
+    #[error("ends too early: it has been cut short")]
+    CutShort,
+    #[error("is not well-formed XML: {}", .0.to_string().escape_debug())]
+    Malformed(Error),
+    #[error("is not a parameter export, which begins with <paraGroup>")]
+    NoExport,
+    #[error("unknown element {}: the nearest is <{nearest}>", quoted(tag))]
+    UnknownElement { tag: String, nearest: &'static str },
+    #[error("unknown parameter {}: the nearest known name is \"{nearest}\"", quoted(label))]
+    UnknownParameter { label: String, nearest: &'static str },
+    #[error("unknown group {}: there are {GROUP}0 to {GROUP}{last}", quoted(label))]
+    UnknownGroup { label: String, last: usize },
+    #[error("{0} is given twice")]
+    Twice(String),
+    #[error("<{parent}> needs a <{child}>")]
+    Missing { parent: String, child: &'static str },
+    #[error("\"{label}\" must be in {unit}, not {}", quoted(given))]
+    Unit { label: &'static str, unit: &'static str, given: String },
+    #[error("\"{label}\" {why}")]
+    Value { label: &'static str, why: ValueError },
+    #[error("{group} must be from 00 to FF, not {}", quoted(given))]
+    Bits { group: String, given: String },
+}
 
 /// What editors leave before and after a document.
 pub fn is_padding(character: char) -> bool {
@@ -33,23 +64,13 @@ fn read_trimmed(text: &str) -> Result<ParameterFile, Mistake> {
     refuse_deep_nesting(text)?;
     let options = ParsingOptions { nodes_limit: MAX_NODES, ..Default::default() };
     let document = Document::parse_with_options(text, options).map_err(|error| match error {
-        Error::NodesLimitReached => {
-            Mistake::in_file("has more in it than a parameter export".into())
-        }
-        Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
-            Mistake::in_file("ends too early: it has been cut short".into())
-        }
-        _ => Mistake {
-            line: Some(error.pos().row as usize),
-            cause: format!("is not well-formed XML: {}", error.to_string().escape_debug()),
-        },
+        Error::NodesLimitReached => XmlError::TooLarge.into(),
+        Error::UnclosedRootNode | Error::UnexpectedEndOfStream => XmlError::CutShort.into(),
+        _ => Mistake::new(Some(error.pos().row as usize), XmlError::Malformed(error)),
     })?;
     let root = document.root_element();
     if tag(root) != "paragroup" {
-        return Err(mistake(
-            root,
-            "is not a parameter export, which begins with <paraGroup>".into(),
-        ));
+        return Err(mistake(root, XmlError::NoExport));
     }
     let mut file = ParameterFile::default();
     for node in root.children().filter(Node::is_element) {
@@ -59,11 +80,9 @@ fn read_trimmed(text: &str) -> Result<ParameterFile, Mistake> {
             "parameter" => read_number(node, &mut file.values)?,
             "param_bit_group" => read_switches(node, &mut file.values)?,
             other => {
-                let known =
+                let nearest =
                     nearest(other, ["filetype", "modualName", "parameter", "param_bit_group"]);
-                let cause =
-                    format!("unknown element {}: the nearest is <{known}>", value::quoted(other));
-                return Err(mistake(node, cause));
+                return Err(mistake(node, XmlError::UnknownElement { tag: other.into(), nearest }));
             }
         }
     }
@@ -79,7 +98,7 @@ fn refuse_deep_nesting(text: &str) -> Result<(), Mistake> {
             depth += 1;
         }
         if depth > MAX_DEPTH {
-            return Err(Mistake::in_file(format!("nests deeper than {MAX_DEPTH} elements")));
+            return Err(XmlError::TooDeep.into());
         }
     }
     Ok(())
@@ -91,25 +110,21 @@ fn read_number(node: Node, values: &mut Parameters) -> Result<(), Mistake> {
     let wanted = letters(&label);
     let Some(&(parameter, label, _, unit)) = FIELDS.iter().find(|field| letters(field.1) == wanted)
     else {
-        let (nearest, label) =
-            (nearest(&label, FIELDS.map(|field| field.1)), value::quoted(&label));
-        let cause = format!("unknown parameter {label}: the nearest known name is \"{nearest}\"");
-        return Err(mistake(name, cause));
+        let nearest = nearest(&label, FIELDS.map(|field| field.1));
+        return Err(mistake(name, XmlError::UnknownParameter { label, nearest }));
     };
     if values.get(parameter).is_some() {
-        return Err(mistake(name, format!("\"{label}\" is given twice")));
+        return Err(mistake(name, XmlError::Twice(quoted(label))));
     }
     // Code pages lose ℃ and Ω, so only a unit's ASCII letters are compared.
     if let Some(given) = child(node, "Unit")? {
         let suffix = parameter.name().rsplit('_').next().unwrap_or_default();
         if !["", &letters(unit), suffix].contains(&letters(&content(given)).as_str()) {
-            let cause =
-                format!("\"{label}\" must be in {unit}, not {}", value::quoted(&content(given)));
-            return Err(mistake(given, cause));
+            return Err(mistake(given, XmlError::Unit { label, unit, given: content(given) }));
         }
     }
     let steps = value::from_text(parameter, &content(written))
-        .map_err(|complaint| mistake(written, format!("\"{label}\" {complaint}")))?;
+        .map_err(|why| mistake(written, XmlError::Value { label, why }))?;
     values.set(parameter, steps);
     Ok(())
 }
@@ -119,19 +134,15 @@ fn read_switches(node: Node, values: &mut Parameters) -> Result<(), Mistake> {
     let (label, groups) = (content(name), switch_groups());
     let Some((label, switches)) = groups.iter().find(|group| letters(&group.0) == letters(&label))
     else {
-        let (label, last) = (value::quoted(&label), groups.len() - 1);
-        return Err(mistake(
-            name,
-            format!("unknown group {label}: there are {GROUP}0 to {GROUP}{last}"),
-        ));
+        return Err(mistake(name, XmlError::UnknownGroup { label, last: groups.len() - 1 }));
     };
     let digits = content(written).to_lowercase();
     let byte = u8::from_str_radix(digits.trim_start_matches("0x"), 16).map_err(|_| {
-        mistake(written, format!("{label} must be from 00 to FF, not {}", value::quoted(&digits)))
+        mistake(written, XmlError::Bits { group: label.clone(), given: digits.clone() })
     })?;
     for (bit, &switch) in switches.iter().enumerate() {
         if values.get(switch).is_some() {
-            return Err(mistake(name, format!("{label} is given twice")));
+            return Err(mistake(name, XmlError::Twice(label.clone())));
         }
         values.set(switch, (byte >> bit & 1).into());
     }
@@ -155,13 +166,14 @@ fn switch_groups() -> Vec<(String, Vec<Parameter>)> {
 fn child<'a>(node: Node<'a, 'a>, name: &str) -> Result<Option<Node<'a, 'a>>, Mistake> {
     let mut found = node.children().filter(|child| tag(*child).eq_ignore_ascii_case(name));
     match (found.next(), found.next()) {
-        (_, Some(second)) => Err(mistake(second, format!("<{name}> is given twice"))),
+        (_, Some(second)) => Err(mistake(second, XmlError::Twice(format!("<{name}>")))),
         (only, None) => Ok(only),
     }
 }
 
-fn required<'a>(node: Node<'a, 'a>, name: &str) -> Result<Node<'a, 'a>, Mistake> {
-    child(node, name)?.ok_or_else(|| mistake(node, format!("<{}> needs a <{name}>", tag(node))))
+fn required<'a>(node: Node<'a, 'a>, name: &'static str) -> Result<Node<'a, 'a>, Mistake> {
+    child(node, name)?
+        .ok_or_else(|| mistake(node, XmlError::Missing { parent: tag(node), child: name }))
 }
 
 fn tag(node: Node) -> String {
@@ -180,8 +192,8 @@ fn letters(label: &str) -> String {
     label.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase()
 }
 
-fn mistake(node: Node, cause: String) -> Mistake {
-    Mistake { line: Some(line_of(node.document().input_text(), node.range().start)), cause }
+fn mistake(node: Node, cause: XmlError) -> Mistake {
+    Mistake::new(Some(line_of(node.document().input_text(), node.range().start)), cause)
 }
 
 pub fn write(file: &ParameterFile) -> String {

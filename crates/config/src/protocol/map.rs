@@ -1,29 +1,22 @@
 //! A register map's file. `docs/register-maps.md` is its reference.
 
-use packgate_bus::modbus::{AMBIGUOUS_BITS, Block, Map, Setting, Switch, Value, reads_bits};
+use packgate_bus::modbus::{AMBIGUOUS_BITS, Block, Field, Map, Setting, Switch, Value, reads_bits};
 use packgate_wire::modbus::{MAX_BITS, MAX_REGISTERS};
 use packgate_wire::pack::{Alarm, MAX_CELLS, MAX_SENSORS, Parameter, Place};
 use packgate_wire::units::{DeciCelsius, Direction, MilliampHours};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::super::section::{Field, Section, parse_table};
-use super::super::{Mistake, text};
-use super::field::{Defaults, Entry, MAX_FACTOR, register};
+use super::MapError;
+use super::entry::{self, Access, ListKeys, NoKeys, ParameterKeys, SensorKeys, SwitchKeys};
+use crate::buses::BAUDS;
+use crate::mistake::Result;
+use crate::node::{self, Node};
+use crate::schema::Readable;
+use crate::text;
 
-type Result<T> = std::result::Result<T, Mistake>;
-
-const KEYS: &[&str] = &[
-    "baud",
-    "function",
-    "word_order",
-    "numbering",
-    "write_function",
-    "max_registers",
-    "blocks",
-    "readings",
-    "alarms",
-    "parameters",
-    "switches",
-];
+/// Those whose keys are the names of the model's readings, alarms and parameters.
+const SECTIONS: [&str; 4] = ["readings", "alarms", "parameters", "switches"];
 const CELLS: &str = "cell_voltages_v";
 const SENSORS: [(&str, Place); 3] = [
     ("cell_temperatures_c", Place::Cell),
@@ -34,35 +27,68 @@ const SENSORS: [(&str, Place); 3] = [
 const MAX_REQUESTS: usize = 16;
 const MAX_BITS_PER_ALARM: usize = 32;
 
+#[derive(Deserialize, JsonSchema)]
+struct Head {
+    #[schemars(range(min = *BAUDS.start(), max = *BAUDS.end()))]
+    baud: Option<u32>,
+    #[serde(flatten)]
+    access: Access,
+    numbering: Option<Numbering>,
+    write_function: Option<u8>,
+    #[schemars(range(min = 2, max = MAX_REGISTERS))]
+    max_registers: Option<u16>,
+    #[serde(default)]
+    #[schemars(length(max = 2 * MAX_REQUESTS))]
+    blocks: Vec<BlockKeys>,
+}
+
+#[derive(PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Numbering {
+    Registers,
+    Bytes,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct BlockKeys {
+    #[schemars(range(min = 1, max = 4))]
+    function: Option<u8>,
+    #[schemars(extend("x-form" = "register", "examples" = ["0x1000"]))]
+    register: u16,
+    #[schemars(extend("examples" = [16]))]
+    count: i64,
+}
+
 pub fn parse(bytes: &[u8]) -> Result<Map> {
-    let text = &with_decimal_points(&text::clean(bytes)?);
-    let table = parse_table(text)?;
-    let file = Section::new(text, "the map".into(), None, table.get_ref(), KEYS)?;
-    let numberings = [("registers", false), ("bytes", true)];
-    let singly = |field: Field<'_>| match field.whole(0..=255)? {
-        function @ (6 | 16) => Ok(function == 6),
-        _ => Err(field.mistake("must be 16, or 6 for a board that writes one register at a time")),
-    };
-    let most = file.optional("max_registers", |field| field.whole(2..=MAX_REGISTERS.into()))?;
+    let text = with_decimal_points(&text::clean(bytes)?);
+    let document = node::parse(&text)?;
+    let root = Node::root(&document, "the map");
+    let head: Head = root.read_beside(&SECTIONS)?;
+    if !matches!(head.write_function, None | Some(6 | 16)) {
+        return Err(root.at("write_function").refuse(MapError::WriteFunction));
+    }
     let map = Map {
-        baud: file.optional("baud", |field| field.whole(1200..=4_000_000))?.unwrap_or(9600),
-        counts_bytes: file.optional("numbering", |field| field.choice(numberings))? == Some(true),
-        writes_singly: file.optional("write_function", singly)? == Some(true),
-        max_registers: most.map_or(MAX_REGISTERS, |most| most as u16),
+        baud: head.baud.unwrap_or(9600),
+        counts_bytes: head.numbering == Some(Numbering::Bytes),
+        writes_singly: head.write_function == Some(6),
+        max_registers: head.max_registers.unwrap_or(MAX_REGISTERS),
         ..Map::default()
     };
-    let mut reader = Reader { map, defaults: Defaults::USUAL.within(&file)? };
-    file.optional("blocks", |blocks| reader.blocks(blocks))?;
-    let readings = file.require("readings", "a section headed [readings]")?;
+    let mut reader = Reader { map, access: head.access };
+    for (block, node) in head.blocks.iter().zip(root.at("blocks").items()) {
+        reader.block(block, node.at("count"))?;
+    }
+    let [readings, alarms, parameters, switches] = SECTIONS.map(|key| root.at(key).given());
+    let readings = readings.ok_or_else(|| root.lacks("readings", "a section headed [readings]"))?;
     reader.readings(readings)?;
-    file.optional("alarms", |alarms| reader.alarms(alarms))?;
-    file.optional("parameters", |parameters| reader.parameters(parameters))?;
-    file.optional("switches", |switches| reader.switches(switches))?;
+    alarms.map_or(Ok(()), |section| reader.alarms(section))?;
+    parameters.map_or(Ok(()), |section| reader.parameters(section))?;
+    switches.map_or(Ok(()), |section| reader.switches(section))?;
     match reader.map.plan(reader.map.reading_fields()).len() {
         ..=MAX_REQUESTS => Ok(reader.map),
-        requests => Err(readings.mistake(format_args!(
-            "and `alarms` take {requests} requests, and at most {MAX_REQUESTS} are made: list `blocks` that span the gaps between their registers"
-        ))),
+        requests => {
+            Err(readings.refuse(MapError::TooManyRequests { requests, most: MAX_REQUESTS }))
+        }
     }
 }
 
@@ -78,172 +104,148 @@ fn with_decimal_points(text: &str) -> String {
     Vec::from_iter(text.split('=').map(|value| mend(value).unwrap_or(value.into()))).join("=")
 }
 
+/// Which of `known` the section has. It may have no other keys.
+fn given<'a, T: Copy>(
+    section: Node<'a>,
+    known: &[T],
+    name: fn(T) -> &'static str,
+) -> Result<Vec<(T, Node<'a>)>> {
+    section.check_keys(&Vec::from_iter(known.iter().copied().map(name)))?;
+    Ok(known.iter().filter_map(|&it| Some((it, section.at(name(it)).given()?))).collect())
+}
+
+fn check_writable(node: Node<'_>, field: &Field) -> Result<()> {
+    if reads_bits(field.function) { Err(node.refuse(MapError::CoilWritten)) } else { Ok(()) }
+}
+
 struct Reader {
     map: Map,
-    defaults: Defaults,
+    access: Access,
 }
 
 impl Reader {
-    fn entry<'a>(&self, entry: Field<'a>, more: &[&'static str]) -> Result<Entry<'a>> {
-        Entry::read(entry, more, &self.map, self.defaults)
-    }
-
-    /// An entry with a `count`, or a list of them.
-    fn list(&self, list: Field<'_>, most: usize) -> Result<Vec<packgate_bus::modbus::Field>> {
-        self.list_with(list, most, &["count"])
-    }
-
-    fn list_with(
+    /// An entry with a `count`, or a list of them. Absent, it is empty.
+    fn list<Own: Clone + Readable>(
         &self,
-        list: Field<'_>,
+        list: Node<'_>,
         most: usize,
-        keys: &[&'static str],
-    ) -> Result<Vec<packgate_bus::modbus::Field>> {
+    ) -> Result<Vec<(Field, Own)>> {
         let mut fields = Vec::new();
         for item in list.items() {
-            fields.extend(self.entry(item, keys)?.repeated(
-                item,
-                MAX_CELLS.max(most),
-                &self.map,
-            )?);
+            let (first, ListKeys::<Own> { count, own }) =
+                entry::read(item, &self.map, self.access)?;
+            let count =
+                item.at("count").whole(count.unwrap_or(1), 1..=MAX_CELLS.max(most) as u32)?;
+            for index in 0..count {
+                let field = Field { place: first.place + index * first.kind.size(), ..first };
+                fields.push((entry::within_memory(item, field, &self.map)?, own.clone()));
+            }
             if fields.len() > most {
-                return Err(item.mistake(format_args!("is too long: there is room for {most}")));
+                return Err(item.refuse(MapError::ListTooLong(most)));
             }
         }
-        if fields.is_empty() { Err(list.mistake("is an empty list")) } else { Ok(fields) }
+        match list.given() {
+            Some(_) if fields.is_empty() => Err(list.refuse(MapError::EmptyList)),
+            _ => Ok(fields),
+        }
     }
 
-    fn blocks(&mut self, blocks: Field<'_>) -> Result<()> {
-        for item in blocks.items() {
-            let section = item.section(&["function", "register", "count"])?;
-            let function = self.defaults.within(&section)?.function;
-            let most = if reads_bits(function) { MAX_BITS } else { self.map.max_registers };
-            let field = section.require("count", "count = 16")?;
-            let count = field.whole(1..=most.into())? as u16;
-            if reads_bits(function) && AMBIGUOUS_BITS.contains(&count) {
-                return Err(
-                    field.mistake("must not be 17 to 24 bits: that reply looks like a request")
-                );
-            }
-            if self.map.blocks.len() == 2 * MAX_REQUESTS {
-                return Err(item.mistake(format_args!("may have at most {}", 2 * MAX_REQUESTS)));
-            }
-            self.map.blocks.push(Block { function, register: register(&section)?, count });
+    fn block(&mut self, block: &BlockKeys, count_node: Node<'_>) -> Result<()> {
+        let function = self.access.function(block.function);
+        let most = if reads_bits(function) { MAX_BITS } else { self.map.max_registers };
+        let count = count_node.whole(block.count, 1..=most.into())? as u16;
+        if reads_bits(function) && AMBIGUOUS_BITS.contains(&count) {
+            return Err(count_node.refuse(MapError::AmbiguousBits));
         }
+        self.map.blocks.push(Block { function, register: block.register, count });
         Ok(())
     }
 
-    fn readings(&mut self, readings: Field<'_>) -> Result<()> {
+    fn readings(&mut self, section: Node<'_>) -> Result<()> {
         let names = Value::ALL.iter().map(|value| value.name());
-        let keys: Vec<_> = names.chain([CELLS]).chain(SENSORS.map(|sensor| sensor.0)).collect();
-        let section = readings.section(&keys)?;
-        for needed in [Value::Voltage, Value::Current].map(Value::name) {
-            section
-                .require(needed, &format!("{needed} = {{ register = 0x1000, scale = 0.01 }}"))?;
+        section.check_keys(&Vec::from_iter(names.chain([CELLS]).chain(SENSORS.map(|it| it.0))))?;
+        for (key, example) in [
+            (Value::Voltage.name(), "0x1000, scale = 0.01"),
+            (Value::Current.name(), "0x1001, type = \"i16\", scale = 0.01"),
+            (CELLS, "0x1100, count = 16, scale = 0.001"),
+        ] {
+            let lacking = || section.lacks(key, format!("{key} = {{ register = {example} }}"));
+            section.at(key).given().ok_or_else(lacking)?;
         }
+        let node_of = |value: Value| section.at(value.name()).given();
         for &value in Value::ALL {
-            section.optional(value.name(), |written| self.value(value, written))?;
+            node_of(value).map_or(Ok(()), |node| self.value(value, node))?;
         }
-        self.whole_gauge(&section)?;
-        let example = format!("{CELLS} = {{ register = 0x1100, count = 16, scale = 0.001 }}");
-        let cells = section.require(CELLS, &example)?;
-        self.map.cells = self.list(cells, MAX_CELLS)?;
+        // A state of charge or a remaining capacity alone makes no gauge, and would go unused.
+        let capacity = node_of(Value::Full).or(node_of(Value::Rated));
+        if let (Some(alone), None) = (node_of(Value::Soc).xor(node_of(Value::Remaining)), capacity)
+        {
+            return Err(alone.refuse(MapError::NoCapacity));
+        }
+        let cells = self.list::<NoKeys>(section.at(CELLS), MAX_CELLS)?;
+        self.map.cells = cells.into_iter().map(|(field, _)| field).collect();
         if self.map.cells.len() == 1 {
-            return Err(cells.mistake("has only one cell: give their `count`"));
+            return Err(section.at(CELLS).refuse(MapError::OneCell));
         }
         for (key, place) in SENSORS {
             let room = MAX_SENSORS - self.map.sensors.len();
-            section.optional(key, |list| self.sensors(place, list, room))?;
+            for (field, SensorKeys { absent }) in self.list(section.at(key), room)? {
+                self.map.sensors.push((place, field));
+                self.map.absent_sensors.extend(absent.map(|it| (field, DeciCelsius::from_f64(it))));
+            }
         }
         Ok(())
     }
 
-    fn sensors(&mut self, place: Place, list: Field<'_>, room: usize) -> Result<()> {
-        const KEYS: &[&str] = &["count", "absent"];
-        let fields = self.list_with(list, room, KEYS)?;
-        self.map.sensors.extend(fields.into_iter().map(|field| (place, field)));
-        for item in list.items() {
-            let entry = self.entry(item, KEYS)?;
-            let number = |field: Field<'_>| field.number(-MAX_FACTOR..=MAX_FACTOR);
-            let Some(absent) = entry.section.optional("absent", number)? else { continue };
-            let fields = entry.repeated(item, room, &self.map)?.into_iter();
-            self.map.absent_sensors.extend(fields.map(|it| (it, DeciCelsius::from_f64(absent))));
-        }
-        Ok(())
-    }
-
-    fn value(&mut self, value: Value, written: Field<'_>) -> Result<()> {
-        if value == Value::Rated && !written.is_section() {
-            self.map.rated = Some(MilliampHours::from_f64(written.number(1.0..=10_000.0)?));
+    fn value(&mut self, value: Value, node: Node<'_>) -> Result<()> {
+        if value == Value::Rated && node.table().is_none() {
+            self.map.rated =
+                Some(MilliampHours::from_f64(node.bounded(node.read()?, 1.0..=10_000.0)?));
             return Ok(());
         }
-        let field = self.entry(written, &[])?.field;
+        let (field, NoKeys {}) = entry::read(node, &self.map, self.access)?;
         if value == Value::Current && !field.has_both_signs() {
-            return Err(written.mistake(
-                r#"cannot tell a charge from a discharge: give it a signed `type`, such as "i16", or its `offset`"#,
-            ));
+            return Err(node.refuse(MapError::Unsigned));
         }
         self.map.values.push((value, field));
         Ok(())
     }
 
-    /// A state of charge or a remaining capacity alone makes no gauge, and would go unused.
-    fn whole_gauge(&self, section: &Section<'_>) -> Result<()> {
-        let [soc, remaining, full, rated] =
-            [Value::Soc, Value::Remaining, Value::Full, Value::Rated]
-                .map(|value| section.get(value.name()));
-        match (soc.xor(remaining), full.or(rated)) {
-            (Some(alone), None) => Err(alone.mistake(
-                "needs the pack's capacity too: add `full_ah`, or what the label says, like rated_ah = 100",
-            )),
-            _ => Ok(()),
-        }
-    }
-
-    fn alarms(&mut self, alarms: Field<'_>) -> Result<()> {
-        let section =
-            alarms.section(&Vec::from_iter(Alarm::ALL.iter().map(|alarm| alarm.name())))?;
-        for &alarm in Alarm::ALL {
-            let fields =
-                section.optional(alarm.name(), |list| self.list(list, MAX_BITS_PER_ALARM))?;
-            self.map.alarms.extend(fields.into_iter().flatten().map(|field| (alarm, field)));
+    fn alarms(&mut self, section: Node<'_>) -> Result<()> {
+        for (alarm, node) in given(section, Alarm::ALL, Alarm::name)? {
+            let fields = self.list::<NoKeys>(node, MAX_BITS_PER_ALARM)?;
+            self.map.alarms.extend(fields.into_iter().map(|(field, _)| (alarm, field)));
         }
         Ok(())
     }
 
-    fn parameters(&mut self, parameters: Field<'_>) -> Result<()> {
-        let names = Parameter::ALL.iter().map(|parameter| parameter.name());
-        let section = parameters.section(&Vec::from_iter(names))?;
-        for &parameter in Parameter::ALL {
-            let Some(written) = section.get(parameter.name()) else { continue };
-            let entry = self.entry(written, &["writable"])?;
-            let writable = entry.section.optional("writable", Field::flag)?.unwrap_or(false);
+    fn parameters(&mut self, section: Node<'_>) -> Result<()> {
+        for (parameter, node) in given(section, Parameter::ALL, Parameter::name)? {
+            let (field, ParameterKeys { writable }) = entry::read(node, &self.map, self.access)?;
             if writable {
-                entry.writable(written)?;
+                check_writable(node, &field)?;
             }
-            self.map.settings.push(Setting { parameter, field: entry.field, writable });
+            self.map.settings.push(Setting { parameter, field, writable });
         }
         Ok(())
     }
 
-    fn switches(&mut self, switches: Field<'_>) -> Result<()> {
-        let keys = ["charge", "discharge"];
-        let section = switches.section(&keys)?;
-        section.require("discharge", "discharge = { register = 0x2000, on = 1, off = 0 }")?;
+    fn switches(&mut self, section: Node<'_>) -> Result<()> {
+        let keys = [("charge", Direction::Charge), ("discharge", Direction::Discharge)];
+        let switches = given(section, &keys, |key| key.0)?;
+        let example = "discharge = { register = 0x2000, on = 1, off = 0 }";
+        section.at("discharge").given().ok_or_else(|| section.lacks("discharge", example))?;
         if !self.map.values.iter().any(|value| value.0 == Value::DischargeEnabled) {
-            return Err(switches
-                .mistake("needs `discharge_enabled` in [readings], to see what it has done"));
+            return Err(section.refuse(MapError::SwitchUnread));
         }
-        for (key, direction) in keys.into_iter().zip(Direction::BOTH) {
-            let Some(written) = section.get(key) else { continue };
-            let entry = self.entry(written, &["on", "off"])?;
-            entry.writable(written)?;
-            let value = |key| entry.section.optional(key, |field| field.number(0.0..=MAX_FACTOR));
-            let (on, off) = (value("on")?.unwrap_or(1.0), value("off")?.unwrap_or(0.0));
+        for ((_, direction), node) in switches {
+            let (field, SwitchKeys { on, off }) = entry::read(node, &self.map, self.access)?;
+            check_writable(node, &field)?;
+            let (on, off) = (on.unwrap_or(1.0), off.unwrap_or(0.0));
             if on == off {
-                return Err(written.mistake("has the same value for `on` and `off`"));
+                return Err(node.refuse(MapError::OnIsOff));
             }
-            self.map.switches[direction] = Some(Switch { field: entry.field, on, off });
+            self.map.switches[direction] = Some(Switch { field, on, off });
         }
         Ok(())
     }

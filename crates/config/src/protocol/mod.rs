@@ -1,38 +1,110 @@
-//! A bus's `protocol`, and the keys that only one protocol has.
+//! A bus's `protocol`, and the keys that only some protocols have.
 
-mod field;
+mod entry;
+mod error;
 mod map;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
 
-use packgate_bus::modbus::{Map, Modbus};
-use packgate_bus::{Daly, Jbd, PROTOCOLS, Pace, Protocol, Pylontech};
-use packgate_wire::daly::Polarity;
-use packgate_wire::pace::Dialect;
+pub use error::MapError;
+use packgate_bus::modbus::{self, Map, Modbus, SHIPPED_MAPS};
+use packgate_bus::{Order, PROTOCOLS, Protocol, Query};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-use super::section::{Field, Section};
-use super::{ConfigError, Mistake, text};
+use crate::mistake::{Cause, Complaint, Mistake, Names, Result};
+use crate::node::Node;
+use crate::{ConfigError, text};
 
-/// Each key, and the protocols that have it.
-const OWN_KEYS: [(&str, &[&str]); 4] = [
-    ("map", &["modbus"]),
-    ("dialect", &["pace", "pylontech"]),
-    ("invert_current", &["daly"]),
-    ("password", &["jbd"]),
-];
+/// A key of `[[bus]]` that only some protocols have.
+#[derive(Clone, Copy)]
+pub enum OwnKey {
+    Map,
+    Dialect,
+    InvertCurrent,
+    Password,
+}
 
-const SHIPPED_MAPS: [(&str, &str); 2] = [
-    ("jk-pb", include_str!("../../../../config/maps/jk-pb.toml")),
-    ("seplos-v3", include_str!("../../../../config/maps/seplos-v3.toml")),
-];
+impl OwnKey {
+    pub fn is_of(self, protocol: &dyn Protocol) -> bool {
+        match self {
+            Self::Map => protocol.name() == modbus::NAME,
+            Self::Dialect => !protocol.dialects().is_empty(),
+            Self::InvertCurrent => protocol.inverted().is_some(),
+            Self::Password => protocol.with_password([0; 6]).is_some(),
+        }
+    }
+
+    pub fn owners(self) -> Names {
+        PROTOCOLS.iter().filter(|&&it| self.is_of(it)).map(|it| it.name()).collect()
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub(crate) struct ProtocolKeys {
+    /// What the packs speak. `packgate scan` finds it.
+    #[schemars(extend("examples" = [PROTOCOLS[0].name()]))]
+    protocol: String,
+    /// For Modbus: the name of a register map that is built in, or its file.
+    map: Option<String>,
+    /// For a protocol that has several.
+    dialect: Option<String>,
+    /// For a board that shows a discharge while it is being charged.
+    invert_current: Option<bool>,
+    /// The six characters that open a locked board's settings.
+    password: Option<String>,
+}
+
+impl ProtocolKeys {
+    pub fn protocol(&self, bus: Node<'_>, folder: &Path) -> Result<&'static dyn Protocol> {
+        let named = PROTOCOLS.iter().map(|&protocol| (protocol.name(), protocol));
+        let plain = bus.at("protocol").choose(&self.protocol, named)?;
+        for (name, key) in [
+            ("map", OwnKey::Map),
+            ("dialect", OwnKey::Dialect),
+            ("invert_current", OwnKey::InvertCurrent),
+            ("password", OwnKey::Password),
+        ] {
+            if let Some(given) = bus.at(name).given().filter(|_| !key.is_of(plain)) {
+                return Err(given.refuse(Complaint::OnlyFor(key.owners())));
+            }
+        }
+        if OwnKey::Map.is_of(plain) {
+            let example = || format!("map = {} or \"my-board.toml\"", shipped_maps());
+            let source = self.map.as_ref().ok_or_else(|| bus.lacks("map", example()))?;
+            let map = load_map(source, folder).map_err(Complaint::MapRefused);
+            return map.map(modbus).map_err(|complaint| bus.at("map").refuse(complaint));
+        }
+        let mut protocol = plain;
+        if let Some(dialect) = &self.dialect {
+            protocol = bus.at("dialect").choose(dialect, plain.dialects())?;
+        }
+        if let Some(password) = &self.password {
+            let locked =
+                password.as_bytes().try_into().ok().and_then(|it| protocol.with_password(it));
+            protocol =
+                Box::leak(locked.ok_or_else(|| bus.at("password").refuse(Complaint::Password))?);
+        }
+        Ok(protocol.inverted().filter(|_| self.invert_current == Some(true)).unwrap_or(protocol))
+    }
+}
 
 /// Every protocol in each form that sends other requests, with the maps that are compiled in.
 pub fn variants() -> Vec<&'static dyn Protocol> {
-    let plain = PROTOCOLS.iter().copied().filter(|protocol| protocol.name() != "modbus");
+    let request = |it: &dyn Protocol| it.request(Some(1), &Order::Read(Query::Telemetry));
+    let plain = PROTOCOLS.iter().copied().filter(|&protocol| !OwnKey::Map.is_of(protocol));
+    let dialects = plain.clone().flat_map(|usual| {
+        let all = usual.dialects().into_iter().map(|(_, dialect)| dialect);
+        all.filter(move |&dialect| request(dialect) != request(usual))
+    });
     let maps = SHIPPED_MAPS.iter().filter_map(|(name, _)| load_map(name, Path::new("")).ok());
-    plain.chain([&Pace(Dialect::Eg4) as _]).chain(maps.map(modbus)).collect()
+    plain.chain(dialects).chain(maps.map(modbus)).collect()
+}
+
+pub fn shipped_maps() -> Names {
+    SHIPPED_MAPS.iter().map(|(name, _)| name).collect()
 }
 
 pub fn modbus(map: &'static Map) -> &'static dyn Protocol {
@@ -45,61 +117,11 @@ fn keep<T>(value: T) -> &'static T {
 }
 
 /// `source` is the name of a map that is compiled in, or a file, which may be relative to `folder`.
-pub fn load_map(source: &str, folder: &Path) -> Result<&'static Map, ConfigError> {
+pub fn load_map(source: &str, folder: &Path) -> std::result::Result<&'static Map, ConfigError> {
     let file = folder.join(source);
     let shipped = SHIPPED_MAPS.iter().find(|(name, _)| name.eq_ignore_ascii_case(source));
     let bytes = shipped.map_or_else(|| text::read(&file), |(_, text)| Ok(text.as_bytes().into()));
-    let hint = |mistake: Mistake| {
-        let names = SHIPPED_MAPS.map(|(name, _)| name).join("\" and \"");
-        Mistake::in_file(format!("{}. The maps that need no file are \"{names}\"", mistake.cause))
-    };
-    let map = bytes.map_err(hint).and_then(|bytes| map::parse(&bytes));
-    map.map(|map| keep(Map { source: source.into(), ..map }))
-        .map_err(|mistake| ConfigError { file, mistake })
-}
-
-pub(super) fn read(section: &Section<'_>, folder: &Path) -> Result<&'static dyn Protocol, Mistake> {
-    let plain = section
-        .require("protocol", r#"protocol = "emu""#)?
-        .choice(PROTOCOLS.iter().map(|&protocol| (protocol.name(), protocol)))?;
-    for (key, owners) in OWN_KEYS.into_iter().filter(|own| !own.1.contains(&plain.name())) {
-        if let Some(field) = section.get(key) {
-            let owner = owners.join("\" or \"");
-            return Err(field.mistake(format_args!("is only for the protocol \"{owner}\"")));
-        }
-    }
-    if plain.name() == "modbus" {
-        let field = section.require("map", r#"map = "jk-pb", or map = "my-board.toml""#)?;
-        let map = load_map(field.text()?, folder);
-        return map.map(modbus).map_err(|error| field.mistake(format_args!("is refused: {error}")));
-    }
-    Ok(if let Some(field) = section.get("dialect") {
-        match plain.name() {
-            "pace" => keep(Pace(field.choice(Dialect::ALL.map(|it| (it.name(), it)))?)),
-            _ => keep(field.choice(Pylontech::DIALECTS)?),
-        }
-    } else if let Some(field) = section.get("password") {
-        let wrong = |_| field.mistake("must be 6 plain letters or digits, in quotes");
-        let password = field.text().unwrap_or_default().as_bytes().try_into().map_err(wrong)?;
-        keep(Jbd { password: Some(password) })
-    } else if section.optional("invert_current", Field::flag)? == Some(true) {
-        &Daly(Polarity::Inverted)
-    } else {
-        plain
-    })
-}
-
-/// For a protocol without addresses: its one pack, which any number may name.
-pub(super) fn read_only_address(
-    section: &Section<'_>,
-    protocol: &dyn Protocol,
-) -> Result<Vec<u8>, Mistake> {
-    let Some(field) = section.get("addresses") else { return Ok(protocol.addresses().collect()) };
-    match field.items()[..] {
-        [only] => Ok(vec![only.whole(0..=255)? as u8]),
-        _ => Err(field.mistake(format_args!(
-            "must list one pack: {} has no addresses, so each pack needs a port and a [[bus]] of its own",
-            protocol.name()
-        ))),
-    }
+    let bytes = bytes.map_err(|mistake| Mistake::from(Cause::NoMap(mistake.cause)));
+    let map = bytes.and_then(|bytes| map::parse(&bytes)).map_err(|mistake| mistake.of(&file))?;
+    Ok(keep(Map { source: source.into(), ..map }))
 }

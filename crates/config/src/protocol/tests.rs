@@ -6,7 +6,7 @@ use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millivolts};
 use proptest::prelude::*;
 
 use super::super::{Config, Mistake};
-use super::{SHIPPED_MAPS, map, variants};
+use super::{map, shipped_maps, variants};
 
 const EXAMPLE: &str = include_str!("../../../../config/maps/example.toml");
 const LEAST: &str = "[readings]
@@ -30,7 +30,7 @@ fn image(map: &Map, register: u16, words: &[u16]) -> Image {
 fn every_shipped_map_is_among_the_variants() {
     let maps = variants().into_iter().flat_map(|protocol| protocol.keys());
     let maps: Vec<_> = maps.filter(|key| key.0 == "map").map(|key| key.1).collect();
-    assert_eq!(maps, SHIPPED_MAPS.map(|(name, _)| name));
+    assert_eq!(maps, shipped_maps().0);
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn a_mistake_names_its_line_and_its_cause() {
     ] {
         let mistake = map::parse(format!("{LEAST}{added}").as_bytes()).unwrap_err();
         assert!(
-            mistake.line == Some(line) && mistake.cause.contains(cause),
+            mistake.line == Some(line) && mistake.cause.to_string().contains(cause),
             "{added}: {mistake:?}"
         );
     }
@@ -112,7 +112,10 @@ fn a_reading_that_could_never_be_right_is_refused() {
         (", scale = 0.001", "", 4, "`cell_voltages_v` would count in whole volts"),
     ] {
         let mistake = map::parse(LEAST.replace(right, wrong).as_bytes()).unwrap_err();
-        assert!(mistake.line == Some(line) && mistake.cause.contains(cause), "{mistake:?}");
+        assert!(
+            mistake.line == Some(line) && mistake.cause.to_string().contains(cause),
+            "{mistake:?}"
+        );
     }
 }
 
@@ -158,7 +161,10 @@ fn a_protocols_wrong_keys_are_refused_with_the_cause() {
         ("protocol = 'modbus'\nmap = 'jkpb'", r#"need no file are "jk-pb""#),
     ] {
         let mistake = site(keys).unwrap_err();
-        assert!(mistake.line == Some(6) && mistake.cause.contains(cause), "{keys}: {mistake:?}");
+        assert!(
+            mistake.line == Some(6) && mistake.cause.to_string().contains(cause),
+            "{keys}: {mistake:?}"
+        );
     }
 }
 
@@ -178,7 +184,7 @@ proptest! {
                 let cells = map.reading(&image(&map, 0, &words)).cells;
                 prop_assert!(cells.is_none_or(|cells| cells.len() <= map.cells.len()));
             }
-            Err(mistake) => prop_assert!(!mistake.cause.is_empty()),
+            Err(mistake) => prop_assert!(!mistake.cause.to_string().is_empty()),
         }
     }
 }

@@ -1,0 +1,42 @@
+//! What can be wrong with an entry of a register map.
+
+/// Its sentence follows the entry's key.
+#[derive(Debug, thiserror::Error)]
+pub enum MapError {
+    #[error("must be 16, or 6 for a board that writes one register at a time")]
+    WriteFunction,
+    #[error(
+        "and `alarms` take {requests} requests, and at most {most} are made: list `blocks` that span the gaps between their registers"
+    )]
+    TooManyRequests { requests: usize, most: usize },
+    #[error("must not be 17 to 24 bits: that reply looks like a request")]
+    AmbiguousBits,
+    #[error("must say where it is, like {{ register = 0x1000 }}")]
+    NoEntry,
+    #[error("is for registers, and function {0} reads bits")]
+    TypeOfBits(u8),
+    #[error("has a `scale` of 0, so it would never change")]
+    ZeroScale,
+    #[error("would count in whole volts: give its `scale`, such as 0.001 for millivolts")]
+    WholeVolts,
+    #[error("reaches past the last register, 65535")]
+    PastLastRegister,
+    #[error("cannot be written: packgate writes registers, not coils")]
+    CoilWritten,
+    #[error("is too long: there is room for {0}")]
+    ListTooLong(usize),
+    #[error("is an empty list")]
+    EmptyList,
+    #[error("has only one cell: give their `count`")]
+    OneCell,
+    #[error(r#"cannot tell a charge from a discharge: give it a signed `type`, such as "i16", or its `offset`"#)]
+    Unsigned,
+    #[error(
+        "needs the pack's capacity too: add `full_ah`, or what the label says, like rated_ah = 100"
+    )]
+    NoCapacity,
+    #[error("needs `discharge_enabled` in [readings], to see what it has done")]
+    SwitchUnread,
+    #[error("has the same value for `on` and `off`")]
+    OnIsOff,
+}
