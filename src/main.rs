@@ -8,7 +8,6 @@ mod blackbox;
 mod bus;
 mod cli;
 mod clock;
-mod config;
 mod control;
 mod daemon;
 mod diagnosis;
@@ -18,9 +17,12 @@ mod inverter;
 mod listen;
 mod metrics;
 mod operations;
+mod runtime;
 mod serial;
 mod simulation;
 mod view;
+
+use packgate_config as config;
 
 fn main() -> std::process::ExitCode {
     cli::main()

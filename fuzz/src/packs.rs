@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use packgate_bank::{Bank, Chemistry, Pack, Settings, Source, Topology};
 use packgate_bus::modbus::{Field, Kind, Map, Modbus, Setting, Value};
 use packgate_bus::{
-    Answer, Dialogue, Order, Outcome, Pace, Piece, Protocol, Query, Step, protocol_named,
+    Answer, Dialogue, DialogueAction, Order, Outcome, Pace, Piece, Protocol, Query, protocol_named,
 };
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::{Alarm, Parameter, Place, Report};
@@ -99,10 +99,12 @@ fn converse(protocol: &'static dyn Protocol, order: Order, data: &[u8]) -> Optio
     let (mut payloads, mut request) = (pieces(data), Vec::new());
     for _ in 0..MAX_STEPS + data.len() {
         match dialogue.step() {
-            Step::Done(Answer::Given(Outcome::Report { report, .. })) => return Some(*report),
-            Step::Done(_) => return None,
-            Step::Send(next) => request = next,
-            Step::Listen => match payloads.next() {
+            DialogueAction::Done(Answer::Given(Outcome::Report { report, .. })) => {
+                return Some(*report);
+            }
+            DialogueAction::Done(_) => return None,
+            DialogueAction::Send(next) => request = next,
+            DialogueAction::Listen => match payloads.next() {
                 None | Some([]) => dialogue.note_silence(),
                 Some(payload) => _ = dialogue.hear(&reply(protocol.name(), &request, payload)),
             },
@@ -117,16 +119,16 @@ fn with_command(name: &str, request: Vec<u8>, command: u8) -> Vec<u8> {
         "daly" => {
             daly::Frame { command, ..daly::Frame::parse(&request).unwrap() }.to_bytes().to_vec()
         }
-        "jk" | "modbus" => request,
         _ => {
-            let asked = ydt::Frame::parse(&request).unwrap();
+            let Ok(asked) = ydt::Frame::parse(&request) else { return request };
             let info = [if command.is_multiple_of(4) { 0xFF } else { 1 }].into();
             ydt::Frame { code: command | 0x40, info, ..asked }.to_bytes().to_vec()
         }
     }
 }
 
-/// A sound frame that answers `request`, with as much of `payload` as it holds.
+/// A sound frame that answers `request`, with as much of `payload` as it holds. Of other framings, the
+/// bare payload.
 fn reply(name: &str, request: &[u8], payload: &[u8]) -> Vec<u8> {
     let bytes = payload.iter().copied();
     match name {
@@ -142,7 +144,7 @@ fn reply(name: &str, request: &[u8], payload: &[u8]) -> Vec<u8> {
             modbus::Frame { body, ..modbus::Frame::parse(request).unwrap() }.to_bytes().to_vec()
         }
         _ => {
-            let asked = ydt::Frame::parse(request).unwrap();
+            let Ok(asked) = ydt::Frame::parse(request) else { return payload.into() };
             let code = if asked.code == 0x5A { asked.code } else { 0 };
             ydt::Frame { code, info: bytes.take(255).collect(), ..asked }.to_bytes().to_vec()
         }

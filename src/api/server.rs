@@ -31,14 +31,14 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 
 /// What outlasts a change of the configuration, so that no client is turned away or logged out by one.
-pub struct Door {
+pub struct Endpoint {
     /// With the address that was asked for.
     bound: Mutex<Option<(SocketAddr, TcpListener)>>,
     keyring: Arc<Keyring>,
     sessions: Arc<Sessions>,
 }
 
-impl Door {
+impl Endpoint {
     pub fn start(bound: Option<(SocketAddr, TcpListener)>, state: Arc<StateDatabase>) -> Arc<Self> {
         let keyring = Arc::new(Keyring::new(state));
         tokio::spawn(keyring.clone().follow());
@@ -58,7 +58,7 @@ impl Door {
 /// Serves until it is dropped; answers that are under way then are finished. A port or a certificate that cannot
 /// be had is tried again: it is no reason to black out a house.
 pub async fn serve(
-    door: Arc<Door>,
+    endpoint: Arc<Endpoint>,
     snapshots: Snapshots,
     history: Arc<History>,
     operations: Arc<Operations>,
@@ -66,7 +66,7 @@ pub async fn serve(
 ) {
     let http = snapshots.borrow().config.http.clone();
     let (listener, tls) = loop {
-        let opened = door.open(&http);
+        let opened = endpoint.open(&http);
         let trouble = opened.as_ref().err().map(|trouble| {
             format!("{trouble}. Control goes on, without the dashboard and the API")
         });
@@ -84,7 +84,7 @@ pub async fn serve(
         );
     }
 
-    let guard = Guard::new(http, door.keyring.clone(), door.sessions.clone());
+    let guard = Guard::new(http, endpoint.keyring.clone(), endpoint.sessions.clone());
     let router = super::router(snapshots, history, operations, Arc::new(guard));
     listen::accept_for_ever(listener, MAX_CONNECTIONS, |Connection { stream, peer, closing }| {
         let (router, tls) = (router.clone(), tls.clone());

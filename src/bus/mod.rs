@@ -9,8 +9,8 @@ use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
 
-use packgate_bus::{Action, Event, Job};
-use packgate_gateway::Ticket;
+use packgate_bus::{Action, Event, Job, Loss};
+use packgate_gateway::{DeviceId, Ticket};
 use packgate_wire::units::Millis;
 use reader::Reader;
 use verdicts::Verdicts;
@@ -33,9 +33,10 @@ const NOISE_REST: Duration = Duration::from_millis(5);
 
 pub struct Port {
     bus: Bus,
-    /// The bus's place in the configuration, and its first pack's in the bank.
+    /// The bus's place in the configuration.
     index: usize,
-    first_pack: usize,
+    /// In the order of its addresses.
+    devices: Vec<DeviceId>,
     reader: Reader,
     inbox: Inbox,
     verdicts: Verdicts,
@@ -52,12 +53,12 @@ impl Port {
         commands: Receiver<Command>,
     ) -> Self {
         let bus = config.buses[index].clone();
-        let first_pack = config.first_pack(index);
+        let seats = config.packs.iter().filter(|seat| seat.bus == index);
         Self {
             reader: Reader::new(&bus, clock::now()),
             bus,
             index,
-            first_pack,
+            devices: seats.map(|seat| DeviceId::pack(&seat.id)).collect(),
             inbox,
             verdicts: Verdicts::new(),
             tape,
@@ -84,17 +85,7 @@ impl Port {
             self.take_commands();
             // Before the next request, which may have to be the last one again.
             self.forward_events();
-            for ruling in self.verdicts.take() {
-                match ruling {
-                    Ruling::Believed => {}
-                    Ruling::ReadingDoubted { pack } => {
-                        self.reader.ask_again(pack - self.first_pack)
-                    }
-                    Ruling::ParametersDoubted { pack } => {
-                        self.reader.read_parameters_again(pack - self.first_pack)
-                    }
-                }
-            }
+            self.take_rulings();
             let action = self.reader.action(clock::now());
             // Before a request and never after one, whose reply would be lost.
             if self.bus.listen_only || matches!(action, Action::Send(_)) {
@@ -142,13 +133,33 @@ impl Port {
         }
     }
 
+    fn take_rulings(&mut self) {
+        for ruling in self.verdicts.take() {
+            let (device, ask): (_, fn(&mut Reader, usize)) = match ruling {
+                Ruling::Believed => continue,
+                Ruling::ReadingDoubted(device) => (device, Reader::ask_again),
+                Ruling::ParametersDoubted(device) => (device, Reader::read_parameters_again),
+            };
+            if let Some(pack) = self.devices.iter().position(|own| *own == device) {
+                ask(&mut self.reader, pack);
+            }
+        }
+    }
+
     fn take_commands(&mut self) {
         for command in self.commands.try_iter() {
             match command {
                 Command::Quiet(quiet) => self.reader.set_quiet(quiet),
-                Command::Job(job) => {
-                    let pack = job.pack.map(|pack| pack - self.first_pack);
-                    self.reader.submit(Job { pack, ..job });
+                Command::Order { ticket, device, order } => {
+                    match device.map(|device| self.devices.iter().position(|own| *own == device)) {
+                        // It must never become a broadcast.
+                        Some(None) => {
+                            self.inbox.send(Input::Answer { ticket, answer: Err(Loss::PortClosed) })
+                        }
+                        pack => {
+                            self.reader.submit(Job { id: ticket.0, pack: pack.flatten(), order })
+                        }
+                    }
                 }
             }
         }
@@ -160,14 +171,16 @@ impl Port {
                 Event::Report { pack, report } => {
                     let verdicts = self.verdicts.expect_for(&report);
                     Input::Report {
-                        pack: self.first_pack + pack,
+                        device: self.devices[pack].clone(),
                         report,
                         at: clock::now(),
                         verdicts,
                     }
                 }
                 Event::Done { id, result } => Input::Answer { ticket: Ticket(id), answer: result },
-                Event::Lost { pack, loss } => Input::Lost { pack: self.first_pack + pack, loss },
+                Event::Lost { pack, loss } => {
+                    Input::Lost { device: self.devices[pack].clone(), loss }
+                }
             });
         }
     }

@@ -7,15 +7,14 @@ use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use packgate_bus::{Loss, Outcome};
 use packgate_diagnosis::Finding;
 use packgate_gateway::operations::{Operation, Refusal, Request};
-use packgate_gateway::{Ticket, storage};
+use packgate_gateway::{DeviceId, Ticket, storage};
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 use tokio::sync::oneshot;
 
-use super::{BusState, Service, Tape, Wires};
+use super::{BusState, InverterState, Service, Tape, Wires};
 use crate::clock;
-use crate::config::{Config, Link};
-use crate::inverter::InverterState;
+use crate::config::Config;
 
 /// Many seconds of the largest bank's replies. It fills only if control hangs.
 const CAPACITY: usize = 4096;
@@ -24,14 +23,14 @@ pub type Reply = Result<Box<Operation>, Refusal>;
 
 pub enum Input {
     Report {
-        pack: usize,
+        device: DeviceId,
         report: Box<Report>,
         at: Millis,
         /// For a reading or parameters: where to say at once what is made of it.
         verdicts: SyncSender<Ruling>,
     },
     Lost {
-        pack: usize,
+        device: DeviceId,
         loss: Loss,
     },
     Answer {
@@ -56,7 +55,7 @@ pub enum Input {
         state: BusState,
     },
     Inverter {
-        link: Link,
+        device: DeviceId,
         state: InverterState,
     },
     /// What an earlier run left in the state database, by the packs' ids.
@@ -70,7 +69,7 @@ pub enum Input {
         trouble: Option<String>,
     },
     PrepareToReconfigure(oneshot::Sender<bool>),
-    /// Every bus of the old configuration must have been closed, since its packs' places change.
+    /// Every bus of the old configuration must have been closed, since the buses' places change.
     Reconfigure {
         config: Arc<Config>,
         wires: Wires,
@@ -88,11 +87,11 @@ impl Input {
     }
 }
 
-/// What control has made of a report. Packs go by their places in the bank.
+/// What control has made of a report.
 pub enum Ruling {
     Believed,
-    ReadingDoubted { pack: usize },
-    ParametersDoubted { pack: usize },
+    ReadingDoubted(DeviceId),
+    ParametersDoubted(DeviceId),
 }
 
 /// An input, and whether its sender has been closed since.

@@ -3,6 +3,7 @@
 //! It does no I/O, not even logging, and waits for nobody. The rest of the daemon sees its snapshots.
 
 mod inbox;
+mod inverters;
 mod service;
 mod setup;
 mod snapshot;
@@ -14,15 +15,17 @@ use std::sync::Arc;
 
 use inbox::Inputs;
 pub use inbox::{Inbox, Input, Reply, Ruling};
+pub use inverters::{Announcement, Announcements, InverterState};
 use packgate_bank::Source;
-use packgate_bus::{Job, Loss};
+use packgate_bus::Loss;
 use packgate_gateway::storage::Query;
-use packgate_gateway::{Announcement, Gateway, Output, Start, Ticket, Verdict};
 pub use packgate_gateway::{Call, Stage};
+use packgate_gateway::{DeviceId, Event, Gateway, Output, Start, Ticket, Verdict};
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
 pub use service::Service;
+pub use setup::device_of;
 use setup::setup;
 pub use snapshot::{Snapshot, Snapshots};
 use tape::Recorder;
@@ -31,7 +34,6 @@ use tokio::sync::{mpsc, oneshot, watch};
 pub use wires::{BusState, Command, Wires};
 
 use crate::clock;
-use crate::inverter::Announcements;
 
 /// Control decides after each reply, and at least this often.
 const TICK: Millis = Millis(250);
@@ -40,9 +42,9 @@ const COALESCE: Millis = Millis(8);
 const PUBLISH_EVERY: Millis = Millis(200);
 
 /// What the gateway wants of the disk and the log.
-pub enum Errand {
+pub enum StorageWork {
     Storage { ticket: Ticket, query: Query },
-    Event(Announcement),
+    Event(Event),
 }
 
 /// Control's ways to the other threads.
@@ -51,7 +53,7 @@ pub struct Channels {
     pub wires: Wires,
     pub announcements: Announcements,
     pub snapshots: watch::Sender<Arc<Snapshot>>,
-    pub errands: mpsc::UnboundedSender<Errand>,
+    pub storage_work: mpsc::UnboundedSender<StorageWork>,
 }
 
 pub struct Control {
@@ -115,14 +117,16 @@ impl Control {
     fn take(&mut self, input: Input) {
         let Self { gateway, snapshot, .. } = self;
         match input {
-            Input::Report { pack, report, at, verdicts } => {
-                if let Some(ruling) = self.hear(pack, *report, at) {
+            Input::Report { device, report, at, verdicts } => {
+                if let Some(ruling) = self.hear(device, *report, at) {
                     _ = verdicts.try_send(ruling);
                 }
             }
-            Input::Lost { pack, loss } => {
-                gateway.lose(pack, loss);
-                self.recorder.add(Entry::Call(Call::Lost { pack }));
+            Input::Lost { device, loss } => {
+                gateway.lose(&device, loss);
+                if let Some(pack) = gateway.state().setup.place(&device) {
+                    self.recorder.add(Entry::Call(Call::Lost { pack }));
+                }
             }
             Input::Answer { ticket, answer } => gateway.answer(ticket, answer),
             Input::Storage { ticket, answer } => gateway.stored(ticket, answer),
@@ -141,8 +145,8 @@ impl Control {
                 }
             }
             Input::Bus { bus, state } => snapshot.buses[bus] = state,
-            Input::Inverter { link, state } => {
-                if let Some(inverter) = snapshot.config.inverter_index(&link) {
+            Input::Inverter { device, state } => {
+                if let Some(inverter) = gateway.state().setup.place(&device) {
                     snapshot.inverters[inverter] = state;
                 }
             }
@@ -162,13 +166,13 @@ impl Control {
     }
 
     /// A bus waits for no word on an identity.
-    fn hear(&mut self, pack: usize, report: Report, at: Millis) -> Option<Ruling> {
-        let call = Call::of(pack, &report, at);
-        let (verdict, call) = (self.gateway.hear(pack, report, at), call?);
+    fn hear(&mut self, device: DeviceId, report: Report, at: Millis) -> Option<Ruling> {
+        let call = Call::of(self.gateway.state().setup.place(&device)?, &report, at);
+        let (verdict, call) = (self.gateway.hear(&device, report, at), call?);
         let ruling = match (verdict, &call) {
             (Verdict::Believed, _) => Ruling::Believed,
-            (Verdict::Doubted, Call::Parameters { .. }) => Ruling::ParametersDoubted { pack },
-            (Verdict::Doubted, _) => Ruling::ReadingDoubted { pack },
+            (Verdict::Doubted, Call::Parameters { .. }) => Ruling::ParametersDoubted(device),
+            (Verdict::Doubted, _) => Ruling::ReadingDoubted(device),
         };
         self.recorder.add(Entry::Call(call));
         Some(ruling)
@@ -178,14 +182,14 @@ impl Control {
         let mut for_people = Vec::new();
         while let Some(output) = self.gateway.take_output() {
             match output {
-                Output::Order { ticket, bus, pack, order } => {
-                    if !self.channels.wires.submit(bus, Job { id: ticket.0, pack, order }) {
+                Output::Order { ticket, bus, device, order } => {
+                    if !self.channels.wires.submit(bus, Command::Order { ticket, device, order }) {
                         self.gateway.answer(ticket, Err(Loss::PortClosed));
                     }
                 }
                 Output::Quiet(quiet) => self.channels.wires.set_quiet(quiet),
                 Output::Storage { ticket, query } => {
-                    _ = self.channels.errands.send(Errand::Storage { ticket, query });
+                    _ = self.channels.storage_work.send(StorageWork::Storage { ticket, query });
                 }
                 Output::Told(call) => self.recorder.add(Entry::Call(call)),
                 Output::Reply { .. } | Output::Event(_) => for_people.push(output),
@@ -200,7 +204,9 @@ impl Control {
                 Output::Reply { ticket, reply } => {
                     _ = self.requests.remove(&ticket).map(|request| request.send(reply));
                 }
-                Output::Event(event) => _ = self.channels.errands.send(Errand::Event(event)),
+                Output::Event(event) => {
+                    _ = self.channels.storage_work.send(StorageWork::Event(event))
+                }
                 _ => {}
             }
         }

@@ -1,8 +1,13 @@
 //! From the site's file to what the gateway needs of it.
 
-use packgate_gateway::{BusSetup, Seat, Setup};
+use packgate_gateway::{BusSetup, DeviceId, DeviceKind, Seat, Setup};
 
-use crate::config::Config;
+use crate::config::{Config, Link};
+
+/// An inverter has no name but its link.
+pub fn device_of(link: &Link) -> DeviceId {
+    DeviceId::new(DeviceKind::Inverter, &format!("{link:?}"))
+}
 
 pub fn setup(config: &Config) -> Setup {
     let packs = config.packs.iter().zip(config.pack_setups()).map(|(seat, pack)| Seat {
@@ -20,6 +25,6 @@ pub fn setup(config: &Config) -> Setup {
             .collect(),
         read_only: config.operations.read_only,
         gateway_on_bank: config.operations.gateway_on_bank,
-        has_inverter: !config.inverters.is_empty(),
+        inverters: config.inverters.iter().map(|inverter| device_of(&inverter.link)).collect(),
     }
 }

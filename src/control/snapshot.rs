@@ -9,10 +9,9 @@ use packgate_gateway::State;
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
 
-use super::{BusState, Service, setup};
+use super::{BusState, InverterState, Service, setup};
 use crate::clock;
 use crate::config::Config;
-use crate::inverter::InverterState;
 
 /// Control publishes several times a second; after this long it has hung.
 const MAX_AGE: Millis = Millis::seconds(3);

@@ -2,11 +2,16 @@
 
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use packgate_bus::{Health, Job};
+use packgate_bus::{Health, Order};
+use packgate_gateway::{DeviceId, Ticket};
 
-/// A job's pack goes by its place in the bank.
 pub enum Command {
-    Job(Job),
+    /// With no `device`, for all on the bus.
+    Order {
+        ticket: Ticket,
+        device: Option<DeviceId>,
+        order: Order,
+    },
     Quiet(bool),
 }
 
@@ -26,8 +31,8 @@ impl Wires {
     }
 
     /// False if the bus's thread has ended.
-    pub fn submit(&self, bus: usize, job: Job) -> bool {
-        self.0[bus].send(Command::Job(job)).is_ok()
+    pub fn submit(&self, bus: usize, order: Command) -> bool {
+        self.0[bus].send(order).is_ok()
     }
 }
 

@@ -14,9 +14,10 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::bus;
 use crate::config::{Config, Inverter};
 use crate::control::{
-    Channels, Command, Control, Errand, Inbox, Input, Snapshot, Snapshots, Tape, Wires,
+    Announcements, Channels, Command, Control, Inbox, Input, Snapshot, Snapshots, StorageWork,
+    Tape, Wires,
 };
-use crate::inverter::{Announcements, Talk};
+use crate::inverter::Talk;
 
 /// How long a thread gets to close its port. One that takes longer is left to it, and is no longer heard.
 const END_WITHIN: Duration = Duration::from_millis(1500);
@@ -65,7 +66,7 @@ impl ControlPath {
         config: &Arc<Config>,
         start: Start,
         tape: Tape,
-        errands: UnboundedSender<Errand>,
+        storage_work: UnboundedSender<StorageWork>,
     ) -> anyhow::Result<Self> {
         let ((inbox, inputs), (wires, commands)) = (Inbox::new(), Wires::new(config.buses.len()));
         let (publisher, snapshots) = watch::channel(Arc::new(Snapshot::at_start(config.clone())));
@@ -75,7 +76,7 @@ impl ControlPath {
             wires,
             announcements: announcements.clone(),
             snapshots: publisher,
-            errands,
+            storage_work,
         };
         let ((ready, is_ready), its_tape) = (mpsc::channel(), tape.clone());
         let control = Worker::spawn("control", inbox.clone(), move |inbox| {

@@ -12,7 +12,6 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
-use anyhow::Context;
 use control_path::ControlPath;
 use packgate_gateway::Start;
 use signals::Signal;
@@ -21,7 +20,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
-use crate::api::{self, Door};
+use crate::api::{self, Endpoint};
 use crate::config::Config;
 use crate::control::{Entry, Service, Tape};
 use crate::history::{self, Event, History, StateDatabase};
@@ -101,7 +100,7 @@ struct Daemon {
     path: ControlPath,
     sources: Sources,
     operations: Arc<Operations>,
-    door: Arc<Door>,
+    endpoint: Arc<Endpoint>,
     integrations: Integrations,
     /// Those that end with their configuration.
     tasks: JoinSet<()>,
@@ -113,8 +112,8 @@ impl Daemon {
         let store = Store(state.clone());
         let (power, saved) = tokio::join!(store.power_at_start(), history::load_saved(&state));
         let start = Start { power, saved, boot_id: clock::boot_id(), seed: fastrand::u64(..) };
-        let ((tape, taped), (errands, to_run)) = (Tape::new(), mpsc::unbounded_channel());
-        let path = ControlPath::start(&config, start, tape, errands)?;
+        let ((tape, taped), (storage_work, to_run)) = (Tape::new(), mpsc::unbounded_channel());
+        let path = ControlPath::start(&config, start, tape, storage_work)?;
         let (snapshots, inbox) = (path.snapshots.clone(), path.inbox.clone());
         systemd::watch_over(snapshots.clone())?;
         let history = History::start(snapshots.clone(), inbox.clone());
@@ -129,13 +128,16 @@ impl Daemon {
             path,
             operations: operations.clone(),
             tasks: JoinSet::new(),
-            door: Door::start(listener.map(|given| (config.http.listen, given)), state.clone()),
+            endpoint: Endpoint::start(
+                listener.map(|given| (config.http.listen, given)),
+                state.clone(),
+            ),
             sources: Sources { snapshots, history, state, inbox },
             integrations: Integrations::default(),
         };
         let version = env!("CARGO_PKG_VERSION");
         daemon.note("started", format!("packgate {version} has started: {}", config.summary()));
-        tokio::spawn(operations.run_errands(to_run));
+        tokio::spawn(operations.serve_storage(to_run));
         daemon.take_up(&config, taped).await;
         Ok(daemon)
     }
@@ -146,7 +148,7 @@ impl Daemon {
         let (tasks, operations) = (&mut self.tasks, self.operations.clone());
         tasks.spawn(blackbox::follow(taped, snapshots.clone(), history.clone()));
         tasks.spawn(operations::watch_button(config.operations.button.clone(), inbox.clone()));
-        tasks.spawn(api::serve(self.door.clone(), snapshots, history, operations, inbox));
+        tasks.spawn(api::serve(self.endpoint.clone(), snapshots, history, operations, inbox));
     }
 
     /// The configuration in `file`, unless it is refused.
@@ -176,11 +178,4 @@ impl Daemon {
     fn note(&self, name: &str, message: String) {
         self.sources.history.record(Event::note(Subject::named(name), message));
     }
-}
-
-pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .context("cannot start an event loop")
 }

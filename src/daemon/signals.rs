@@ -28,7 +28,7 @@ impl Signals {
 pub fn with_signals<T>(
     work: impl AsyncFnOnce(&mut Signals) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
-    let runtime = super::runtime()?;
+    let runtime = crate::runtime::new()?;
     let result = runtime.block_on(async {
         work(&mut Signals {
             terminate: signal(SignalKind::terminate())?,

@@ -1,18 +1,17 @@
 //! Writes a history that was not lived in real time, before the daemon starts on it.
 
 use packgate_history::{MIGRATIONS, Sample, Writer, database};
+use sqlx::SqlitePool;
 
 use super::journal::{Event, Journal};
 use super::queries;
 use super::sample::sample;
 use crate::config;
 use crate::control::Snapshot;
-use crate::diagnosis::Examiner;
 
 #[derive(Default)]
 pub struct Past {
     journal: Journal,
-    examiner: Examiner,
     events: Vec<(i64, Event)>,
     /// Runs of samples, each with the time between them.
     samples: Vec<(i64, Vec<Sample>)>,
@@ -30,13 +29,12 @@ impl Past {
         }
     }
 
-    /// Shows `snapshot` to the diagnosis, which needs one every few seconds.
-    pub fn examine(&mut self, snapshot: &Snapshot, time_ms: i64) {
-        let events = self.examiner.observe(snapshot, time_ms).into_iter().flatten();
-        self.events.extend(events.map(|event| (time_ms, event)));
+    pub fn add_events(&mut self, events: Vec<Event>, time_ms: i64) {
+        self.events.extend(events.into_iter().map(|event| (time_ms, event)));
     }
 
-    pub async fn store(self, config: &config::History, now_ms: i64) -> anyhow::Result<()> {
+    /// Returns the database, still open.
+    pub async fn store(self, config: &config::History, now_ms: i64) -> anyhow::Result<SqlitePool> {
         let pool = database::open(&config.path, &MIGRATIONS, 1).await?;
         for (lasts_ms, samples) in self.samples {
             Writer::new(lasts_ms, config.retention).import(&pool, samples, now_ms).await?;
@@ -46,8 +44,6 @@ impl Past {
             queries::insert_event(&mut transaction, *time_ms, event).await?;
         }
         transaction.commit().await?;
-        self.examiner.save(&pool).await?;
-        pool.close().await;
-        Ok(())
+        Ok(pool)
     }
 }

@@ -5,16 +5,15 @@ mod can;
 mod rs485;
 mod slcan;
 
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
 use packgate_bus::{Speaker, Speech};
-use packgate_wire::inverter::{Battery, CanFrame};
+use packgate_wire::inverter::CanFrame;
 use packgate_wire::units::Millis;
 
 use crate::config::{Inverter, Link};
-use crate::control::{Inbox, Input};
+use crate::control::{Announcement, Announcements, Inbox, Input, InverterState, device_of};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
@@ -23,20 +22,6 @@ const RECONNECT_AFTER: Millis = Millis::seconds(8);
 const REPORT_EVERY: Millis = Millis(500);
 /// A link that has dropped nothing for this long is well again.
 const RECOVERED_AFTER: Millis = Millis::seconds(3);
-
-#[derive(Clone, Debug, Default)]
-pub struct InverterState {
-    pub open: bool,
-    /// What is wrong, and what to try.
-    pub trouble: Option<String>,
-    pub sent: u64,
-    pub dropped: u64,
-    pub heard_at: Option<Millis>,
-    /// Since when it could have been heard: on CAN the first frame, since some speak only when spoken to.
-    pub started_at: Option<Millis>,
-    /// It asks for its battery, and has not been given the limits.
-    pub lacks_limits: bool,
-}
 
 /// A way onto a CAN bus. Neither call waits for long: a late frame is worse than none.
 trait Adapter {
@@ -51,45 +36,6 @@ enum Failure {
     /// This frame is lost, but the link is still there.
     Dropped(String),
     Gone(String),
-}
-
-/// Control's latest word, for every inverter.
-#[derive(Clone, Default)]
-pub struct Announcements(Arc<(Mutex<Announcement>, Condvar)>);
-
-#[derive(Clone, Default)]
-struct Announcement {
-    battery: Option<(Battery, Millis)>,
-    urgent_count: u64,
-}
-
-impl Announcements {
-    /// An `urgent` one wakes the inverters' threads.
-    pub fn publish(&self, battery: Battery, decided_at: Millis, urgent: bool) {
-        let (latest, changed) = &*self.0;
-        let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
-        *latest = Announcement {
-            battery: Some((battery, decided_at)),
-            urgent_count: latest.urgent_count + u64::from(urgent),
-        };
-        if urgent {
-            changed.notify_all();
-        }
-    }
-
-    fn latest(&self) -> Option<(Battery, Millis)> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner).battery.clone()
-    }
-
-    /// The latest at the time `until`, or sooner if one more urgent than `last` comes.
-    fn wait(&self, last: &Announcement, until: Millis) -> Announcement {
-        let (latest, changed) = &*self.0;
-        let latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
-        let waited = changed.wait_timeout_while(latest, clock::until(until), |latest| {
-            latest.urgent_count == last.urgent_count
-        });
-        waited.unwrap_or_else(PoisonError::into_inner).0.clone()
-    }
 }
 
 pub struct Talk {
@@ -173,6 +119,7 @@ impl Talk {
     }
 
     fn report(&self, state: &InverterState) {
-        self.inbox.send(Input::Inverter { link: self.inverter.link.clone(), state: state.clone() });
+        self.inbox
+            .send(Input::Inverter { device: device_of(&self.inverter.link), state: state.clone() });
     }
 }

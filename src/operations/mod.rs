@@ -1,4 +1,4 @@
-//! The daemon's side of the operations: it hands requests to the gateway, and carries out its errands on the disk.
+//! The daemon's side of the operations: it hands requests to the gateway, and does what it wants of the disk.
 
 mod button;
 mod store;
@@ -6,14 +6,14 @@ mod store;
 use std::sync::Arc;
 
 pub use button::watch as watch_button;
+use packgate_gateway::Ticket;
 pub use packgate_gateway::operations::Refusal;
 use packgate_gateway::operations::{Operation, OperationState, Request};
 use packgate_gateway::storage::{Answer, Error, Query};
-use packgate_gateway::{Announcement, Ticket};
 pub use store::Store;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::control::{Errand, Inbox, Input, Snapshots};
+use crate::control::{Inbox, Input, Snapshots, StorageWork};
 use crate::history::{Event, History, Kind};
 use crate::view::{Level, PackRecord, Subject};
 
@@ -72,18 +72,21 @@ impl Operations {
     }
 
     /// Until control has ended.
-    pub async fn run_errands(self: Arc<Self>, mut errands: mpsc::UnboundedReceiver<Errand>) {
+    pub async fn serve_storage(
+        self: Arc<Self>,
+        mut storage_work: mpsc::UnboundedReceiver<StorageWork>,
+    ) {
         // The state's queries keep their order, and neither events nor the history wait behind them.
         let (in_order, mut queued) = mpsc::unbounded_channel();
         let sort = async {
             let in_order = in_order;
-            while let Some(errand) = errands.recv().await {
+            while let Some(errand) = storage_work.recv().await {
                 match errand {
-                    Errand::Event(announcement) => self.history.record(event(announcement)),
-                    Errand::Storage { ticket, query } if query.is_for_the_history() => {
+                    StorageWork::Event(told) => self.history.record(event(told)),
+                    StorageWork::Storage { ticket, query } if query.is_for_the_history() => {
                         tokio::spawn(self.clone().answer(ticket, query));
                     }
-                    Errand::Storage { ticket, query } => _ = in_order.send((ticket, query)),
+                    StorageWork::Storage { ticket, query } => _ = in_order.send((ticket, query)),
                 }
             }
         };
@@ -120,7 +123,8 @@ impl Operations {
     }
 }
 
-fn event(Announcement { kind, has_failed, pack, message }: Announcement) -> Event {
+fn event(told: packgate_gateway::Event) -> Event {
+    let packgate_gateway::Event { kind, has_failed, pack, message } = told;
     Event {
         kind: Kind::Action,
         level: if has_failed { Level::Warning } else { Level::Info },

@@ -1,13 +1,12 @@
 //! A serial line, on a device or behind an Ethernet adapter. Every error is a sentence for the installer.
 
-mod address;
 mod device;
 mod tcp;
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-pub use address::Address;
+pub use packgate_config::Address;
 use packgate_wire::units::Millis;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -71,7 +70,7 @@ pub struct Port {
 impl Port {
     /// An Ethernet adapter has its own setting for `baud`.
     pub fn open(address: &Address, baud: u32) -> Result<Self, String> {
-        let runtime = crate::daemon::runtime().map_err(|error| format!("{error:#}"))?;
+        let runtime = crate::runtime::new().map_err(|error| format!("{error:#}"))?;
         let stream = runtime.block_on(connect(address, baud))?;
         let (address, heard_at) = (address.clone(), clock::now());
         let mut port = Self { stream, address, heard_at, revivals_in_vain: 0, runtime };

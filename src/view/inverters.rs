@@ -5,8 +5,8 @@ use packgate_wire::units::{Direction, Millis};
 
 use super::{Level, Problem, Subject};
 use crate::config::{Inverter, Link};
+use crate::control::InverterState;
 use crate::control::{Snapshot, Stage};
-use crate::inverter::InverterState;
 
 /// Inverters make themselves heard every second or so.
 const SILENT_AFTER: Millis = Millis::seconds(10);

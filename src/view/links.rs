@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::inverters;
 use crate::control::BusState;
+use crate::control::InverterState;
 use crate::control::Snapshot;
-use crate::inverter::InverterState;
 use crate::{clock, config};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

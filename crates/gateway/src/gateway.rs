@@ -11,7 +11,10 @@ use packgate_wire::units::Millis;
 
 use crate::operations::{Operations, Request};
 use crate::runtime::Tasks;
-use crate::{Call, CheckedBank, Output, Power, Saved, Setup, State, Ticket, Verdict, storage};
+use crate::{
+    Call, CheckedBank, DeviceId, DeviceKind, Output, Power, Saved, Setup, State, Ticket, Verdict,
+    storage,
+};
 
 /// What a start knows of the run before it. What a slow disk has kept back is absent.
 #[derive(Default)]
@@ -27,7 +30,7 @@ pub struct Start {
 
 /// Tell it what happens, then [`decide`](Self::decide), then do what [comes out](Self::take_output).
 ///
-/// Packs go by their places in the [`Setup`], except in requests. All times are from one monotonic clock.
+/// Devices go by their ids, and one that the [`Setup`] does not have is not heard. All times are from one monotonic clock.
 pub struct Gateway {
     operations: Rc<Operations>,
     tasks: Tasks,
@@ -56,7 +59,8 @@ impl Gateway {
     }
 
     /// What is doubted should be asked for again at once.
-    pub fn hear(&mut self, pack: usize, report: Report, at: Millis) -> Verdict {
+    pub fn hear(&mut self, device: &DeviceId, report: Report, at: Millis) -> Verdict {
+        let Some(pack) = self.pack(device) else { return Verdict::Believed };
         match report {
             Report::Reading(reading) => self.hear_reading(pack, reading, at),
             Report::Identity(identity) => self.operations.change(|state| {
@@ -73,6 +77,10 @@ impl Gateway {
         }
     }
 
+    fn pack(&self, device: &DeviceId) -> Option<usize> {
+        self.state().setup.place(device).filter(|_| device.kind == DeviceKind::Pack)
+    }
+
     fn hear_reading(&mut self, pack: usize, reading: Reading, at: Millis) -> Verdict {
         let tells_switches = reading.status.is_some();
         let verdict = self.operations.change(|state| {
@@ -86,7 +94,8 @@ impl Gateway {
     }
 
     /// The pack has stopped answering.
-    pub fn lose(&mut self, pack: usize, loss: Loss) {
+    pub fn lose(&mut self, device: &DeviceId, loss: Loss) {
+        let Some(pack) = self.pack(device) else { return };
         self.operations.change(|state| {
             state.gateway.lose(pack);
             state.details[pack].loss = Some(loss);

@@ -2,9 +2,9 @@
 
 use packgate_bus::Order;
 
-use crate::Call;
 use crate::operations::{Operation, OperationKind, Refusal};
 use crate::storage::Query;
+use crate::{Call, DeviceId};
 
 /// Joins an answer to its question.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -12,11 +12,11 @@ pub struct Ticket(pub u64);
 
 #[derive(Debug)]
 pub enum Output {
-    /// For [`Gateway::answer`](crate::Gateway::answer), after one try. With no `pack` it is for all on the bus.
+    /// For [`Gateway::answer`](crate::Gateway::answer), after one try. With no `device` it is for all on the bus.
     Order {
         ticket: Ticket,
         bus: usize,
-        pack: Option<usize>,
+        device: Option<DeviceId>,
         order: Order,
     },
     /// Whether the buses are to carry nothing but orders.
@@ -31,14 +31,14 @@ pub enum Output {
         ticket: Ticket,
         reply: Result<Box<Operation>, Refusal>,
     },
-    Event(Announcement),
+    Event(Event),
     /// What the gateway has told its own bank, which a recording needs beside the readings.
     Told(Call),
 }
 
 /// An operation has started or ended, or could not start by itself.
 #[derive(Clone, Debug)]
-pub struct Announcement {
+pub struct Event {
     pub kind: OperationKind,
     pub has_failed: bool,
     /// If it is about only one.

@@ -4,7 +4,7 @@ use packgate_bank::Settings;
 use packgate_bus::{Line, Protocol};
 use packgate_firmware::Profile;
 
-use crate::PackSetup;
+use crate::{DeviceId, DeviceKind, PackSetup};
 
 #[derive(Clone, Debug)]
 pub struct Setup {
@@ -12,10 +12,10 @@ pub struct Setup {
     /// Every bus's packs in turn.
     pub packs: Vec<Seat>,
     pub buses: Vec<BusSetup>,
+    pub inverters: Vec<DeviceId>,
     pub read_only: bool,
     /// The gateway loses its own power when the bank is shut down.
     pub gateway_on_bank: bool,
-    pub has_inverter: bool,
 }
 
 /// A pack's place on a bus.
@@ -47,9 +47,17 @@ impl Setup {
             bank,
             packs: packs.into_iter().map(seat).collect(),
             buses: Vec::new(),
+            inverters: Vec::new(),
             read_only: true,
             gateway_on_bank: false,
-            has_inverter: true,
+        }
+    }
+
+    /// Where it is among those of its kind, under this configuration.
+    pub fn place(&self, device: &DeviceId) -> Option<usize> {
+        match device.kind {
+            DeviceKind::Pack => self.pack_index(&device.name),
+            DeviceKind::Inverter => self.inverters.iter().position(|inverter| inverter == device),
         }
     }
 

@@ -8,6 +8,7 @@ use packgate_wire::units::Millis;
 
 use crate::config::Config;
 use crate::control::Snapshot;
+use crate::diagnosis::Examiner;
 use crate::history::Past;
 
 /// Back to this age, a reading this often. Older ones are further apart, so that the demo starts soon.
@@ -30,13 +31,14 @@ pub async fn live(mut site: Site, config: &Config, days: u8) -> anyhow::Result<(
     let mut snapshot =
         Snapshot::at_start(Arc::new(Config { inverters: Vec::new(), ..config.clone() }));
     let (mut past, mut sample_at) = (Past::default(), start_ms + MINUTE);
+    let mut examiner = Examiner::default();
     while sample_at < now_ms {
         site.conditions = weather.at(midnight + site.now());
         site.stride_under(&mut snapshot.gateway);
         snapshot.at = site.now();
         let time_ms = start_ms + site.now().0 as i64;
         if now_ms - time_ms <= EXAMINED {
-            past.examine(&snapshot, time_ms);
+            past.add_events(examiner.observe(&snapshot, time_ms).unwrap_or_default(), time_ms);
         }
         if time_ms + STRIDE.0 as i64 > sample_at {
             let detail = DETAIL.iter().find(|detail| now_ms - sample_at < detail.0);
@@ -45,5 +47,8 @@ pub async fn live(mut site: Site, config: &Config, days: u8) -> anyhow::Result<(
             sample_at += lasts_ms;
         }
     }
-    past.store(&config.history, now_ms).await
+    let pool = past.store(&config.history, now_ms).await?;
+    examiner.save(&pool).await?;
+    pool.close().await;
+    Ok(())
 }

@@ -9,12 +9,12 @@ mod explanation;
 mod framer;
 mod jbd;
 mod jk;
-mod mend;
 pub mod modbus;
 mod order;
 mod pace;
 mod parts;
 mod pylontech;
+mod repair;
 mod sleep;
 mod ydt;
 
@@ -22,7 +22,7 @@ use std::ops::RangeInclusive;
 
 pub use ability::Ability;
 pub use daly::Daly;
-pub use dialogue::{Dialogue, Step};
+pub use dialogue::{Dialogue, DialogueAction};
 use dialogue::{Heard, Stop, Talk};
 pub use explanation::{Detail, Explanation};
 pub use framer::{Framer, Piece};
@@ -32,9 +32,9 @@ pub use pace::Pace;
 use packgate_wire::daly::Polarity;
 use packgate_wire::pace::Dialect;
 use packgate_wire::pack::Parameter;
-use packgate_wire::units::Millis;
+use packgate_wire::units::{MilliampHours, Millis};
 use parts::Part;
-pub use parts::{Briefing, Failing, Fruit, Trial};
+pub use parts::{Attempt, Failing, PackContext, ReplyKind};
 pub use pylontech::Pylontech;
 pub use sleep::Waking;
 
@@ -74,7 +74,7 @@ impl Query {
         [Self::Summary, Self::Telemetry, Self::Status, Self::Parameters, Self::Identity];
 
     /// What is read once, and tells nothing of the pack's present state.
-    pub(crate) const fn is_chore(self) -> bool {
+    pub(crate) const fn is_static(self) -> bool {
         matches!(self, Self::Parameters | Self::Identity)
     }
 }
@@ -85,6 +85,26 @@ pub trait Protocol: Sync + std::fmt::Debug {
     /// The keys of a `[[bus]]` that choose this variant of the protocol, with their values.
     fn keys(&self) -> Vec<(&'static str, String)> {
         Vec::new()
+    }
+
+    /// What a bus's `dialect` may be, the usual one first.
+    fn dialects(&self) -> Vec<(&'static str, &'static dyn Protocol)> {
+        Vec::new()
+    }
+
+    /// The dialect that a pack which reports a capacity of `full` may really speak, and its capacity then.
+    fn suspected_dialect(&self, _full: MilliampHours) -> Option<(&'static str, MilliampHours)> {
+        None
+    }
+
+    /// For boards that report the current with the other sign, if there are such.
+    fn inverted(&self) -> Option<&'static dyn Protocol> {
+        None
+    }
+
+    /// For boards whose settings are locked, if there are such.
+    fn with_password(&self, _password: [u8; 6]) -> Option<Box<dyn Protocol>> {
+        None
     }
 
     fn addresses(&self) -> RangeInclusive<u8> {

@@ -11,14 +11,16 @@ use packgate_wire::ydt::{Deframer, Frame};
 
 use super::ydt::{self, Logged};
 use super::{
-    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk, mend,
-    one_pack,
+    Ability, Detail, Explanation, Framer, Heard, Order, Outcome, Protocol, Query, Stop, Talk,
+    one_pack, repair,
 };
 
 const SERIAL_NUMBER: u8 = 0x93;
 
 /// The most that a reply's 16-bit capacities hold. Beyond it they come in 24 bits, and always in mAh.
 const SHORT_CAPACITY: MilliampHours = MilliampHours(u16::MAX as i32);
+/// Pylontech's modules have 50 Ah or more when new.
+const LEAST_GENUINE: MilliampHours = MilliampHours::whole(35);
 
 /// Whose board it is. The replies do not tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +43,7 @@ impl Pylontech {
 
     fn first_module(self, info: &[u8]) -> Result<Reading, LayoutError> {
         let parse = |info: &[u8]| Some(self.module(parse_telemetry(info).next()?.ok()?));
-        mend::telemetry(info, parse).ok_or(LayoutError::Unknown)
+        repair::telemetry(info, parse).ok_or(LayoutError::Unknown)
     }
 
     fn modules(self, info: &[u8]) -> Result<Vec<Reading>, LayoutError> {
@@ -55,7 +57,7 @@ fn state(part: &[u8]) -> Result<Reading, LayoutError> {
 }
 
 fn status(info: &[u8]) -> Result<Reading, LayoutError> {
-    mend::status(info, |info| state(ydt::part(info)).ok()).ok_or(LayoutError::Unknown)
+    repair::status(info, |info| state(ydt::part(info)).ok()).ok_or(LayoutError::Unknown)
 }
 
 /// It may say 0 A, which is worth a second try. Its reply passes for no other.
@@ -75,6 +77,15 @@ impl Protocol for Pylontech {
 
     fn keys(&self) -> Vec<(&'static str, String)> {
         Vec::from_iter((*self == Self::ByPace).then(|| ("dialect", "pace".into())))
+    }
+
+    fn dialects(&self) -> Vec<(&'static str, &'static dyn Protocol)> {
+        let all: &'static [_] = &Self::DIALECTS;
+        all.iter().map(|(name, dialect)| (*name, dialect as _)).collect()
+    }
+
+    fn suspected_dialect(&self, full: MilliampHours) -> Option<(&'static str, MilliampHours)> {
+        (*self == Self::Genuine && full < LEAST_GENUINE).then(|| ("pace", full * 10))
     }
 
     fn addresses(&self) -> RangeInclusive<u8> {
@@ -114,7 +125,7 @@ impl Protocol for Pylontech {
                 let reading = talk.part(&first.to_bytes(), |talk| ydt::ask(talk, &first, read))?;
                 let mut reading = reading.told().unwrap_or_default();
                 // Control must not see a module before it knows what that allows.
-                if is_telemetry == talk.briefing.is_polled {
+                if is_telemetry == talk.context.is_polled {
                     reading.limits = limits(talk, &request(LIMITS))?;
                 }
                 Outcome::of(talk.gathered(reading)?)

@@ -10,7 +10,7 @@ use packgate_wire::units::Millis;
 use super::record::{Change, OperationKind, OperationState, PackResult, PackState, Progress};
 use super::wires::Wires;
 use super::{Operation, Operations, Refusal};
-use crate::{Announcement, Output, Setup, State, storage};
+use crate::{Event, Output, Setup, State, storage};
 
 /// Finished operations that stay in memory, for when the database is away.
 const REMEMBERED: usize = 100;
@@ -135,7 +135,7 @@ impl Operations {
 
     pub(super) fn announce(&self, operation: &Operation, what: &str) {
         let Operation { kind, id, actor, .. } = operation;
-        self.runtime.emit(Output::Event(Announcement {
+        self.runtime.emit(Output::Event(Event {
             kind: *kind,
             has_failed: operation.state == OperationState::Failed,
             pack: if let [only] = &operation.packs[..] { Some(only.pack.clone()) } else { None },
@@ -145,7 +145,7 @@ impl Operations {
 
     /// For an operation that nobody waits for the reply to.
     pub(super) fn announce_refusal(&self, kind: OperationKind, message: String) {
-        let refused = Announcement { kind, has_failed: true, pack: None, message };
+        let refused = Event { kind, has_failed: true, pack: None, message };
         self.runtime.emit(Output::Event(refused));
     }
 }

@@ -4,7 +4,7 @@ use packgate_bus::{Loss, Order, Outcome, Query};
 use packgate_wire::pack::{Gauge, Identity, Parameters, Reading, Report, Status};
 
 use super::Operations;
-use crate::Output;
+use crate::{DeviceId, Output};
 
 /// For orders that are safe to repeat.
 const TRIES: usize = 3;
@@ -31,7 +31,8 @@ impl Wires<'_> {
         order: Order,
     ) -> impl Future<Output = Answer> + use<> {
         let (runtime, ticket) = (&self.0.runtime, self.0.runtime.ticket());
-        runtime.emit(Output::Order { ticket, bus, pack, order });
+        let device = pack.map(|pack| DeviceId::pack(self.0.setup().pack_id(pack)));
+        runtime.emit(Output::Order { ticket, bus, device, order });
         runtime.orders.expect(ticket)
     }
 

@@ -4,8 +4,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use packgate_bank::{Notice, Settings, SocSource, Source};
-use packgate_bus::{Insistence, Loss, Query, Waking};
-use packgate_gateway::{Call, Gateway, Output, PackSetup, Start, State, Verdict};
+use packgate_bus::{Escalation, Loss, Query, Waking};
+use packgate_gateway::{Call, DeviceId, Gateway, Output, PackSetup, Start, State, Verdict};
 use packgate_sim::{Disk, Site};
 use packgate_wire::inverter::{Battery, Limits};
 use packgate_wire::pack::{Parameters, Reading, Report};
@@ -46,10 +46,11 @@ impl Mechanism {
 pub struct Packgate {
     gateway: Gateway,
     without: Option<Mechanism>,
+    devices: Vec<DeviceId>,
     disk: Disk,
     /// Each pack's own, or its profile's if it ignores that request.
     parameters: Vec<(Parameters, Source)>,
-    insistence: Insistence,
+    escalation: Escalation,
 }
 
 impl Packgate {
@@ -72,15 +73,17 @@ impl Packgate {
             })
             .unzip();
         let soc_source = if has(Mechanism::OwnSoc) { SocSource::Gateway } else { SocSource::Packs };
+        let devices = setups.iter().map(|pack: &PackSetup| DeviceId::pack(&pack.id)).collect();
         let settings = Settings { soc_source, ..setup.settings.clone() };
         let setup = Arc::new(packgate_gateway::Setup::unwired(settings, setups));
         let gateway = Gateway::start(setup, Start::default(), Millis::ZERO);
         Self {
             gateway,
             without,
+            devices,
             disk: Disk::default(),
             parameters,
-            insistence: Insistence::default(),
+            escalation: Escalation::default(),
         }
     }
 
@@ -89,7 +92,7 @@ impl Packgate {
     }
 
     fn doubts(&mut self, pack: usize, reading: Reading, at: Millis) -> bool {
-        self.gateway.hear(pack, Report::Reading(reading), at) == Verdict::Doubted
+        self.gateway.hear(&self.devices[pack], Report::Reading(reading), at) == Verdict::Doubted
     }
 }
 
@@ -107,7 +110,7 @@ impl Controller for Packgate {
     }
 
     fn lose(&mut self, pack: usize) {
-        self.gateway.lose(pack, Loss::Silent);
+        self.gateway.lose(&self.devices[pack], Loss::Silent);
     }
 
     fn restart(&mut self, away: Millis, now: Millis) {
@@ -116,7 +119,7 @@ impl Controller for Packgate {
         let saved = Some(saved).filter(|_| self.without != Some(Mechanism::SavedState));
         self.gateway = Gateway::start(old.setup.clone(), Start { saved, ..Start::default() }, now);
         self.gateway.tell(&Call::Resume { since_full_charge: old.gateway.since_full_charge() });
-        self.insistence = Insistence::default();
+        self.escalation = Escalation::default();
     }
 
     fn decide(&mut self, site: &Site) -> Option<Limits> {
@@ -131,7 +134,7 @@ impl Controller for Packgate {
 
     fn battery(&mut self, site: &Site) -> Option<Battery> {
         let mut battery = self.state().gateway.battery()?;
-        self.insistence.apply(site.inverter.dialect, &mut battery, site.now());
+        self.escalation.apply(site.inverter.dialect, &mut battery, site.now());
         Some(battery)
     }
 

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use packgate_bus::{Answer, Dialogue, Loss, Order, Outcome, Query, Step};
-use packgate_gateway::{Ticket, Verdict};
+use packgate_bus::{Answer, Dialogue, DialogueAction, Loss, Order, Outcome, Query};
+use packgate_gateway::{DeviceId, Ticket, Verdict};
 use packgate_sim::{Make, Reporter};
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
@@ -113,7 +113,10 @@ impl World {
         if matches!(&report, Report::Reading(reading) if reading.status.is_some()) {
             self.places[pack].heard_at = Some(now);
         }
-        self.gateway.as_mut().map_or(Verdict::Believed, |gateway| gateway.hear(pack, report, now))
+        let device = DeviceId::pack(self.setup.pack_id(pack));
+        self.gateway
+            .as_mut()
+            .map_or(Verdict::Believed, |gateway| gateway.hear(&device, report, now))
     }
 
     fn poll(&mut self, pack: usize) {
@@ -122,7 +125,9 @@ impl World {
             let place = &mut self.places[pack];
             (place.misses, place.answers_since) = (place.misses.saturating_add(1), None);
             if place.misses == TRIES {
-                self.gateway.iter_mut().for_each(|gateway| gateway.lose(pack, Loss::Silent));
+                self.gateway.iter_mut().for_each(|gateway| {
+                    gateway.lose(&DeviceId::pack(self.setup.pack_id(pack)), Loss::Silent)
+                });
             }
             return;
         }
@@ -169,16 +174,16 @@ impl World {
             .map_err(Loss::Impossible)?;
         loop {
             match dialogue.step() {
-                Step::Send(request) => {
+                DialogueAction::Send(request) => {
                     let reply = pack.emu_reply(&Frame::parse(&request).unwrap());
                     if !reply.is_some_and(|reply| dialogue.hear(&reply)) {
                         dialogue.note_silence();
                     }
                 }
-                Step::Listen => dialogue.note_silence(),
-                Step::Done(Answer::Given(outcome)) => return Ok(outcome),
-                Step::Done(Answer::Failed(cause)) => return Err(Loss::Refused(cause)),
-                Step::Done(_) => return Err(Loss::Silent),
+                DialogueAction::Listen => dialogue.note_silence(),
+                DialogueAction::Done(Answer::Given(outcome)) => return Ok(outcome),
+                DialogueAction::Done(Answer::Failed(cause)) => return Err(Loss::Refused(cause)),
+                DialogueAction::Done(_) => return Err(Loss::Silent),
             }
         }
     }

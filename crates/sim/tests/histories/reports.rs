@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use packgate_gateway::operations::{
     Operation, OperationKind, OperationState, PackResult, PackState, Refusal, Request,
 };
-use packgate_gateway::{Announcement, Stage, State, Ticket};
+use packgate_gateway::{Event, Stage, State, Ticket};
 use packgate_wire::units::Millis;
 
 use crate::events::PUSHED;
@@ -37,7 +37,7 @@ impl Ledger {
         self.held_at = None;
     }
 
-    pub fn note_event(&mut self, event: &Announcement) {
+    pub fn note_event(&mut self, event: &Event) {
         self.held_at.take_if(|_| event.kind == OperationKind::Shutdown);
     }
 }

@@ -86,7 +86,7 @@ impl World {
             buses: vec![BusSetup { line, broadcast: false }],
             read_only: false,
             gateway_on_bank: false,
-            has_inverter: true,
+            inverters: Vec::new(),
         };
         let glitches = if random.u8(..4) == 0 { 0.01 } else { 0.0 };
         let mut place = |_| {
@@ -236,8 +236,13 @@ impl World {
     pub fn take_outputs(&mut self) -> Check {
         while let Some(output) = self.gateway.as_mut().and_then(Gateway::take_output) {
             match output {
-                Output::Order { ticket, pack, order, .. } => {
-                    self.bus.jobs.push_back((ticket, pack.expect("nothing is broadcast"), order));
+                Output::Order { ticket, device, order, .. } => {
+                    let pack = device.and_then(|device| self.setup.place(&device));
+                    self.bus.jobs.push_back((
+                        ticket,
+                        pack.ok_or("an order is for one pack")?,
+                        order,
+                    ));
                 }
                 Output::Quiet(quiet) => self.set_quiet(quiet),
                 Output::Storage { ticket, query } => self.queries.push_back((ticket, query)),

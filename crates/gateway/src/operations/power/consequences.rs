@@ -50,7 +50,7 @@ impl State {
                 "After 30 s some boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.",
             ),
             (
-                outage && !setup.has_inverter,
+                outage && setup.inverters.is_empty(),
                 "No inverter is configured, so nothing is told to stop: switch the loads and chargers off first.",
             ),
         ];
