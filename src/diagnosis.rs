@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packgate_diagnosis::{Diagnosis, Finding, PackSight, Sight};
+use packgate_message::message;
 use sqlx::SqlitePool;
 use sqlx::types::Json;
 use tokio::sync::oneshot;
@@ -73,14 +74,14 @@ impl Examiner {
 }
 
 fn event(kind: Kind, finding: &Finding, config: &Config) -> Event {
-    let (name, words) =
-        (finding.symptom.kind().into(), finding.words_with(|id| config.label_of(id)));
+    let name = finding.symptom.kind().into();
+    let [problem, evidence, _] = finding.messages(|id| config.label_of(id));
     let subject = Subject { name, pack: finding.pack.clone(), link: finding.bus().map(Into::into) };
     let (level, message) = match kind {
-        Kind::Raised => (Level::Warning, format!("{} {}", words.message, words.evidence)),
-        _ => (Level::Info, format!("no longer: {}", words.message)),
+        Kind::Raised => (Level::Warning, message!("event.finding", problem, evidence)),
+        _ => (Level::Info, message!("event.cleared", problem)),
     };
-    Event { kind, level, subject, message }
+    Event::new(kind, level, subject, message)
 }
 
 /// Runs until `stop`, and then saves.

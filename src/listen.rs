@@ -1,10 +1,11 @@
 //! Listening on a TCP port, so that no crowd of slow or greedy clients can keep a new one out.
 
 use std::collections::HashMap;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use packgate_message::{Message, message};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
@@ -13,27 +14,41 @@ use tokio::time::sleep;
 /// Past this the kernel drops a new client, which then waits a second or more to try again.
 const BACKLOG: i32 = 1024;
 
-/// The error is a sentence for the installer.
-pub fn bind(address: SocketAddr) -> Result<std::net::TcpListener, String> {
-    std::net::TcpListener::bind(address).map_err(|error| {
-        let advice = match error.kind() {
-            ErrorKind::AddrInUse => "the port is in use. Stop the other program, perhaps another packgate, or choose another port",
-            ErrorKind::AddrNotAvailable => "this machine has no such address",
-            ErrorKind::PermissionDenied => "ports under 1024 need privileges. Choose a higher one",
-            _ => return format!("cannot listen on {address}: {error}"),
+#[derive(Debug, thiserror::Error)]
+#[error("{}", self.message())]
+pub enum Error {
+    Bind(SocketAddr, io::Error),
+    Adopt(io::Error),
+}
+
+impl Error {
+    pub fn message(&self) -> Message {
+        let (address, error) = match self {
+            Self::Bind(address, error) => (address, error),
+            Self::Adopt(error) => return message!("listen.failed", error),
         };
-        format!("cannot listen on {address}: {advice}")
-    })
+        let cause = match error.kind() {
+            ErrorKind::AddrInUse => message!("listen.in_use"),
+            ErrorKind::AddrNotAvailable => message!("listen.no_such_address"),
+            ErrorKind::PermissionDenied => message!("listen.privileged"),
+            _ => Message::text(error),
+        };
+        message!("listen.cannot_bind", address, cause)
+    }
+}
+
+pub fn bind(address: SocketAddr) -> Result<std::net::TcpListener, Error> {
+    std::net::TcpListener::bind(address).map_err(|error| Error::Bind(address, error))
 }
 
 /// The same port, for the event loop.
-pub fn adopt(listener: &std::net::TcpListener) -> Result<TcpListener, String> {
+pub fn adopt(listener: &std::net::TcpListener) -> Result<TcpListener, Error> {
     let adopted = listener.try_clone().and_then(|listener| {
         listener.set_nonblocking(true)?;
         socket2::SockRef::from(&listener).listen(BACKLOG)?;
         TcpListener::from_std(listener)
     });
-    adopted.map_err(|error| format!("cannot listen: {error}"))
+    adopted.map_err(Error::Adopt)
 }
 
 pub struct Connection {

@@ -25,15 +25,23 @@ pub struct Record {
     pub revoked_by: Option<String>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum NameError {
+    #[error("a name has a letter, and otherwise only digits, spaces and - _ . @ '")]
+    Characters,
+    #[error("a name has at most {MAX_NAME} characters")]
+    TooLong,
+}
+
 /// Names go into logs and onto terminals, and must not be mistaken for ids.
-pub fn parse_name(text: &str) -> Result<String, String> {
+pub fn parse_name(text: &str) -> Result<String, NameError> {
     let name = text.trim();
     let is_allowed = |character: char| character.is_alphanumeric() || " -_.@'".contains(character);
     if !name.contains(char::is_alphabetic) || !name.chars().all(is_allowed) {
-        return Err("a name has a letter, and otherwise only digits, spaces and - _ . @ '".into());
+        return Err(NameError::Characters);
     }
     if name.chars().count() > MAX_NAME {
-        return Err(format!("a name has at most {MAX_NAME} characters"));
+        return Err(NameError::TooLong);
     }
     Ok(name.into())
 }

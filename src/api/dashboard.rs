@@ -5,6 +5,7 @@ use axum::extract::rejection::PathRejection;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{Extensions, HeaderMap, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
+use packgate_message::message;
 use tower_http::CompressionLevel;
 use tower_http::compression::{CompressionLayer, Predicate};
 
@@ -25,8 +26,7 @@ pub fn compression() -> CompressionLayer<impl Predicate> {
 }
 
 fn named(name: &str) -> Result<Response, ApiError> {
-    let file =
-        Files::get(name).ok_or_else(|| ApiError::not_found("the dashboard has no such file"))?;
+    let file = Files::get(name).ok_or_else(|| ApiError::not_found(message!("api.no_such_file")))?;
     Ok(([(CONTENT_TYPE, format!("{}; charset=utf-8", file.metadata.mimetype()))], file.data)
         .into_response())
 }

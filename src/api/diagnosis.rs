@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, State};
 use axum::response::Response;
+use packgate_message::{Message, message};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -11,7 +12,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::error::PROBLEM;
-use super::stored::unavailable;
+
 use super::{ApiError, App, export};
 use crate::blackbox::{self, Incident};
 use crate::config::Config;
@@ -32,6 +33,12 @@ pub struct Finding {
     pub message: String,
     pub evidence: String,
     pub next_step: String,
+    #[serde(default)]
+    pub message_coded: Option<Message>,
+    #[serde(default)]
+    pub evidence_coded: Option<Message>,
+    #[serde(default)]
+    pub next_step_coded: Option<Message>,
     /// The numbers and names in the sentences.
     #[schema(value_type = Object)]
     pub figures: Value,
@@ -39,15 +46,18 @@ pub struct Finding {
 
 impl Finding {
     fn of(finding: &packgate_diagnosis::Finding, config: &Config) -> Self {
-        let words = finding.words_with(|id| config.label_of(id));
+        let [message, evidence, next_step] = finding.messages(|id| config.label_of(id));
         Self {
             kind: finding.symptom.kind().into(),
             pack: finding.pack.clone(),
             cell: finding.cell,
             since: jiff::Timestamp::from_second(finding.since_ms / 1000).unwrap_or_default(),
-            message: words.message,
-            evidence: words.evidence,
-            next_step: words.next_step.into(),
+            message: message.to_string(),
+            evidence: evidence.to_string(),
+            next_step: next_step.to_string(),
+            message_coded: Some(message),
+            evidence_coded: Some(evidence),
+            next_step_coded: Some(next_step),
             figures: serde_json::to_value(&finding.symptom).unwrap_or_default()["figures"].take(),
         }
     }
@@ -74,7 +84,7 @@ async fn diagnosis(State(app): State<App>) -> Result<Json<Vec<Finding>>, ApiErro
 ))]
 async fn incidents(State(app): State<App>) -> Result<Json<Vec<Incident>>, ApiError> {
     let _turn = app.turn_to_query().await?;
-    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
+    let pool = app.history.readable_for_events().await?;
     Ok(Json(blackbox::list(&pool).await?))
 }
 
@@ -89,11 +99,9 @@ async fn incident(
 ) -> Result<Response, ApiError> {
     let Path(id) = id?;
     let _turn = app.turn_to_query().await?;
-    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
-    let recording = blackbox::recording(&pool, id).await?.ok_or_else(|| {
-        ApiError::not_found(format!(
-            "there is no incident {id}: /api/v1/incidents lists those that are kept"
-        ))
-    })?;
+    let pool = app.history.readable_for_events().await?;
+    let recording = blackbox::recording(&pool, id)
+        .await?
+        .ok_or_else(|| ApiError::not_found(message!("api.no_such_incident", id)))?;
     Ok(export::attachment(GZIP, &format!("packgate-incident-{id}.jsonl.gz"), recording.into()))
 }

@@ -5,6 +5,7 @@ use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, QueryRejection};
 use axum::extract::{Query, State};
 use axum::response::Response;
+use packgate_message::{Message, message};
 
 use super::operations::{Answers, accepted};
 use super::{ApiError, App};
@@ -35,15 +36,14 @@ pub async fn upgrade(
             ("pack", _) => packs.push(value),
             ("accept_outage", Ok(accept)) => accept_outage = accept,
             _ => {
-                let detail = format!(
-                    "{name}={value} is not understood: there are `pack`, and `accept_outage` as true or false"
-                );
+                let detail = message!("api.unknown_upgrade_parameter", name, value);
                 return Err(ApiError::bad_request(detail));
             }
         }
     }
-    let image =
-        image.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
+    let image = image.map_err(|rejection| {
+        ApiError::new(rejection.status(), Message::text(rejection.body_text()))
+    })?;
     let packs = Some(&packs[..]).filter(|packs| !packs.is_empty());
     accepted(app.operations.upgrade(&actor.name, packs, image.into(), accept_outage).await?)
 }

@@ -12,6 +12,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use packgate_message::message;
 
 use super::limits::{self, LogQuota, RequestRate};
 use super::{ApiError, login, origin};
@@ -103,7 +104,10 @@ impl Guard {
                 tracing::warn!("{peer} sent a token that is not valid{skipped}");
             }
             if !self.failures.wait_out(peer).await {
-                return Err(ApiError::new(StatusCode::TOO_MANY_REQUESTS, "too many wrong tokens"));
+                return Err(ApiError::new(
+                    StatusCode::TOO_MANY_REQUESTS,
+                    message!("api.too_many_wrong_tokens"),
+                ));
             }
         }
         Ok(holder)
@@ -128,18 +132,12 @@ impl Guard {
                 if let Some(skipped) = self.failures_log.take() {
                     tracing::warn!("the viewer {name} at {peer} was refused a write{skipped}");
                 }
-                (StatusCode::FORBIDDEN, format!("{name} is a viewer, and this needs an operator"))
+                (StatusCode::FORBIDDEN, message!("api.needs_operator", name))
             }
-            None if bearer(&head.headers).is_some() => (
-                StatusCode::UNAUTHORIZED,
-                "this token is not valid: it is mistyped, revoked, or another gateway's".into(),
-            ),
-            None => (
-                StatusCode::UNAUTHORIZED,
-                format!(
-                    "log in, or send a token as `Authorization: Bearer TOKEN`: on the gateway, `packgate token create --config FILE --role {role}` makes one"
-                ),
-            ),
+            None if bearer(&head.headers).is_some() => {
+                (StatusCode::UNAUTHORIZED, message!("api.invalid_token"))
+            }
+            None => (StatusCode::UNAUTHORIZED, message!("api.needs_login", role)),
         };
         Err(ApiError::new(status, detail))
     }

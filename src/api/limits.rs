@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::body::Body;
 use axum::http::{StatusCode, Uri};
 use http_body_util::BodyExt;
+use packgate_message::message;
 use packgate_wire::upgrade::MAX_IMAGE;
 use tokio::time::timeout;
 
@@ -42,7 +43,7 @@ impl RequestRate {
             (self.window.lock().unwrap_or_else(PoisonError::into_inner), clock::now().0 / 1000);
         *window = (second, if window.0 == second { window.1.saturating_add(1) } else { 1 });
         if window.1 > MAX_REQUESTS_PER_SECOND {
-            let detail = format!("at most {MAX_REQUESTS_PER_SECOND} requests a second");
+            let detail = message!("api.too_many_requests", most = MAX_REQUESTS_PER_SECOND);
             return Err(ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail));
         }
         Ok(())
@@ -51,7 +52,7 @@ impl RequestRate {
 
 pub fn check_url(uri: &Uri) -> Result<(), ApiError> {
     if uri.path_and_query().is_some_and(|url| url.as_str().len() > MAX_URL) {
-        let detail = format!("a URL has at most {MAX_URL} characters");
+        let detail = message!("api.url_too_long", most = MAX_URL);
         return Err(ApiError::new(StatusCode::URI_TOO_LONG, detail));
     }
     Ok(())
@@ -76,13 +77,15 @@ pub async fn whole_body(uri: &Uri, mut body: Body) -> Result<Body, ApiError> {
     match timeout(BODY_TIMEOUT, receiving).await {
         _ if received > most => Err(ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
-            format!("a body has at most {} kB", most / 1024),
+            message!("api.body_too_large", kilobytes = most / 1024),
         )),
         Ok(Ok(())) => Ok(kept.into()),
-        Ok(Err(error)) => Err(ApiError::bad_request(format!("the body is broken: {error}"))),
+        Ok(Err(error)) => {
+            Err(ApiError::bad_request(message!("api.body_broken", error = error.to_string())))
+        }
         Err(_) => Err(ApiError::new(
             StatusCode::REQUEST_TIMEOUT,
-            format!("a body must arrive within {} s", BODY_TIMEOUT.as_secs()),
+            message!("api.body_too_slow", seconds = BODY_TIMEOUT.as_secs()),
         )),
     }
 }

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, State};
+use packgate_message::message;
 
 use super::error::PROBLEM;
 use super::{ApiError, App};
@@ -12,9 +13,9 @@ use crate::view::{self, Bank, Links, Pack, ParameterRow, Status};
 type Answer<T> = Result<Json<T>, ApiError>;
 
 pub fn pack_index(config: &Config, id: &str) -> Result<usize, ApiError> {
-    config.pack_index(id).ok_or_else(|| {
-        ApiError::not_found(format!("there is no pack {id:?}: /api/v1/packs lists them"))
-    })
+    config
+        .pack_index(id)
+        .ok_or_else(|| ApiError::not_found(message!("api.no_such_pack", id = format!("{id:?}"))))
 }
 
 impl App {
@@ -75,11 +76,7 @@ pub async fn parameters(
 ) -> Answer<view::Parameters> {
     let (snapshot, Path(id)) = (app.snapshot()?, id?);
     let read = snapshot.details[pack_index(&snapshot.config, &id)?].parameters.as_deref();
-    let missing = || {
-        ApiError::not_found(format!(
-            "{id} has not told its parameters: they are read within seconds of its first reply, if it has the command"
-        ))
-    };
+    let missing = || ApiError::not_found(message!("api.parameters_untold", id));
     Ok(Json(view::parameters(read.ok_or_else(missing)?)))
 }
 

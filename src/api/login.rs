@@ -6,6 +6,7 @@ use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
+use packgate_message::message;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -66,7 +67,7 @@ pub async fn log_in(
 ) -> Result<impl IntoResponse, ApiError> {
     // A session that could renew itself would never end.
     if bearer(&headers).is_none() {
-        let detail = "a login needs the token itself, as `Authorization: Bearer TOKEN`";
+        let detail = message!("api.login_needs_token");
         return Err(ApiError::new(StatusCode::UNAUTHORIZED, detail));
     }
     close_sessions(&guard, &headers);

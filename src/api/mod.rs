@@ -25,6 +25,7 @@ use axum::routing::get;
 use axum::{Extension, Json, Router, middleware};
 pub use diagnosis::Finding;
 use error::ApiError;
+use packgate_message::message;
 pub use server::{Door, serve};
 use tokio::sync::Semaphore;
 use utoipa::OpenApi;
@@ -61,10 +62,9 @@ impl App {
         let snapshot = self.snapshots.borrow().clone();
         match snapshot.is_live() {
             true => Ok(snapshot),
-            false => Err(ApiError::new(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "the control loop has stopped: restart packgate",
-            )),
+            false => {
+                Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message!("api.control_stopped")))
+            }
         }
     }
 }
@@ -104,13 +104,13 @@ fn router(
     Router::from(documented())
         .route("/web/{*file}", get(dashboard::file))
         .fallback(async |uri: Uri| {
-            ApiError::not_found(format!(
-                "there is no {}: /api/v1/openapi.json lists the routes",
-                uri.path()
-            ))
+            ApiError::not_found(message!("api.no_such_route", path = uri.path()))
         })
         .method_not_allowed_fallback(async |method: Method| {
-            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
+            ApiError::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                message!("api.no_such_method", method = method.as_str()),
+            )
         })
         .layer(dashboard::compression())
         .layer(Extension(guard.clone()))

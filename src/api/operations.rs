@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
+use packgate_message::{Message, message};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::{IntoParams, IntoResponses, ToSchema};
@@ -68,14 +69,13 @@ pub(super) enum Answers {
 
 impl From<Refusal> for ApiError {
     fn from(refusal: Refusal) -> Self {
-        let detail = refusal.to_string();
+        let detail = Message::text(&refusal);
         match refusal {
             Refusal::NotFound(_) => Self::not_found(detail),
             Refusal::ReadOnly => Self::new(StatusCode::FORBIDDEN, detail),
             Refusal::Conflict(_) => Self::new(StatusCode::CONFLICT, detail),
-            Refusal::Invalid(reasons) => {
-                Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail).with_reasons(reasons)
-            }
+            Refusal::Invalid(reasons) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+                .with_reasons(reasons.iter().map(Message::text).collect()),
             Refusal::Unavailable(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, detail),
         }
     }
@@ -83,15 +83,17 @@ impl From<Refusal> for ApiError {
 
 /// No body is an empty object. A key that is not known is refused: a mistyped `dry_run` must not write.
 fn parse<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
-    let body =
-        body.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
+    let body = body.map_err(|rejection| {
+        ApiError::new(rejection.status(), Message::text(rejection.body_text()))
+    })?;
     let text = match body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&body).trim_ascii() {
         b"" | b"null" => b"{}",
         object if object.starts_with(b"{") => object,
-        _ => return Err(ApiError::bad_request("the body must be a JSON object")),
+        _ => return Err(ApiError::bad_request(message!("api.body_not_object"))),
     };
-    serde_json::from_slice(text)
-        .map_err(|error| ApiError::bad_request(format!("the body is wrong: {error}")))
+    serde_json::from_slice(text).map_err(|error| {
+        ApiError::bad_request(message!("api.body_wrong", error = error.to_string()))
+    })
 }
 
 pub(super) fn accepted(operation: Operation) -> Started {
@@ -298,7 +300,7 @@ async fn operations(
     let limit =
         Some(limit.unwrap_or(DEFAULT_LISTED)).filter(|limit| (1..=MAX_LISTED).contains(limit));
     let limit = limit
-        .ok_or_else(|| ApiError::bad_request(format!("`limit` must be from 1 to {MAX_LISTED}")))?;
+        .ok_or_else(|| ApiError::bad_request(message!("api.wrong_limit", most = MAX_LISTED)))?;
     Ok(Json(app.operations.list(before.as_deref(), limit).await))
 }
 

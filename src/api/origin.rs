@@ -6,6 +6,7 @@ use axum::http::header::{HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use axum::http::{Method, StatusCode, Uri};
+use packgate_message::message;
 
 use super::ApiError;
 
@@ -22,10 +23,7 @@ pub fn refuse_cross_site(head: &Parts) -> Result<(), ApiError> {
     let is_link_to_dashboard = head.method == Method::GET && head.uri.path() == "/";
     match is_own || is_link_to_dashboard {
         true => Ok(()),
-        false => Err(ApiError::new(
-            StatusCode::FORBIDDEN,
-            "a page of another site made this request: use the gateway's own dashboard",
-        )),
+        false => Err(ApiError::new(StatusCode::FORBIDDEN, message!("api.cross_site"))),
     }
 }
 

@@ -9,6 +9,7 @@ use hyper::server::conn::http1;
 use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use packgate_message::{Message, message};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
@@ -30,6 +31,22 @@ const CONNECTION_LIFE: Duration = Duration::from_secs(120);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+enum Error {
+    Tls(#[from] tls::Error),
+    Listen(#[from] listen::Error),
+}
+
+impl Error {
+    fn message(&self) -> Message {
+        match self {
+            Self::Tls(error) => error.message(),
+            Self::Listen(error) => error.message(),
+        }
+    }
+}
+
 /// What outlasts a change of the configuration, so that no client is turned away or logged out by one.
 pub struct Door {
     /// With the address that was asked for.
@@ -45,7 +62,7 @@ impl Door {
         Arc::new(Self { bound: bound.into(), keyring, sessions: Arc::default() })
     }
 
-    fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), String> {
+    fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), Error> {
         let tls = http.tls.as_ref().map(tls::server).transpose()?;
         let mut bound = self.bound.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = bound.take().filter(|(address, _)| *address == http.listen);
@@ -67,9 +84,10 @@ pub async fn serve(
     let http = snapshots.borrow().config.http.clone();
     let (listener, tls) = loop {
         let opened = door.open(&http);
-        let trouble = opened.as_ref().err().map(|trouble| {
-            format!("{trouble}. Control goes on, without the dashboard and the API")
-        });
+        let trouble = opened
+            .as_ref()
+            .err()
+            .map(|trouble| message!("api.unavailable", trouble = trouble.message()));
         inbox.report(Service::Http, trouble);
         match opened {
             Ok(opened) => break opened,

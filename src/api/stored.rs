@@ -10,6 +10,7 @@ use axum::http::header::LINK;
 use axum::response::{IntoResponse, Response};
 use jiff::{SignedDuration, Timestamp};
 use packgate_history::{Cursor, DAY, HOUR, MAX_ROWS, Series, Step};
+use packgate_message::{Message, message};
 use serde::{Deserialize, Serialize};
 use tokio::sync::OwnedSemaphorePermit;
 use utoipa::{IntoParams, ToSchema};
@@ -111,14 +112,19 @@ pub fn routes() -> OpenApiRouter<App> {
 fn parameter<T>(
     name: &str,
     value: &Option<String>,
-    wanted: &str,
+    wanted: Message,
     parse: impl FnOnce(&str) -> Option<T>,
 ) -> Result<Option<T>, ApiError> {
     let given = value.as_deref().map(str::trim).filter(|text| !text.is_empty());
     given
         .map(|text| {
             parse(text).ok_or_else(|| {
-                ApiError::bad_request(format!("`{name}` must be {wanted}, not {text:?}"))
+                ApiError::bad_request(message!(
+                    "api.wrong_parameter",
+                    name,
+                    wanted,
+                    text = format!("{text:?}")
+                ))
             })
         })
         .transpose()
@@ -133,12 +139,10 @@ fn parse_time(text: &str) -> Option<Timestamp> {
 
 /// `from` and `to` in milliseconds.
 fn range(from: &Option<String>, to: &Option<String>) -> Result<[Option<i64>; 2], ApiError> {
-    let time = |name, value| {
-        parameter(name, value, "an RFC 3339 time, such as 2026-06-21T12:00:00Z", parse_time)
-    };
+    let time = |name, value| parameter(name, value, message!("api.wants_time"), parse_time);
     let (from, to) = (time("from", from)?, time("to", to)?);
     if from.zip(to).is_some_and(|(from, to)| from > to) {
-        return Err(ApiError::bad_request("`from` is later than `to`"));
+        return Err(ApiError::bad_request(message!("api.range_reversed")));
     }
     Ok([from, to].map(|time| time.map(Timestamp::as_millisecond)))
 }
@@ -148,8 +152,8 @@ fn whole_number(
     value: &Option<String>,
     allowed: std::ops::RangeInclusive<i64>,
 ) -> Result<Option<i64>, ApiError> {
-    let wanted = format!("from {} to {}", allowed.start(), allowed.end());
-    parameter(name, value, &wanted, |text| text.parse().ok().filter(|it| allowed.contains(it)))
+    let wanted = message!("api.wants_number", least = allowed.start(), most = allowed.end());
+    parameter(name, value, wanted, |text| text.parse().ok().filter(|it| allowed.contains(it)))
 }
 
 fn parse_step(text: &str) -> Option<Duration> {
@@ -169,7 +173,7 @@ impl App {
     pub(super) async fn turn_to_query(&self) -> Result<OwnedSemaphorePermit, ApiError> {
         let turn = tokio::time::timeout(PATIENCE, self.queries.clone().acquire_owned()).await;
         turn.ok().and_then(Result::ok).ok_or_else(|| {
-            ApiError::new(StatusCode::TOO_MANY_REQUESTS, "the history is busy with other queries")
+            ApiError::new(StatusCode::TOO_MANY_REQUESTS, message!("api.history_busy"))
         })
     }
 
@@ -179,7 +183,7 @@ impl App {
         let configured = live::pack_index(&self.snapshots.borrow().config, &id);
         let series = Series::Pack(id);
         if let Err(unknown) = configured {
-            let pool = self.history.readable().await.map_err(unavailable)?;
+            let pool = self.history.readable().await?;
             let ever = self.query(series.clone(), i64::MIN, i64::MAX, Step::Exactly(10_000 * DAY));
             if Cursor::open(&pool, ever).await?.all(&pool).await?.is_empty() {
                 return Err(unknown);
@@ -200,10 +204,6 @@ impl App {
     }
 }
 
-pub fn unavailable(trouble: String) -> ApiError {
-    ApiError::new(StatusCode::SERVICE_UNAVAILABLE, trouble)
-}
-
 /// Alarms, lost packs, trouble on links and changes of limits, newest first.
 #[utoipa::path(get, path = "/api/v1/events", params(EventsQuery), responses(
     (status = OK, description = "One page", body = [StoredEvent], headers(("Link" = String, description = "The next page, if there may be one"))),
@@ -218,11 +218,13 @@ pub async fn events(
     let Query(query) = query?;
     let [from_ms, to_ms] = range(&query.from, &query.to)?;
     let filter = EventFilter {
-        before: parameter("before", &query.before, "an event's id", |text| text.parse().ok())?,
+        before: parameter("before", &query.before, message!("api.wants_event"), |text| {
+            text.parse().ok()
+        })?,
         limit: whole_number("limit", &query.limit, 1..=MAX_EVENTS.into())?
             .map_or(DEFAULT_EVENTS, |limit| limit as u32),
         pack: query.pack.filter(|pack| !pack.is_empty()),
-        level: parameter("level", &query.level, "info, warning or error", |text| {
+        level: parameter("level", &query.level, message!("api.wants_level"), |text| {
             serde_json::from_value(text.into()).ok()
         })?
         .unwrap_or(Level::Info),
@@ -230,7 +232,7 @@ pub async fn events(
         to_ms,
     };
     let _turn = app.turn_to_query().await?;
-    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
+    let pool = app.history.readable_for_events().await?;
     let events = filter.fetch(&pool).await?;
     let next = events.last().filter(|_| events.len() == filter.limit as usize).map(|last| {
         let raw = raw.unwrap_or_default().replace('>', "%3E");
@@ -265,17 +267,12 @@ pub async fn history(
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
     let [from_ms, to_ms] = range(&query.from, &query.to)?;
-    let step = parameter(
-        "step",
-        &query.step,
-        "seconds or a duration such as 5m, of at most a year",
-        parse_step,
-    )?;
-    let format = parameter("format", &query.format, "json, csv or xlsx", Format::named)?
+    let step = parameter("step", &query.step, message!("api.wants_step"), parse_step)?;
+    let format = parameter("format", &query.format, message!("api.wants_format"), Format::named)?
         .unwrap_or(Format::Json);
     let step = match (step, whole_number("points", &query.points, 1..=MAX_POINTS)?) {
         (Some(_), Some(_)) => {
-            return Err(ApiError::bad_request("give `step` or `points`, not both"));
+            return Err(ApiError::bad_request(message!("api.step_and_points")));
         }
         (None, Some(points)) => Step::Points(points),
         (step, None) => {
@@ -292,7 +289,7 @@ pub async fn history(
         .zip(query.pack.as_deref())
         .and_then(|(config, id)| config.packs[config.pack_index(id)?].name.clone());
     let query = app.query(app.series(query.pack).await?, from_ms, to_ms.unwrap_or(i64::MAX), step);
-    let pool = app.history.readable().await.map_err(unavailable)?;
+    let pool = app.history.readable().await?;
     export::readings(&app.downloads, pool, query, format, name).await
 }
 
@@ -318,7 +315,7 @@ pub async fn energy(
 
     let _turn = app.turn_to_query().await?;
     let days = app.query(app.series(query.pack).await?, from_ms, to_ms, Step::Exactly(DAY));
-    let pool = app.history.readable().await.map_err(unavailable)?;
+    let pool = app.history.readable().await?;
     let cursor = Cursor::open(&pool, packgate_history::Query { offset_ms, ..days }).await?;
     let days = cursor.all(&pool).await?.into_iter().filter_map(|row| {
         let time = Timestamp::from_millisecond(row.time_ms + offset_ms).ok()?;
@@ -341,6 +338,6 @@ pub async fn records(
     let Path(id) = id?;
     live::pack_index(&app.snapshots.borrow().config, &id)?;
     let _turn = app.turn_to_query().await?;
-    let pool = app.history.readable_for_events().await.map_err(unavailable)?;
+    let pool = app.history.readable_for_events().await?;
     Ok(Json(pack_records(&pool, &id).await?))
 }

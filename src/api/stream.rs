@@ -6,6 +6,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::sse::{Event, Sse};
 use axum::response::{IntoResponse, Response};
+use packgate_message::message;
 use tokio::sync::Semaphore;
 use tokio::time::{MissedTickBehavior, interval};
 
@@ -28,7 +29,7 @@ static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
 pub async fn stream(State(app): State<App>) -> Result<Response, ApiError> {
     app.snapshot()?;
     let place = STREAMS.try_acquire().map_err(|_| {
-        let detail = format!("at most {MAX_STREAMS} streams at once: ask /api/v1/status instead");
+        let detail = message!("api.too_many_streams", most = MAX_STREAMS);
         ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail)
     })?;
     let mut ticks = interval(PERIOD);

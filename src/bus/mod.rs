@@ -12,6 +12,8 @@ use std::thread;
 use std::time::Duration;
 
 use packgate_bus::{Action, Event, Health, Job};
+use packgate_gateway::wording;
+use packgate_message::Message;
 use packgate_wire::units::Millis;
 use reader::Reader;
 use tokio::sync::oneshot;
@@ -39,15 +41,19 @@ const NOISE_REST: Duration = Duration::from_millis(5);
 pub struct BusState {
     pub open: bool,
     /// Why the port is not open, and what to try.
-    port_trouble: Option<String>,
+    port_trouble: Option<Message>,
     pub health: Health,
 }
 
 impl BusState {
     /// The name of what is wrong, and a sentence with what to try.
-    pub fn trouble(&self) -> Option<(&'static str, String)> {
-        let on_the_line =
-            || self.health.trouble.as_ref().map(|trouble| (trouble.name(), trouble.to_string()));
+    pub fn trouble(&self) -> Option<(&'static str, Message)> {
+        let on_the_line = || {
+            self.health
+                .trouble
+                .as_ref()
+                .map(|trouble| (trouble.name(), wording::line_trouble(trouble)))
+        };
         self.port_trouble.clone().map(|text| ("port_closed", text)).or_else(on_the_line)
     }
 }
@@ -98,13 +104,13 @@ impl Port {
             let Err(trouble) = opened.and_then(|port| self.converse(port)) else { return };
             self.take_commands();
             self.reader.disconnect(clock::now());
-            self.report(Some(trouble));
+            self.report(Some(trouble.message()));
             self.forward_events();
             thread::sleep(REOPEN_EVERY);
         }
     }
 
-    fn converse(&mut self, mut port: serial::Port) -> Result<(), String> {
+    fn converse(&mut self, mut port: serial::Port) -> Result<(), serial::Error> {
         let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
         while self.inbox.is_open() {
             self.take_commands();
@@ -202,7 +208,7 @@ impl Port {
         }
     }
 
-    fn report(&self, port_trouble: Option<String>) {
+    fn report(&self, port_trouble: Option<Message>) {
         let state = BusState {
             open: port_trouble.is_none(),
             port_trouble,

@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
+use packgate_message::Message;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 
@@ -47,7 +48,7 @@ pub enum Input {
     Findings(Arc<[Finding]>),
     Service {
         service: Service,
-        trouble: Option<String>,
+        trouble: Option<Message>,
     },
     /// Every bus of the old configuration must have been closed, since its packs' places change.
     Reconfigure {
@@ -90,7 +91,7 @@ impl Inbox {
     }
 
     /// `trouble` is a sentence for the installer, or `None` when all is well.
-    pub fn report(&self, service: Service, trouble: Option<String>) {
+    pub fn report(&self, service: Service, trouble: Option<Message>) {
         self.send(Input::Service { service, trouble });
     }
 

@@ -7,6 +7,7 @@ use packgate_bank::Source;
 use packgate_bus::Loss;
 use packgate_diagnosis::Finding;
 use packgate_gateway::Gateway;
+use packgate_message::Message;
 use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
@@ -36,7 +37,7 @@ pub struct Snapshot {
     /// The diagnosis's. Control only passes them on.
     pub findings: Arc<[Finding]>,
     /// A sentence for each service that is not well.
-    pub troubles: BTreeMap<Service, String>,
+    pub troubles: BTreeMap<Service, Message>,
 }
 
 /// What is known of a pack that control has no use for.

@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 use control_path::ControlPath;
+use packgate_message::Message;
 use signals::Signal;
 pub use signals::with_signals;
 use tokio::sync::oneshot;
@@ -152,7 +153,7 @@ impl Daemon {
     async fn read(&self, file: &Path, tenure: &Tenure) -> Option<Arc<Config>> {
         let running = self.sources.snapshots.borrow().clone();
         let read = reload::read(file.to_owned(), running).await;
-        self.sources.inbox.report(Service::Config, read.as_ref().err().cloned());
+        self.sources.inbox.report(Service::Config, read.as_ref().err().map(Message::text));
         if read.is_ok() && !tenure.operations.is_idle() {
             let waits = "the changed configuration is applied once the running operation has ended";
             self.note("config_waits", waits.into());
@@ -177,7 +178,7 @@ impl Daemon {
     }
 
     fn note(&self, name: &str, message: String) {
-        self.sources.history.record(Event::note(Subject::named(name), message));
+        self.sources.history.record(Event::note(Subject::named(name), Message::text(message)));
     }
 }
 

@@ -49,7 +49,8 @@ fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
     let (old, new) = (running.http.listen, changed.http.listen);
     if new != old {
         // On the port that we hold ourselves, only the address can be tried.
-        listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })?;
+        listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })
+            .map_err(|error| error.to_string())?;
     }
     Ok(())
 }

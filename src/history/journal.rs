@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use packgate_bank::Presence;
+use packgate_message::{Message, message};
 use packgate_wire::units::Millis;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -44,15 +45,22 @@ pub struct Event {
     pub subject: Subject,
     /// A sentence for people. Its wording may change.
     pub message: String,
+    /// Null in an event that an earlier release stored.
+    #[sqlx(json(nullable))]
+    pub message_coded: Option<Message>,
 }
 
 impl Event {
-    pub fn note(subject: Subject, message: String) -> Self {
-        Self { kind: Kind::Note, level: Level::Info, subject, message }
+    pub fn new(kind: Kind, level: Level, subject: Subject, message: Message) -> Self {
+        Self { kind, level, subject, message: message.to_string(), message_coded: Some(message) }
     }
 
-    fn raised(Problem { subject, level, message, .. }: Problem) -> Self {
-        Self { kind: Kind::Raised, level, subject, message }
+    pub fn note(subject: Subject, message: Message) -> Self {
+        Self::new(Kind::Note, Level::Info, subject, message)
+    }
+
+    fn raised(Problem { subject, level, message, message_coded, .. }: Problem) -> Self {
+        Self { kind: Kind::Raised, level, subject, message, message_coded }
     }
 
     pub(super) fn log(&self) {
@@ -105,7 +113,7 @@ impl Journal {
                 self.found.insert(id.clone());
                 events.push(Event::note(
                     Subject::named("pack_found").in_pack(Some(id)),
-                    format!("{} is online", seat.label()),
+                    message!("event.pack_found", pack = seat.label()),
                 ));
             }
         }
@@ -113,9 +121,9 @@ impl Journal {
             let pack = snapshot.config.pack_index(id).map(|pack| &snapshot.gateway.packs()[pack]);
             let label = snapshot.config.label_of(id);
             match pack.is_some_and(|pack| pack.presence() == Presence::Online) {
-                true => format!("{label} is back"),
+                true => message!("event.pack_back", pack = label),
                 // It is out of the configuration, out for service, or switched off.
-                false => format!("{label} is no longer expected to answer"),
+                false => message!("event.pack_not_expected", pack = label),
             }
         };
         self.follow_problems(view::problems(snapshot), no_longer_lost, snapshot.at, &mut events);
@@ -125,7 +133,7 @@ impl Journal {
             if self.phase.replace(phase).is_some_and(|before| before != phase) {
                 events.push(Event::note(
                     Subject::named("charge_phase"),
-                    format!("the charge has moved to {phase}"),
+                    message!("event.charge_phase", phase = Message::named("phase", phase)),
                 ));
             }
         }
@@ -144,7 +152,7 @@ impl Journal {
     fn follow_problems(
         &mut self,
         problems: Vec<Problem>,
-        no_longer_lost: impl Fn(&str) -> String,
+        no_longer_lost: impl Fn(&str) -> Message,
         now: Millis,
         events: &mut Vec<Event>,
     ) {
@@ -169,10 +177,10 @@ impl Journal {
         for (subject, open) in self.open.extract_if(.., has_ended) {
             let message = match &subject.pack {
                 Some(pack) if subject.name == Problem::PACK_LOST => no_longer_lost(pack),
-                _ => format!("no longer: {}", open.problem.message),
+                _ => message!("event.cleared", problem = open.problem.coded()),
             };
             self.cleared_at.insert(subject.clone(), now);
-            events.push(Event { kind: Kind::Cleared, level: Level::Info, subject, message });
+            events.push(Event::new(Kind::Cleared, Level::Info, subject, message));
         }
     }
 
@@ -200,12 +208,13 @@ impl Journal {
                         || told.provisional && !governed.provisional)
             });
             if is_news {
-                events.push(Event {
-                    kind: Kind::Limit,
-                    level: if governed.stopped { Level::Warning } else { Level::Info },
-                    subject: Subject::named(limit.name).in_pack(reason.pack.as_deref()),
-                    message: format!("{} {value:.1} {}: {}", limit.title, limit.unit, reason.text),
-                });
+                let level = if governed.stopped { Level::Warning } else { Level::Info };
+                let subject = Subject::named(limit.name).in_pack(reason.pack.as_deref());
+                let (value, limit) = ((value, limit.unit), limit.title);
+                let reason =
+                    reason.text_coded.clone().unwrap_or_else(|| Message::text(&reason.text));
+                let message = message!("event.limit", limit, value:.1, reason);
+                events.push(Event::new(Kind::Limit, level, subject, message));
                 watch.told = Some((governed, now));
             }
         }
@@ -217,7 +226,11 @@ mod tests {
     use super::*;
 
     fn problem(name: &str) -> Problem {
-        Problem::new(Level::Error, Subject::named(name).in_pack(Some("rack-1")), name.into())
+        Problem::new(
+            Level::Error,
+            Subject::named(name).in_pack(Some("rack-1")),
+            Message::text(name),
+        )
     }
 
     /// The events of `seconds` in which `present` gives the problems.
@@ -226,7 +239,7 @@ mod tests {
         (0..seconds).for_each(|second| {
             journal.follow_problems(
                 present(second),
-                str::to_owned,
+                |id| Message::text(id),
                 Millis::seconds(second),
                 &mut events,
             )

@@ -2,6 +2,7 @@
 //!
 //! All of it follows control's snapshots. A disk that is slow, full or broken costs history, never a frame.
 
+mod error;
 mod journal;
 mod past;
 mod queries;
@@ -11,6 +12,7 @@ mod saved;
 mod state;
 mod store;
 
+pub use error::Error;
 pub use journal::{Event, Kind};
 pub use past::Past;
 pub use queries::{EventFilter, StoredEvent, Time, pack_records};

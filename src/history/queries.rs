@@ -41,7 +41,7 @@ pub async fn insert_event(
     time_ms: i64,
     event: &Event,
 ) -> sqlx::Result<()> {
-    sqlx::query("INSERT INTO events (time_ms, kind, level, name, pack, link, message) VALUES (?, ?, ?, ?, ?, ?, ?)")
+    sqlx::query("INSERT INTO events (time_ms, kind, level, name, pack, link, message, message_coded) VALUES (?, ?, ?, ?, ?, ?, ?, ?)")
         .bind(time_ms)
         .bind(event.kind)
         .bind(event.level)
@@ -49,6 +49,7 @@ pub async fn insert_event(
         .bind(&event.subject.pack)
         .bind(&event.subject.link)
         .bind(&event.message)
+        .bind(event.message_coded.as_ref().map(Json))
         .execute(database)
         .await?;
     Ok(())

@@ -4,16 +4,17 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use packgate_history::COMMIT_EVERY;
-use packgate_history::database::{self, RETRY_EVERY};
+use packgate_history::database::RETRY_EVERY;
+use packgate_message::message;
 use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
 use tokio::sync::{Notify, broadcast};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::journal::{Event, Journal};
-use super::queries;
 use super::sample::sample;
 use super::store::{Batch, Clocks, Store};
+use super::{Error, queries};
 use crate::control::{Inbox, Service, Snapshots};
 use crate::view::{self, Subject};
 use crate::{clock, config};
@@ -116,8 +117,8 @@ impl History {
         }
     }
 
-    /// Writes all that waits. The error is a sentence for the installer.
-    pub async fn commit(&self) -> Result<(), String> {
+    /// Writes all that waits.
+    pub async fn commit(&self) -> Result<(), Error> {
         let mut store = self.store.lock().await;
         store.reconfigure(self.config());
         let mut batch = self.with_waiting(std::mem::take);
@@ -128,23 +129,24 @@ impl History {
             let newer = std::mem::replace(waiting, batch);
             waiting.append(newer);
         });
-        self.inbox.report(Service::History, result.clone().err());
+        self.inbox.report(Service::History, result.as_ref().err().map(Error::message));
         result
     }
 
     /// The database with all that waited committed, so that whatever a query shows is on the disk.
     /// One that can no longer be written can still be read.
-    pub async fn readable(self: &Arc<Self>) -> Result<SqlitePool, String> {
+    pub async fn readable(self: &Arc<Self>) -> Result<SqlitePool, Error> {
         // A task of its own: a client that hangs up must not cancel a commit half way.
         let history = self.clone();
         let committed = tokio::spawn(async move { history.commit().await })
             .await
-            .unwrap_or_else(|error| Err(error.to_string()));
-        self.store.lock().await.pool().ok_or_else(|| committed.err().unwrap_or_default())
+            .unwrap_or_else(|error| Err(Error::Interrupted(error.to_string())));
+        let closed = || Error::Interrupted(sqlx::Error::PoolClosed.to_string());
+        self.store.lock().await.pool().ok_or_else(|| committed.err().unwrap_or_else(closed))
     }
 
     /// The same for a query that shows no readings, so that asking often does not wear the card.
-    pub async fn readable_for_events(self: &Arc<Self>) -> Result<SqlitePool, String> {
+    pub async fn readable_for_events(self: &Arc<Self>) -> Result<SqlitePool, Error> {
         let pool = self.store.lock().await.pool();
         match pool.filter(|_| self.with_waiting(|waiting| waiting.events.is_empty())) {
             Some(pool) => Ok(pool),
@@ -161,10 +163,10 @@ impl History {
         self: &Arc<Self>,
         pack: &str,
         records: &[view::PackRecord],
-    ) -> Result<u64, String> {
+    ) -> Result<u64, Error> {
         let merged = queries::merge_records(&self.readable().await?, pack, records).await;
         merged.map_err(|error| {
-            database::trouble(&self.config().path, &error.into(), "the records are not kept")
+            Error::unwritable(&self.config().path, &error.into(), message!("storage.no_records"))
         })
     }
 

@@ -9,12 +9,13 @@ pub fn sample(snapshot: &Snapshot, time_ms: i64) -> Sample {
     let online = view::packs(snapshot).into_iter().filter(|pack| pack.online);
     Sample {
         time_ms,
-        bank: of_bank(&view::Bank::from(snapshot).reading),
+        bank: of_bank(view::Bank::from(snapshot).reading),
         packs: online.map(|pack| (pack.id, of_pack(pack.reading))).collect(),
     }
 }
 
-fn of_bank(bank: &BankReading) -> Reading {
+fn of_bank(mut bank: BankReading) -> Reading {
+    bank.reasons.drop_codes();
     Reading {
         values: vec![
             bank.voltage_v,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packgate_history::database::{self, RETRY_EVERY};
+use packgate_message::message;
 use packgate_wire::pack::{Parameter, Parameters};
 use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
@@ -14,6 +15,7 @@ use sqlx::migrate::Migrator;
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
+use super::Error;
 use super::saved::Saver;
 use crate::config::Config;
 use crate::control::{Inbox, Input, Service, Snapshot, Snapshots};
@@ -69,7 +71,7 @@ pub async fn keep_state(state: Arc<StateDatabase>, snapshots: Snapshots, inbox: 
             database::reconnect_if_read_only(pool, error).await;
         }
         let trouble = result.err().map(|error| {
-            database::trouble(&state.path, &error, "a restart will begin with cautious limits")
+            Error::unwritable(&state.path, &error, message!("storage.cautious_restart")).message()
         });
         let pause = if trouble.is_some() { RETRY_EVERY } else { LOOK_EVERY };
         inbox.report(Service::State, trouble);

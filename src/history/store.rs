@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use anyhow::Context;
 use packgate_history::{MIGRATIONS, Sample, Stamper, Writer, database};
+use packgate_message::message;
 use packgate_wire::units::Millis;
 use sqlx::SqlitePool;
 
 use super::journal::{Event, Kind};
-use super::queries;
+use super::{Error, queries};
 use crate::config;
 use crate::view::{Level, Subject};
 
@@ -75,8 +76,8 @@ impl Store {
         self.pool.clone()
     }
 
-    /// Empties `batch` if it could be written. The error is a sentence for the installer.
-    pub async fn write(&mut self, batch: &mut Batch, clocks: Clocks) -> Result<(), String> {
+    /// Empties `batch` if it could be written.
+    pub async fn write(&mut self, batch: &mut Batch, clocks: Clocks) -> Result<(), Error> {
         let mut written = self.try_write(batch, clocks).await;
         written = written.and(self.upkeep_failed.take().map_or(Ok(()), Err));
         if written.as_ref().is_err_and(database::is_damage) {
@@ -85,7 +86,9 @@ impl Store {
         if let (Some(pool), Err(error)) = (&self.pool, &written) {
             database::reconnect_if_read_only(pool, error).await;
         }
-        written.map_err(|error| database::trouble(&self.config.path, &error, "no history is kept"))
+        written.map_err(|error| {
+            Error::unwritable(&self.config.path, &error, message!("storage.no_history"))
+        })
     }
 
     async fn try_write(&mut self, batch: &mut Batch, clocks: Clocks) -> anyhow::Result<()> {
@@ -116,13 +119,9 @@ impl Store {
         self.close().await;
         let path = &self.config.path;
         let aside = database::set_aside(path).context("it is damaged, and cannot be renamed")?;
-        let message = format!(
-            "the database {} was damaged. It is kept as {}, and a new one has begun: check the card, and restore a backup",
-            path.display(),
-            aside.display()
-        );
+        let message = message!("storage.set_aside", database = path, aside);
         let subject = Subject::named("history_set_aside");
-        let event = Event { kind: Kind::Note, level: Level::Error, subject, message };
+        let event = Event::new(Kind::Note, Level::Error, subject, message);
         event.log();
         batch.events.push_back((clocks.monotonic, event));
         self.try_write(batch, clocks).await

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use packgate_message::{Message, message};
 use ureq::Agent;
 use ureq::http::StatusCode;
 use ureq::http::header::{AUTHORIZATION, RETRY_AFTER};
@@ -30,7 +31,7 @@ pub type Headers = &'static [(&'static str, &'static str)];
 pub struct Courier {
     endpoint: Endpoint,
     /// What it carries, such as "the metrics".
-    cargo: &'static str,
+    cargo: Message,
     retry: Retry,
     agent: Option<Agent>,
 }
@@ -42,43 +43,66 @@ struct Answer {
     text: String,
 }
 
+/// Why there is no answer.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+enum Error {
+    Authorities(#[from] tls::Error),
+    Request(#[from] ureq::Error),
+    Interrupted(#[from] tokio::task::JoinError),
+}
+
+impl Error {
+    fn message(&self) -> Message {
+        match self {
+            Self::Authorities(error) => error.message(),
+            other => Message::text(other),
+        }
+    }
+}
+
 impl Courier {
-    pub fn new(endpoint: Endpoint, cargo: &'static str, retry: Retry) -> Self {
+    pub fn new(endpoint: Endpoint, cargo: Message, retry: Retry) -> Self {
         Self { endpoint, cargo, retry, agent: None }
     }
 
     /// The error is the status by which the receiver has refused `body` for good.
     pub async fn deliver(&mut self, headers: Headers, body: Vec<u8>) -> Result<(), StatusCode> {
-        let (body, origin, cargo) = (Arc::new(body), self.endpoint.origin(), self.cargo);
+        let (body, origin, cargo) = (Arc::new(body), self.endpoint.origin(), self.cargo.clone());
         loop {
             let (cause, wait) = match self.post(headers, body.clone()).await {
                 Ok(Answer { status, .. }) if status.is_success() => {
                     self.retry.succeeded();
                     return Ok(());
                 }
-                Ok(Answer { status, retry_after, text }) if may_pass(status) => {
-                    (format!("it answers {status}{text}"), retry_after)
-                }
+                Ok(Answer { status, retry_after, text }) if may_pass(status) => (
+                    message!("receiver.answers", status = status.to_string(), quoted = text),
+                    retry_after,
+                ),
                 Ok(Answer { status, text, .. }) => {
                     let advice = advice(status);
-                    self.retry
-                        .report(format!("{origin} refuses {cargo} ({status}{text}): {advice}"));
+                    self.retry.report(message!(
+                        "receiver.refused",
+                        origin,
+                        cargo,
+                        status = status.to_string(),
+                        quoted = text,
+                        advice
+                    ));
                     return Err(status);
                 }
                 Err(cause) => {
                     // The next one reads `ca` again, which may have been renewed.
                     self.agent = None;
-                    (cause, Duration::ZERO)
+                    (cause.message(), Duration::ZERO)
                 }
             };
-            let trouble = format!(
-                "cannot send {cargo} to {origin} ({cause}): check the network and the receiver. They are sent when it is back"
-            );
+            let trouble = message!("receiver.cannot_send", cargo, origin, cause);
             self.retry.failed(trouble, wait).await;
         }
     }
 
-    async fn post(&mut self, headers: Headers, body: Arc<Vec<u8>>) -> Result<Answer, String> {
+    async fn post(&mut self, headers: Headers, body: Arc<Vec<u8>>) -> Result<Answer, Error> {
         let agent = match &mut self.agent {
             Some(agent) => agent,
             none => none.insert(agent(&self.endpoint)?),
@@ -93,15 +117,12 @@ impl Courier {
                 request.header(name, value)
             });
         let secrets = secrets(&self.endpoint);
-        let send = move || match request.send(&body[..]) {
-            Ok(response) => Ok(read(response, &secrets)),
-            Err(error) => Err(error.to_string()),
-        };
-        tokio::task::spawn_blocking(send).await.unwrap_or_else(|error| Err(error.to_string()))
+        let send = move || Ok(read(request.send(&body[..])?, &secrets));
+        tokio::task::spawn_blocking(send).await?
     }
 }
 
-fn agent(endpoint: &Endpoint) -> Result<Agent, String> {
+fn agent(endpoint: &Endpoint) -> Result<Agent, Error> {
     let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose()?;
     let config = Agent::config_builder()
         .user_agent(concat!("packgate/", env!("CARGO_PKG_VERSION")))
@@ -160,11 +181,11 @@ fn may_pass(status: StatusCode) -> bool {
     status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS
 }
 
-fn advice(status: StatusCode) -> &'static str {
+fn advice(status: StatusCode) -> Message {
     match status {
-        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => "check the token or the password",
-        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => "check the path in `url`",
-        _ if status.is_redirection() => "give the address that it redirects to as `url`",
-        _ => "see the receiver's log",
+        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => message!("receiver.check_credentials"),
+        StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => message!("receiver.check_path"),
+        _ if status.is_redirection() => message!("receiver.follow_redirect"),
+        _ => message!("receiver.see_log"),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use packgate_message::Message;
 use tokio::time::sleep;
 
 use crate::control::{Inbox, Service};
@@ -29,12 +30,12 @@ impl Retry {
     }
 
     /// For a `trouble` that will not pass by itself.
-    pub fn report(&self, trouble: String) {
+    pub fn report(&self, trouble: Message) {
         self.inbox.report(self.service, Some(trouble));
     }
 
     /// Waits twice as long each time, and no less than `at_least`.
-    pub async fn failed(&mut self, trouble: String, at_least: Duration) {
+    pub async fn failed(&mut self, trouble: Message, at_least: Duration) {
         self.failures = self.failures.saturating_add(1);
         if self.failures >= FAILURES_TOLD {
             self.report(trouble);

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use packgate_message::{Message, message};
 use serde::Serialize;
 use serde_json::json;
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
@@ -56,11 +57,11 @@ pub fn run(config: Webhook, sources: &Sources) -> impl Future<Output = ()> + use
     let mut events = sources.history.subscribe();
     let standing = sources.history.standing();
     let retry = Retry::new(Service::Webhook, &sources.inbox);
-    let mut courier = Courier::new(config.endpoint.clone(), "the alarms", retry);
+    let mut courier = Courier::new(config.endpoint.clone(), message!("webhook.alarms"), retry);
     async move {
         let mut sieve = Sieve { level: config.level, raised: BTreeSet::new() };
         // It shows the installer that the URL works, and later that the gateway has restarted.
-        let mut batch = vec![note("webhook_started", "packgate sends its alarms here".into())];
+        let mut batch = vec![note("webhook_started", message!("webhook.started"))];
         let standing = standing.into_iter().filter(|(_, event)| sieve.passes(event));
         batch.extend(standing.map(|(time, event)| Dated { time, event }));
         loop {
@@ -68,12 +69,9 @@ pub fn run(config: Webhook, sources: &Sources) -> impl Future<Output = ()> + use
                 Ok((time, event)) => {
                     batch.extend(sieve.passes(&event).then_some(Dated { time, event }))
                 }
-                Err(count) => batch.push(note(
-                    "events_missed",
-                    format!(
-                        "{count} events could not wait any longer: see the gateway's event log"
-                    ),
-                )),
+                Err(count) => {
+                    batch.push(note("events_missed", message!("webhook.events_missed", count)))
+                }
             };
             while batch.is_empty() {
                 match events.recv().await {
@@ -98,7 +96,7 @@ pub fn run(config: Webhook, sources: &Sources) -> impl Future<Output = ()> + use
     }
 }
 
-fn note(name: &str, message: String) -> Dated {
+fn note(name: &str, message: Message) -> Dated {
     Dated { time: view::wall_time(), event: Event::note(Subject::named(name), message) }
 }
 
@@ -133,12 +131,7 @@ mod tests {
             (Kind::Note, Level::Error, "history_set_aside"),
         ]
         .map(|(kind, level, name)| {
-            sieve.passes(&Event {
-                kind,
-                level,
-                subject: Subject::named(name),
-                message: name.into(),
-            })
+            sieve.passes(&Event::new(kind, level, Subject::named(name), Message::text(name)))
         });
         assert_eq!(passed, [false, true, false, false, true, false, true]);
     }

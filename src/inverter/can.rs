@@ -7,6 +7,7 @@ use std::io;
 use std::time::Duration;
 
 use nix::errno::Errno;
+use packgate_message::{Message, message};
 use packgate_wire::inverter::{CanFrame, Dialect};
 use packgate_wire::units::Millis;
 use socketcan::nl::CanState;
@@ -15,7 +16,7 @@ use socketcan::{
     StandardId,
 };
 
-use super::{Adapter, Failure};
+use super::{Adapter, Error, Failure};
 use crate::clock;
 
 /// The kernel's mask for an exact match on an 11-bit data frame.
@@ -37,12 +38,12 @@ pub struct Socket {
     waiting: Option<(u16, Millis)>,
     heard: bool,
     /// Why frames are being dropped, and when that was found.
-    diagnosis: Option<(String, Millis)>,
+    diagnosis: Option<(Message, Millis)>,
 }
 
 impl Socket {
     /// Hears only the dialect's heartbeat, and its own frames as they leave.
-    pub fn open(interface: &str, dialect: &'static Dialect) -> Result<Self, String> {
+    pub fn open(interface: &str, dialect: &'static Dialect) -> Result<Self, Error> {
         let own = dialect.ids.iter().map(|&id| CanFilter::new(id.into(), EXACTLY));
         let heartbeat = CanFilter::new(dialect.heartbeat.into(), IN_EITHER_FORM);
         let filters: Vec<_> = own.chain([heartbeat]).collect();
@@ -53,7 +54,7 @@ impl Socket {
             socket.set_recv_own_msgs(true)?;
             Ok(socket)
         };
-        let socket = open().map_err(|error| advice(interface, &error))?;
+        let socket = open().map_err(|error| Error::Can(interface.into(), error))?;
         let interface = interface.to_owned();
         Ok(Self { socket, interface, dialect, waiting: None, heard: false, diagnosis: None })
     }
@@ -71,7 +72,7 @@ impl Socket {
                 Err(error) => match error.kind() {
                     io::ErrorKind::Interrupted => {}
                     io::ErrorKind::TimedOut | io::ErrorKind::WouldBlock => break,
-                    _ => return Err(Failure::Gone(advice(&self.interface, &error))),
+                    _ => return Err(Error::Can(self.interface.clone(), error).into()),
                 },
             }
         }
@@ -86,7 +87,7 @@ impl Socket {
     }
 
     /// Restarts a controller that has taken itself off the bus, which the kernel does only if told to.
-    fn diagnose(&self) -> String {
+    fn diagnose(&self) -> Message {
         let name = &self.interface;
         let bus_off = CanInterface::open(name)
             .ok()
@@ -97,43 +98,32 @@ impl Socket {
                 || interface.bring_down().is_ok() && interface.bring_up().is_ok()
         };
         match bus_off.map(restart) {
-            Some(true) => format!(
-                "{name} went bus-off and was restarted: check the bit rate (500 kbit/s), the cable and the termination"
-            ),
-            Some(false) => format!(
-                "{name} is bus-off: check the bit rate and the cable, then take it down and up again with `ip link`"
-            ),
-            None => format!(
-                "nothing acknowledges the frames on {name}: check that the inverter is on, the cable and the termination"
-            ),
+            Some(true) => message!("can.restarted", interface = name),
+            Some(false) => message!("can.bus_off", interface = name),
+            None => message!("can.unacknowledged", interface = name),
         }
     }
 }
 
-fn advice(interface: &str, error: &io::Error) -> String {
+pub fn advice(interface: &str, error: &io::Error) -> Message {
     // Without `restart-ms`, for which a `gs_usb` adapter refuses the whole command.
     let bring_up = format!("`ip link set {interface} up type can bitrate 500000`");
     match error.raw_os_error().map(Errno::from_raw) {
         Some(Errno::ENODEV | Errno::ENXIO) => {
-            format!(
-                "there is no CAN interface {interface}: check the adapter and `ip link`, then bring it up with {bring_up}"
-            )
+            message!("can.missing", interface, bring_up)
         }
-        Some(Errno::ENETDOWN) => format!("{interface} is down: bring it up with {bring_up}"),
+        Some(Errno::ENETDOWN) => message!("can.down", interface, bring_up),
         Some(Errno::EAFNOSUPPORT | Errno::EPROTONOSUPPORT) => {
-            format!(
-                "cannot use {interface}: this kernel has no CAN support. Load its can_raw module, or use an slcan: link"
-            )
+            message!("can.unsupported", interface)
         }
-        _ => format!("cannot use the CAN interface {interface}: {error}"),
+        _ => message!("can.unusable", interface, error),
     }
 }
 
 impl Adapter for Socket {
     fn send(&mut self, CanFrame { id, data }: &CanFrame) -> Result<(), Failure> {
         let frame = StandardId::new(*id).and_then(|id| socketcan::CanFrame::new(id, data));
-        let frame = frame
-            .ok_or_else(|| Failure::Dropped("a frame's identifier has more than 11 bits".into()))?;
+        let frame = frame.ok_or_else(|| Failure::Dropped(message!("can.long_identifier")))?;
         self.read()?;
         let now = clock::now();
         let may_go = |(_, at)| *id == self.dialect.label && now - at >= TRY_AGAIN_EVERY;
@@ -147,7 +137,7 @@ impl Adapter for Socket {
         let queue_full = error.kind() == io::ErrorKind::WouldBlock
             || error.raw_os_error() == Some(Errno::ENOBUFS as i32);
         let dropped = self.dropped();
-        Err(if queue_full { dropped } else { Failure::Gone(advice(&self.interface, &error)) })
+        Err(if queue_full { dropped } else { Error::Can(self.interface.clone(), error).into() })
     }
 
     fn has_heard(&mut self, _: u16) -> Result<bool, Failure> {
@@ -163,7 +153,7 @@ mod tests {
     #[test]
     fn the_advised_command_works_on_an_adapter_that_refuses_restart_ms() {
         for errno in [Errno::ENODEV, Errno::ENETDOWN] {
-            let advice = advice("can0", &errno.into());
+            let advice = advice("can0", &errno.into()).to_string();
             assert!(advice.ends_with("`ip link set can0 up type can bitrate 500000`"), "{advice}");
         }
     }

@@ -10,6 +10,7 @@ use std::thread;
 use std::time::Duration;
 
 use packgate_bus::{Speaker, Speech};
+use packgate_message::Message;
 use packgate_wire::inverter::{Battery, CanFrame};
 use packgate_wire::units::Millis;
 
@@ -28,7 +29,7 @@ const RECOVERED_AFTER: Millis = Millis::seconds(3);
 pub struct InverterState {
     pub open: bool,
     /// What is wrong, and what to try.
-    pub trouble: Option<String>,
+    pub trouble: Option<Message>,
     pub sent: u64,
     pub dropped: u64,
     pub heard_at: Option<Millis>,
@@ -46,11 +47,34 @@ trait Adapter {
     fn has_heard(&mut self, id: u16) -> Result<bool, Failure>;
 }
 
-/// Each with a sentence for the installer.
 enum Failure {
     /// This frame is lost, but the link is still there.
-    Dropped(String),
-    Gone(String),
+    Dropped(Message),
+    Gone(Error),
+}
+
+impl<E: Into<Error>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self::Gone(error.into())
+    }
+}
+
+/// Why a link cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", self.message())]
+enum Error {
+    Serial(#[from] serial::Error),
+    /// On this interface.
+    Can(String, std::io::Error),
+}
+
+impl Error {
+    fn message(&self) -> Message {
+        match self {
+            Self::Serial(error) => error.message(),
+            Self::Can(interface, error) => can::advice(interface, error),
+        }
+    }
 }
 
 /// Control's latest word, for every inverter.
@@ -104,7 +128,7 @@ impl Talk {
         let mut state = InverterState::default();
         while self.inbox.is_open() {
             if let Err(trouble) = self.converse(&mut state) {
-                (state.open, state.trouble) = (false, Some(trouble));
+                (state.open, state.trouble) = (false, Some(trouble.message()));
                 state.started_at = None;
                 self.report(&state);
                 thread::sleep(REOPEN_EVERY);
@@ -112,7 +136,7 @@ impl Talk {
         }
     }
 
-    fn converse(&self, state: &mut InverterState) -> Result<(), String> {
+    fn converse(&self, state: &mut InverterState) -> Result<(), Error> {
         let Inverter { voice, link, .. } = &self.inverter;
         let speaker = Speaker::new(voice.clone());
         match link {
@@ -132,7 +156,7 @@ impl Talk {
         mut speaker: Speaker,
         adapter: &mut dyn Adapter,
         state: &mut InverterState,
-    ) -> Result<(), String> {
+    ) -> Result<(), Error> {
         let (mut latest, mut next_at, mut report_at, mut well_at) =
             (Announcement::default(), Millis::ZERO, Millis::ZERO, Millis::ZERO);
         while self.inbox.is_open() {

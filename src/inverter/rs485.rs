@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use packgate_bus::responder::Responder;
+use packgate_gateway::wording;
 use packgate_wire::units::Millis;
 
-use super::{InverterState, RECONNECT_AFTER, REPORT_EVERY, Talk};
+use super::{Error, InverterState, RECONNECT_AFTER, REPORT_EVERY, Talk};
 use crate::clock;
 use crate::serial::Port;
 
@@ -15,7 +16,7 @@ const LONGEST_WAIT: Duration = Duration::from_millis(250);
 const REST: Duration = Duration::from_millis(2);
 
 impl Talk {
-    pub(super) fn answer(&self, mut port: Port, state: &mut InverterState) -> Result<(), String> {
+    pub(super) fn answer(&self, mut port: Port, state: &mut InverterState) -> Result<(), Error> {
         let mut responder = Responder::new(self.inverter.voice.clone());
         let (mut buffer, mut report_at) = ([0; 1024], Millis::ZERO);
         state.started_at = Some(clock::now());
@@ -34,7 +35,7 @@ impl Talk {
             if now >= report_at {
                 state.dropped += responder.take_unanswered();
                 state.heard_at = responder.asked_at().or(state.heard_at);
-                state.trouble = responder.hitch().map(|hitch| hitch.to_string());
+                state.trouble = responder.hitch().map(wording::hitch);
                 state.lacks_limits = !responder.has_limits();
                 state.open = true;
                 self.report(state);

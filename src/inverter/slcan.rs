@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use packgate_bus::Opener;
+use packgate_message::message;
 use packgate_wire::inverter::CanFrame;
 use packgate_wire::slcan;
 
@@ -20,7 +21,7 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn open(address: &Address, baud: u32) -> Result<Self, String> {
+    pub fn open(address: &Address, baud: u32) -> Result<Self, serial::Error> {
         let port = serial::Port::open(address, baud)?;
         Ok(Self { port, opener: Opener::default(), has_talked: false })
     }
@@ -31,28 +32,25 @@ impl Adapter for Port {
         let now = clock::now();
         let start = if self.opener.must_open(now) { slcan::START } else { &[] };
         let is_taken = self.port.offer(&[start, &slcan::encode(frame)].concat());
-        if !is_taken.map_err(Failure::Gone)? {
+        if !is_taken? {
             self.opener.doubt();
         } else if !self.opener.is_refusing(now) {
             return Ok(());
         }
-        Err(Failure::Dropped(format!(
-            "{} takes no more frames: check that the inverter is on, the cable and the termination",
-            self.port.address()
-        )))
+        Err(Failure::Dropped(message!("can.adapter_stuck", port = self.port.address().to_string())))
     }
 
     fn has_heard(&mut self, id: u16) -> Result<bool, Failure> {
         let (mut heard, mut buffer) = (false, [0; 4096]);
         for _ in 0..MAX_READS {
-            let count = self.port.read(&mut buffer, Duration::ZERO).map_err(Failure::Gone)?;
+            let count = self.port.read(&mut buffer, Duration::ZERO)?;
             if count == 0 {
                 break;
             }
             self.has_talked = true;
             heard |= self.opener.receive(&buffer[..count], id, clock::now());
         }
-        if self.has_talked && self.port.revive(RECONNECT_AFTER).map_err(Failure::Gone)? {
+        if self.has_talked && self.port.revive(RECONNECT_AFTER)? {
             self.opener.doubt();
             self.has_talked = false;
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gpiocdev::line::{Bias, Value};
+use packgate_message::Message;
 use packgate_wire::units::Millis;
 use tokio::time::sleep;
 
@@ -85,7 +86,7 @@ pub async fn watch(operations: Arc<Operations>) {
         let trouble = format!(
             "cannot read the push button ({error}): check `button` in [operations], and that the user may read the line"
         );
-        operations.inbox.report(Service::Button, Some(trouble));
+        operations.inbox.report(Service::Button, Some(Message::text(trouble)));
         sleep(RETRY_EVERY).await;
     }
 }

@@ -62,7 +62,12 @@ async fn download(run: &Run, pack: usize) -> Result<String, String> {
         let mut records = Vec::new();
         let ended = read_all(run, pack, &mut records).await;
         // What a broken pass has read is kept too.
-        new += run.operations.history.merge_records(run.pack_id(pack), &records).await?;
+        new += run
+            .operations
+            .history
+            .merge_records(run.pack_id(pack), &records)
+            .await
+            .map_err(|error| error.to_string())?;
         if passes == PASSES
             || !matches!(ended, Err(Loss::Silent | Loss::Garbled(_) | Loss::Refusing(_)))
         {

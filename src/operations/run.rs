@@ -127,6 +127,7 @@ impl Operations {
                     [only] => Some(&only.pack),
                     _ => None,
                 }),
+            message_coded: None,
             message: format!(
                 "{} {} by {}: {what}",
                 operation.kind.title(),

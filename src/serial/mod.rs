@@ -1,13 +1,15 @@
-//! A serial line, on a device or behind an Ethernet adapter. Every error is a sentence for the installer.
+//! A serial line, on a device or behind an Ethernet adapter.
 
 mod address;
 mod device;
+mod error;
 mod tcp;
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 pub use address::Address;
+pub use error::Error;
 use packgate_wire::units::Millis;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -70,8 +72,8 @@ pub struct Port {
 
 impl Port {
     /// An Ethernet adapter has its own setting for `baud`.
-    pub fn open(address: &Address, baud: u32) -> Result<Self, String> {
-        let runtime = crate::daemon::runtime().map_err(|error| format!("{error:#}"))?;
+    pub fn open(address: &Address, baud: u32) -> Result<Self, Error> {
+        let runtime = crate::daemon::runtime().map_err(Error::EventLoop)?;
         let stream = runtime.block_on(connect(address, baud))?;
         let (address, heard_at) = (address.clone(), clock::now());
         let mut port = Self { stream, address, heard_at, revivals_in_vain: 0, runtime };
@@ -83,16 +85,18 @@ impl Port {
         &self.address
     }
 
-    pub fn set_baud(&mut self, baud: u32) -> Result<(), String> {
+    pub fn set_baud(&mut self, baud: u32) -> Result<(), Error> {
         if let Stream::Device { stream, .. } = &mut self.stream {
-            let failed = |error| format!("cannot set {} to {baud} baud: {error}", self.address);
+            let failed = |error: tokio_serial::Error| {
+                Error::SetBaud(self.address.clone(), baud, error.into())
+            };
             stream.set_baud_rate(baud).map_err(failed)?;
         }
         self.discard_input()
     }
 
     /// What waited in the buffer is old, and would pass for the answer to our first request.
-    fn discard_input(&mut self) -> Result<(), String> {
+    fn discard_input(&mut self) -> Result<(), Error> {
         for _ in 0..MAX_STALE_READS {
             if self.read(&mut [0; 4096], Duration::ZERO)? == 0 {
                 break;
@@ -102,7 +106,7 @@ impl Port {
     }
 
     /// How many bytes came; zero if none did within `wait`.
-    pub fn read(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, String> {
+    pub fn read(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, Error> {
         let stream = self.stream.duplex();
         let waited = match wait.is_zero() {
             true => None,
@@ -110,38 +114,38 @@ impl Port {
         };
         // A thread that was kept from running must look before it takes the line for silent.
         match waited.unwrap_or_else(|| self.stream.read_now(buffer)) {
-            Ok(0) => Err(self.gone(&ErrorKind::UnexpectedEof.into())),
+            Ok(0) => Err(self.gone(ErrorKind::UnexpectedEof.into())),
             Ok(count) => {
                 (self.heard_at, self.revivals_in_vain) = (clock::now(), 0);
                 Ok(count)
             }
             Err(error) if self.would_block(&error) => Ok(0),
-            Err(error) => Err(self.gone(&error)),
+            Err(error) => Err(self.gone(error)),
         }
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
         let stream = self.stream.duplex();
         let writing = async { timeout(WRITE_TIMEOUT, stream.write_all(bytes)).await? };
-        self.runtime.block_on(writing).map_err(|error| self.gone(&error))
+        self.runtime.block_on(writing).map_err(|error| self.gone(error))
     }
 
     /// Writes without waiting. False if the port is stuck; what waited in it is then dropped too.
-    pub fn offer(&mut self, bytes: &[u8]) -> Result<bool, String> {
+    pub fn offer(&mut self, bytes: &[u8]) -> Result<bool, Error> {
         match (self.stream.write_now(bytes), &self.stream) {
             (Ok(count), _) if count == bytes.len() => Ok(true),
-            (Err(error), _) if !self.would_block(&error) => Err(self.gone(&error)),
+            (Err(error), _) if !self.would_block(&error) => Err(self.gone(error)),
             (_, Stream::Device { stream, .. }) => {
                 _ = stream.clear(ClearBuffer::Output);
                 Ok(false)
             }
-            (_, Stream::Tcp(_)) => Err(self.gone(&ErrorKind::TimedOut.into())),
+            (_, Stream::Tcp(_)) => Err(self.gone(ErrorKind::TimedOut.into())),
         }
     }
 
     /// Makes a connection anew that has been silent for `patience`, since an adapter that hangs may still
     /// acknowledge all that it is sent. True if it did.
-    pub fn revive(&mut self, patience: Millis) -> Result<bool, String> {
+    pub fn revive(&mut self, patience: Millis) -> Result<bool, Error> {
         let (Stream::Tcp(old), Address::Tcp(target)) = (&self.stream, &self.address) else {
             return Ok(false);
         };
@@ -162,19 +166,12 @@ impl Port {
         error.kind() == ErrorKind::WouldBlock || is_device && error.kind() == ErrorKind::TimedOut
     }
 
-    fn gone(&self, error: &io::Error) -> String {
-        let check = match self.address {
-            Address::Device(_) => "the adapter's plug",
-            Address::Tcp(_) => "the adapter's power and the network",
-        };
-        format!(
-            "{} has gone ({error}): check {check}. It is reopened as soon as it is back",
-            self.address
-        )
+    fn gone(&self, error: io::Error) -> Error {
+        Error::Gone(self.address.clone(), error)
     }
 }
 
-async fn connect(address: &Address, baud: u32) -> Result<Stream, String> {
+async fn connect(address: &Address, baud: u32) -> Result<Stream, Error> {
     match address {
         Address::Device(path) => {
             device::open(path, baud).map(|(stream, _claim)| Stream::Device { stream, _claim })

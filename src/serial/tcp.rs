@@ -1,11 +1,12 @@
 //! Connecting to an RS485-to-Ethernet adapter that passes bytes on unchanged.
 
-use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
+
+use super::Error;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// The kernel ends a connection whose data or probes go unacknowledged this long, so that an adapter
@@ -13,7 +14,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const UNACKNOWLEDGED: Duration = Duration::from_secs(3);
 const PROBE_EVERY: Duration = Duration::from_secs(1);
 
-pub async fn connect(target: &str) -> Result<TcpStream, String> {
+pub async fn connect(target: &str) -> Result<TcpStream, Error> {
     let connecting = async {
         let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(target)).await??;
         let socket = SockRef::from(&stream);
@@ -24,19 +25,5 @@ pub async fn connect(target: &str) -> Result<TcpStream, String> {
         )?;
         Ok(stream)
     };
-    connecting
-        .await
-        .map_err(|error| format!("cannot connect to tcp://{target}: {}", advice(&error)))
-}
-
-fn advice(error: &io::Error) -> String {
-    match error.kind() {
-        ErrorKind::ConnectionRefused => {
-            "it refuses. Check the port's number, that the adapter is set to be a TCP server, and that no other program is connected".into()
-        }
-        ErrorKind::TimedOut | ErrorKind::HostUnreachable | ErrorKind::NetworkUnreachable => {
-            "nothing answers. Check the adapter's power, its network cable and its address".into()
-        }
-        _ => format!("{error}. Check the adapter's name or address"),
-    }
+    connecting.await.map_err(|error| Error::Connect(target.into(), error))
 }

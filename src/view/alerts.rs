@@ -1,7 +1,8 @@
 //! The gateway's own alerts as problems: a site that is dark or about to be, and readings that are set aside.
 
 use packgate_bank::{Fault, Pack, Presence};
-use packgate_gateway::Alert;
+use packgate_gateway::{Alert, wording};
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Place, Severity};
 
 use super::{Level, Problem, Subject};
@@ -26,21 +27,19 @@ pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Prob
         };
         let subject =
             Subject::named(alert.name()).in_pack(alert.pack().map(|pack| config.pack_id(pack)));
-        Problem::new(level, subject, alert.explain(|pack| config.pack_label(pack)).to_string())
+        Problem::new(level, subject, alert.message(|pack| config.pack_label(pack)))
     })
 }
 
 /// What is wrong and what to try. For a failed sensor, that includes the line which sets it aside.
-pub fn explain_fault(fault: Fault, pack: &Pack) -> String {
+pub fn explain_fault(fault: Fault, pack: &Pack) -> Message {
     match (fault, pack.readings().sensors()) {
         (Fault::Temperature { sensor: Some(_), .. }, Some(sensors)) => {
             let places =
                 sensors.map(|(place, reads)| reads.map_or(Place::Ignore, |_| place).name());
-            format!(
-                "{fault}, or set it aside with `sensors = {:?}` in the pack's [[pack]]",
-                Vec::from_iter(places)
-            )
+            let places = format!("{:?}", Vec::from_iter(places));
+            message!("fault.may_be_set_aside", fault = wording::fault(fault), places)
         }
-        _ => fault.to_string(),
+        _ => wording::fault(fault),
     }
 }

@@ -1,6 +1,8 @@
 //! The bank as one battery.
 
 use packgate_bank::Pack;
+use packgate_gateway::wording;
+use packgate_message::{Message, message};
 use packgate_wire::units::{MilliampHours, Milliamps, Millivolts, Permille};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -75,6 +77,9 @@ pub struct Reason {
     pub provisional: Option<String>,
     /// A sentence for people. Its wording may change.
     pub text: String,
+    /// Absent in the history, which keeps only the sentence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub text_coded: Option<Message>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -89,7 +94,7 @@ pub struct Drift {
 pub struct NamedLimit<'a> {
     /// Its field in the API, less the unit.
     pub name: &'static str,
-    pub title: &'static str,
+    pub title: Message,
     pub unit: &'static str,
     pub value: Option<f64>,
     pub reason: &'a Reason,
@@ -103,28 +108,28 @@ impl BankReading {
         [
             limit(
                 "charge_voltage_limit",
-                "charge voltage limit",
+                message!("limit.charge_voltage"),
                 "V",
                 self.charge_voltage_limit_v,
                 &why.charge_voltage_limit_v,
             ),
             limit(
                 "charge_current_limit",
-                "charge current limit",
+                message!("limit.charge_current"),
                 "A",
                 self.charge_current_limit_a,
                 &why.charge_current_limit_a,
             ),
             limit(
                 "discharge_current_limit",
-                "discharge current limit",
+                message!("limit.discharge_current"),
                 "A",
                 self.discharge_current_limit_a,
                 &why.discharge_current_limit_a,
             ),
             limit(
                 "discharge_voltage_limit",
-                "discharge voltage limit",
+                message!("limit.discharge_voltage"),
                 "V",
                 self.discharge_voltage_limit_v,
                 &why.discharge_voltage_limit_v,
@@ -133,16 +138,25 @@ impl BankReading {
     }
 }
 
+impl Reasons {
+    /// For where each byte counts: every stored reading, and every MQTT message.
+    pub fn drop_codes(&mut self) {
+        self.charge_voltage_limit_v.text_coded = None;
+        self.charge_current_limit_a.text_coded = None;
+        self.discharge_current_limit_a.text_coded = None;
+        self.discharge_voltage_limit_v.text_coded = None;
+    }
+}
+
 impl Reason {
     fn of(reason: Option<packgate_bank::Reason>, snapshot: &Snapshot) -> Self {
         let config = &snapshot.config;
         let suspected =
             reason.and_then(|reason| snapshot.gateway.suspected_rule(reason, snapshot.at));
-        let unknown = match snapshot.gateway.unsuitable_cell_count().is_some() {
-            true => {
-                "not known: the bank does not suit `system_voltage_v`, so the inverter is told nothing"
-            }
-            false => "not known: no pack has been read yet, so the inverter is told nothing",
+        let text = match (reason, snapshot.gateway.unsuitable_cell_count()) {
+            (Some(reason), _) => wording::reason(reason, |pack| config.pack_label(pack)),
+            (None, Some(_)) => message!("reason.unsuitable_bank"),
+            (None, None) => message!("reason.nothing_read"),
         };
         Self {
             rule: reason
@@ -156,10 +170,8 @@ impl Reason {
             provisional: reason
                 .and_then(|reason| reason.provisional)
                 .map(|source| source.name().into()),
-            text: reason.map_or_else(
-                || unknown.into(),
-                |reason| reason.explain(|pack| config.pack_label(pack)).to_string(),
-            ),
+            text: text.to_string(),
+            text_coded: Some(text),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Whether the inverters are heard, and whether they obey.
 
 use packgate_bank::{Excess, Notice};
+use packgate_message::message;
 use packgate_wire::units::{Direction, Millis};
 
 use super::{Level, Problem, Subject};
@@ -36,7 +37,7 @@ fn of_voltage(inverter: &Inverter, snapshot: &Snapshot) -> Option<Problem> {
     let cell_count = snapshot.gateway.last_seen()?.cell_count;
     let cause = inverter.cannot_tell(snapshot.config.bank.charge_voltage * cell_count)?;
     let link = inverter.link.to_string();
-    let message = format!("the inverter on {link} cannot be told the truth: {cause}");
+    let message = message!("inverter.beyond_frames", link, cause);
     Some(Problem::new(Level::Error, Subject::named("voltage_beyond_frames").on_link(link), message))
 }
 
@@ -45,38 +46,38 @@ fn of_link(inverter: &Inverter, state: &InverterState, snapshot: &Snapshot) -> O
     let problem = |level, name, message| {
         Some(Problem::new(level, Subject::named(name).on_link(link.to_string()), message))
     };
-    if let Some(text) = &state.trouble {
+    if let Some(trouble) = &state.trouble {
         let name = match (state.open, asks) {
             (false, _) => "link_closed",
             (true, false) => "frames_dropped",
             (true, true) => "inverter_unanswered",
         };
-        return problem(Level::Error, name, format!("inverter link: {text}"));
+        return problem(Level::Error, name, message!("inverter.link_trouble", trouble));
     }
     // Some inverters never say anything, and one whose bank is shut down has no power.
     let due_since = state.heard_at.or(state.started_at.filter(|_| inverter.answers))?;
     if snapshot.at - due_since <= SILENT_AFTER || snapshot.power.stage != Stage::Running {
         return None;
     }
-    let silence = match (state.heard_at, asks) {
-        (Some(_), _) => "is no longer heard",
-        (None, true) => "has never asked",
-        (None, false) => "has never been heard",
+    let link = link.to_string();
+    let message = match (state.heard_at, asks) {
+        (Some(_), _) => message!("inverter.no_longer_heard", link),
+        (None, true) => message!("inverter.never_asked", link),
+        (None, false) => message!("inverter.never_heard", link),
     };
-    let message = format!(
-        "the inverter on {link} {silence}: check that it is on, its battery setting and the cable"
-    );
     problem(Level::Warning, "inverter_silent", message)
 }
 
 /// Only the bank's current is measured, so nothing shows whose it is.
 fn of_excess(Excess { direction, current, limit }: Excess) -> Problem {
-    let (name, flowing, cause) = match direction {
-        Direction::Charge => ("charge_limit_exceeded", "charging", "charger"),
-        Direction::Discharge => ("discharge_limit_exceeded", "discharging", "load"),
+    let (name, message) = match direction {
+        Direction::Charge => {
+            ("charge_limit_exceeded", message!("inverter.charge_excess", current:.0, limit:.0))
+        }
+        Direction::Discharge => (
+            "discharge_limit_exceeded",
+            message!("inverter.discharge_excess", current:.0, limit:.0),
+        ),
     };
-    let message = format!(
-        "{flowing} at {current:.0} against a limit of {limit:.0}: a {cause} does not keep to it. Check each one's battery settings, and look for one that is not told the limit"
-    );
     Problem::new(Level::Error, Subject::named(name), message)
 }

@@ -1,5 +1,6 @@
 //! The health of each data link.
 
+use packgate_message::Message;
 use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -29,6 +30,8 @@ pub struct Bus {
     pub up: bool,
     /// What is wrong, and what to try.
     pub trouble: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trouble_coded: Option<Message>,
     /// How long the last round of all its packs took.
     pub sweep_s: Option<f64>,
     /// Between a reply and the next request.
@@ -51,6 +54,8 @@ pub struct Inverter {
     pub up: bool,
     /// What is wrong, and what to try.
     pub trouble: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trouble_coded: Option<Message>,
     /// On RS485 these are replies, and requests that got none or were refused.
     pub frames_sent: u64,
     pub frames_dropped: u64,
@@ -84,14 +89,15 @@ impl From<&Snapshot> for Links {
 }
 
 fn bus((config, state): (&config::Bus, &BusState)) -> Bus {
-    let counters = state.health.counters;
+    let (counters, trouble) = (state.health.counters, state.trouble().map(|(_, it)| it));
     Bus {
         name: config.name.clone(),
         port: config.port.to_string(),
         protocol: config.line.protocol.name().into(),
         listen_only: config.listen_only,
         up: state.open,
-        trouble: state.trouble().map(|(_, text)| text),
+        trouble: trouble.as_ref().map(Message::to_string),
+        trouble_coded: trouble,
         sweep_s: state.health.sweep.map(Millis::to_f64),
         pause_s: state.health.pause.to_f64(),
         requests: counters.requests,
@@ -111,7 +117,8 @@ fn inverter(config: &config::Inverter, state: &InverterState, snapshot: &Snapsho
         link: config.link.to_string(),
         protocol: config.voice.dialect.name.into(),
         up: state.open && state.trouble.is_none(),
-        trouble: state.trouble.clone(),
+        trouble: state.trouble.as_ref().map(Message::to_string),
+        trouble_coded: state.trouble.clone(),
         frames_sent: state.sent,
         frames_dropped: state.dropped,
         heard_age_s: state.heard_at.map(|at| (clock::now() - at).to_f64()),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use packgate_bank::Presence;
 use packgate_bus::Ability;
+use packgate_message::Message;
 use packgate_wire::pack::{Alarm, Severity};
 use packgate_wire::units::{DeciCelsius, MilliampHours, Milliamps, Millivolts, Permille};
 use serde::{Deserialize, Serialize};
@@ -54,6 +55,9 @@ pub struct Pack {
     pub notes: Vec<String>,
     /// A sentence for each impossible reading. Their names are among the `alarms`.
     pub faults: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub faults_coded: Vec<Message>,
     /// What this pack alone may take now.
     pub charge_current_limit_a: Option<f64>,
     pub discharge_current_limit_a: Option<f64>,
@@ -125,6 +129,8 @@ impl Pack {
         let age = |at| (crate::clock::now() - at).to_f64();
         let protocol = snapshot.config.buses[seat.bus].line.protocol;
         let lacks = Ability::ALL.into_iter().filter(|&ability| !protocol.can(ability));
+        let faults =
+            Vec::from_iter(said.faults().map(|fault| super::alerts::explain_fault(fault, pack)));
         Self {
             id: seat.id.clone(),
             name: seat.name.clone(),
@@ -177,7 +183,8 @@ impl Pack {
                 .map(|flags| packgate_wire::pack::cell_numbers(flags.balancing).collect()),
             limiter_on: status.map(|status| status.limiter.is_some()),
             notes: notes.into_iter().map(|note| note.name().into()).collect(),
-            faults: said.faults().map(|fault| super::alerts::explain_fault(fault, pack)).collect(),
+            faults: faults.iter().map(Message::to_string).collect(),
+            faults_coded: faults,
             charge_current_limit_a: allowance.map(|allowance| allowance.charge.to_f64()),
             discharge_current_limit_a: allowance.map(|allowance| allowance.discharge.to_f64()),
             own_limits: OwnLimits::of(said.limits()),

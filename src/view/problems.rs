@@ -2,6 +2,8 @@
 
 use packgate_bank::{Misfit, Notice, Presence};
 use packgate_bus::Loss;
+use packgate_gateway::wording;
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Alarm, Severity};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -63,6 +65,8 @@ pub struct Problem {
     pub level: Level,
     /// A sentence for people. Its wording may change.
     pub message: String,
+    #[serde(default)]
+    pub message_coded: Option<Message>,
     /// When it was raised, or when packgate started if it is older than that.
     #[serde(default)]
     #[schema(value_type = Option<String>, format = DateTime)]
@@ -72,8 +76,19 @@ pub struct Problem {
 impl Problem {
     pub const PACK_LOST: &str = "pack_lost";
 
-    pub fn new(level: Level, subject: Subject, message: String) -> Self {
-        Self { subject, level, message, since: None }
+    pub fn new(level: Level, subject: Subject, message: Message) -> Self {
+        Self {
+            subject,
+            level,
+            message: message.to_string(),
+            message_coded: Some(message),
+            since: None,
+        }
+    }
+
+    /// One from an earlier release has only its sentence.
+    pub fn coded(&self) -> Message {
+        self.message_coded.clone().unwrap_or_else(|| Message::text(&self.message))
     }
 }
 
@@ -83,11 +98,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     let mut found = Vec::new();
     let mut add = |level, subject, message| found.push(Problem::new(level, subject, message));
     if snapshot.power.stage != Stage::Running {
-        add(
-            Level::Warning,
-            Subject::named("shut_down"),
-            "an operator has stopped the bank: its limits stay at 0 A until it is woken".into(),
-        );
+        add(Level::Warning, Subject::named("shut_down"), message!("problem.shut_down"));
     }
     for (bus, state) in config.buses.iter().zip(&snapshot.buses) {
         if let Some((name, text)) = state.trouble() {
@@ -98,17 +109,17 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             add(
                 level,
                 Subject::named(name).on_link(bus.name.clone()),
-                format!("bus {}: {text}", bus.name),
+                message!("problem.on_bus", bus = bus.name, trouble = text),
             );
         }
     }
-    for Problem { level, subject, message, .. } in super::inverters::problems(snapshot) {
-        add(level, subject, message);
+    for problem in super::inverters::problems(snapshot) {
+        add(problem.level, problem.subject.clone(), problem.coded());
     }
     let cautions = config.cautions();
     for caution in &cautions {
         let subject = Subject::named(caution.name).in_pack(caution.pack.as_deref());
-        add(Level::Warning, subject, caution.message.clone());
+        add(Level::Warning, subject, Message::text(&caution.message));
     }
     let is_news = |misfit: &Misfit| {
         let named = (misfit.name(), Some(config.pack_id(misfit.pack())));
@@ -116,7 +127,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     };
     for misfit in snapshot.gateway.misfits().filter(is_news) {
         let subject = Subject::named(misfit.name()).in_pack(Some(config.pack_id(misfit.pack())));
-        add(Level::Warning, subject, misfit.explain(|pack| config.pack_label(pack)).to_string());
+        add(Level::Warning, subject, wording::misfit(misfit, |pack| config.pack_label(pack)));
     }
     for ((seat, pack), details) in
         config.packs.iter().zip(snapshot.gateway.packs()).zip(&snapshot.details)
@@ -133,12 +144,12 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                 Presence::Online => add(
                     Level::Warning,
                     subject("serviced_pack_connected"),
-                    format!("{label} is marked as out for service, but carries current"),
+                    message!("problem.serviced_pack_connected", pack = label),
                 ),
                 _ => add(
                     Level::Info,
                     subject("out_for_service"),
-                    format!("{label} is out for service"),
+                    message!("problem.out_for_service", pack = label),
                 ),
             }
         } else if power.off.contains_key(id) && !power.is_quiet() && !power.is_turning(id) {
@@ -146,14 +157,12 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                 true => add(
                     Level::Warning,
                     subject("pack_came_back_on"),
-                    format!(
-                        "{label} was switched off, and has come back on: a charge current or the data line can do that"
-                    ),
+                    message!("problem.pack_came_back_on", pack = label),
                 ),
                 false => add(
                     Level::Info,
                     subject("pack_switched_off"),
-                    format!("{label} is switched off"),
+                    message!("problem.pack_switched_off", pack = label),
                 ),
             }
         }
@@ -161,28 +170,38 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
             add(
                 Level::Error,
                 subject(Problem::PACK_LOST),
-                format!("{label} is lost: it {}", details.loss.as_ref().unwrap_or(&Loss::Silent)),
+                message!(
+                    "problem.pack_lost",
+                    pack = label,
+                    loss = wording::loss(details.loss.as_ref().unwrap_or(&Loss::Silent))
+                ),
             );
         }
         for fault in pack.readings().faults() {
             add(
                 Level::Error,
                 subject(fault.name()),
-                format!("{label}: {}", alerts::explain_fault(fault, pack)),
+                message!(
+                    "problem.in_pack",
+                    pack = label,
+                    fault = alerts::explain_fault(fault, pack)
+                ),
             );
         }
         for alarm in pack.readings().status().into_iter().flat_map(|status| status.alarms.iter()) {
-            let (level, verb) = match alarm.severity() {
+            let (level, message) = match alarm.severity() {
                 Severity::Note => continue,
-                Severity::Warning => (Level::Warning, "warns of"),
-                Severity::Fault => (Level::Error, "reports"),
-                Severity::Protection => (Level::Error, "has tripped on"),
+                Severity::Warning => {
+                    (Level::Warning, message!("problem.pack_warns", pack = label, alarm))
+                }
+                Severity::Fault => {
+                    (Level::Error, message!("problem.pack_reports", pack = label, alarm))
+                }
+                Severity::Protection => {
+                    (Level::Error, message!("problem.pack_tripped", pack = label, alarm))
+                }
             };
-            add(
-                level,
-                subject(alarm.name()),
-                format!("{label} {verb} {}", alarm.name().replace('_', " ")),
-            );
+            add(level, subject(alarm.name()), message);
         }
     }
     // A bank that its own master runs has been told none of our limits.
@@ -192,10 +211,10 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
         let level = if notice == Notice::FullChargeDue { Level::Info } else { Level::Warning };
         let subject =
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));
-        add(level, subject, notice.explain(|pack| config.pack_label(pack)).to_string());
+        add(level, subject, wording::notice(notice, |pack| config.pack_label(pack)));
     }
-    for Problem { level, subject, message, .. } in alerts::problems(snapshot, is_told) {
-        add(level, subject, message);
+    for problem in alerts::problems(snapshot, is_told) {
+        add(problem.level, problem.subject.clone(), problem.coded());
     }
     for (service, trouble) in &snapshot.troubles {
         let level = if service.is_remote() { Level::Warning } else { Level::Error };

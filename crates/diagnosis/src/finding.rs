@@ -1,5 +1,6 @@
-//! What can be found, with its figures, and how it is said in English.
+//! What can be found, with its figures, and how it is said.
 
+use packgate_message::{Message, message};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,109 +95,123 @@ impl Finding {
         self.words_with(str::to_owned)
     }
 
-    /// With `label` for what to call the pack of an id.
+    /// In English, with `label` for what to call the pack of an id.
     pub fn words_with(&self, label: impl Fn(&str) -> String) -> Words {
+        let [message, evidence, next_step] = self.messages(label);
+        let next_step = next_step.template().unwrap_or_default();
+        Words { message: message.to_string(), evidence: evidence.to_string(), next_step }
+    }
+
+    /// What is wrong, the evidence, and the next step.
+    pub fn messages(&self, label: impl Fn(&str) -> String) -> [Message; 3] {
         let pack = self.pack.as_deref().map(label).unwrap_or_default();
-        let cell = format!("Cell {} of {pack}", self.cell.unwrap_or_default());
-        let (message, evidence, next_step) = match &self.symptom {
-            Symptom::WeakCell { capacity_percent } => (
-                format!("{cell} is weak."),
-                format!(
-                    "It falls further behind the deeper the discharge goes, and holds about {capacity_percent} % of what the other cells do."
+        let cell = self.cell.unwrap_or_default();
+        match &self.symptom {
+            Symptom::WeakCell { capacity_percent } => [
+                message!("finding.weak_cell", cell, pack),
+                message!("finding.weak_cell_evidence", capacity = (*capacity_percent, "%")),
+                message!("finding.weak_cell_next_step"),
+            ],
+            Symptom::SelfDischarge { percent_per_day, behind_percent } => [
+                message!("finding.self_discharge", cell, pack),
+                message!(
+                    "finding.self_discharge_evidence",
+                    loss = (*percent_per_day, "%"),
+                    behind = (*behind_percent, "%")
                 ),
-                "Test its capacity, and replace the cell or the pack. Until then it ends each discharge early.",
-            ),
-            Symptom::SelfDischarge { percent_per_day, behind_percent } => (
-                format!("{cell} discharges itself."),
-                format!(
-                    "It loses about {percent_per_day} % a day against the other cells, and is now {behind_percent} % behind."
+                message!("finding.self_discharge_next_step"),
+            ],
+            Symptom::LooseLink { resistance_mohm, others_mohm } => [
+                message!("finding.loose_link", cell, pack),
+                message!(
+                    "finding.loose_link_evidence",
+                    resistance = (*resistance_mohm, "mΩ"),
+                    others = (*others_mohm, "mΩ")
                 ),
-                "Check that its balancer is not stuck on. If it is not, take the pack out of service: the cell may have an internal short.",
-            ),
-            Symptom::LooseLink { resistance_mohm, others_mohm } => (
-                format!("{cell} has a loose link."),
-                format!(
-                    "When the current changes it shows {resistance_mohm} mΩ, and the other cells {others_mohm} mΩ."
+                message!("finding.loose_link_next_step"),
+            ],
+            Symptom::LowShare { share_percent } => [
+                message!("finding.low_share", pack),
+                message!("finding.low_share_evidence", share = (*share_percent, "%")),
+                message!("finding.low_share_next_step"),
+            ],
+            Symptom::HighShare { share_percent } => [
+                message!("finding.high_share", pack),
+                message!("finding.high_share_evidence", share = (*share_percent, "%")),
+                message!("finding.high_share_next_step"),
+            ],
+            Symptom::LostCapacity { capacity_ah, rated_ah, capacity_percent } => [
+                message!("finding.lost_capacity", pack),
+                message!(
+                    "finding.lost_capacity_evidence",
+                    capacity = (*capacity_ah, "Ah"),
+                    part = (*capacity_percent, "%"),
+                    rated = (*rated_ah, "Ah")
                 ),
-                "Switch the pack off, then clean and tighten that cell's links. A loose link gets hot under load.",
-            ),
-            Symptom::LowShare { share_percent } => (
-                format!("{pack} carries too little of the current."),
-                format!(
-                    "When the load changes it takes {share_percent} % of what the other packs do, for its size."
+                message!("finding.lost_capacity_next_step"),
+            ],
+            Symptom::SocDrift { shown_percent, least_percent, most_percent } => [
+                message!("finding.soc_drift", pack),
+                message!(
+                    "finding.soc_drift_evidence",
+                    shown = (*shown_percent, "%"),
+                    least = least_percent,
+                    most = (*most_percent, "%")
                 ),
-                "Check its fuse or breaker, its lugs, and that its cables are as long and as thick as the others'.",
-            ),
-            Symptom::HighShare { share_percent } => (
-                format!("{pack} carries too much of the current."),
-                format!(
-                    "When the load changes it takes {share_percent} % of what the other packs do, for its size."
+                message!("finding.soc_drift_next_step"),
+            ],
+            Symptom::SeriesDrift { behind_percent, top_up_ah } => [
+                message!("finding.series_drift", pack),
+                message!(
+                    "finding.series_drift_evidence",
+                    behind = (*behind_percent, "%"),
+                    top_up = (*top_up_ah, "Ah")
                 ),
-                "Give every pack cables of the same length, or feed the bank from opposite corners, and check the others' lugs.",
-            ),
-            Symptom::LostCapacity { capacity_ah, rated_ah, capacity_percent } => (
-                format!("{pack} has lost capacity."),
-                format!(
-                    "It holds about {capacity_ah} Ah, which is {capacity_percent} % of its rated {rated_ah} Ah."
-                ),
-                "Check its rated capacity setting, and confirm with a full discharge. Then claim on the warranty, or plan to replace it.",
-            ),
-            Symptom::SocDrift { shown_percent, least_percent, most_percent } => (
-                format!("The state of charge of {pack} has drifted."),
-                format!(
-                    "It showed {shown_percent} % when its cells' voltage meant {least_percent} to {most_percent} %."
-                ),
-                "Charge the bank fully, which resets the count. If it comes back, check the pack's capacity setting and its current sensor.",
-            ),
-            Symptom::SeriesDrift { behind_percent, top_up_ah } => (
-                format!("{pack} has drifted behind the other packs of the string."),
-                format!(
-                    "By its voltage it is {behind_percent} % behind, which is about {top_up_ah} Ah."
-                ),
-                "Charge this pack alone until it is full, or fit a balancer between the packs.",
-            ),
-            Symptom::FailedSensor(sensor) => (
-                format!("A sensor of {pack} has failed."),
+                message!("finding.series_drift_next_step"),
+            ],
+            Symptom::FailedSensor(sensor) => [
+                message!("finding.failed_sensor", pack),
                 sensor.evidence(),
-                "Check the sensor, its wire and its plug. If a temperature is high, first make sure that nothing there is really hot.",
-            ),
-            Symptom::SettingsDiffer { count, parameter, value, others_value } => (
-                format!("The settings of {pack} differ from the other packs'."),
-                format!(
-                    "Its {parameter} is {value}, and theirs is {others_value}. Settings that differ: {count}."
-                ),
-                "Compare the packs' parameters, and push the right values to all of them.",
-            ),
-            Symptom::PoorLine { bus, lost_percent } => (
-                format!("The data line {bus} is poor."),
-                format!("{lost_percent} % of recent requests got no good reply."),
-                "Check its plugs, its ground wire and its termination, and keep it away from the inverter's cables.",
-            ),
-        };
-        Words { message, evidence, next_step }
+                message!("finding.failed_sensor_next_step"),
+            ],
+            Symptom::SettingsDiffer { count, parameter, value, others_value } => [
+                message!("finding.settings_differ", pack),
+                message!("finding.settings_differ_evidence", parameter, value, others_value, count),
+                message!("finding.settings_differ_next_step"),
+            ],
+            Symptom::PoorLine { bus, lost_percent } => [
+                message!("finding.poor_line", bus),
+                message!("finding.poor_line_evidence", lost = (*lost_percent, "%")),
+                message!("finding.poor_line_next_step"),
+            ],
+        }
     }
 }
 
 impl Sensor {
-    fn evidence(&self) -> String {
+    fn evidence(&self) -> Message {
         match self {
             Self::Alarm { alarm } => {
-                format!("It has shown this for minutes: {}.", alarm.replace('_', " "))
+                message!("finding.sensor_alarm", alarm = Message::named("alarm", alarm))
             }
             Self::Apart { sensor, temperature_c, others_c } => {
-                format!(
-                    "Temperature sensor {sensor} reads {temperature_c} °C, and the others on the cells {others_c} °C."
+                message!(
+                    "finding.sensor_apart",
+                    sensor,
+                    temperature = (*temperature_c, "°C"),
+                    others = (*others_c, "°C")
                 )
             }
             Self::Stuck { sensor, temperature_c, others_moved_c } => {
-                format!(
-                    "Temperature sensor {sensor} has stayed at {temperature_c} °C while the others moved by {others_moved_c} °C."
+                message!(
+                    "finding.sensor_stuck",
+                    sensor,
+                    temperature = (*temperature_c, "°C"),
+                    others_moved = (*others_moved_c, "°C")
                 )
             }
             Self::Current { share_percent } => {
-                format!(
-                    "Its current sensor reads {share_percent} % of what the other packs show must flow."
-                )
+                message!("finding.sensor_current", share = (*share_percent, "%"))
             }
         }
     }

@@ -1,10 +1,11 @@
 //! What the gateway finds wrong with the site or its readings.
 
-use std::fmt::{self, Display};
-
 use packgate_bank::{Limit, Reason};
+use packgate_message::{Message, message};
 use packgate_wire::pack::Severity;
 use packgate_wire::units::{DeciCelsius, Milliamps, Millivolts, Permille};
+
+use crate::wording;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Alert {
@@ -147,89 +148,55 @@ impl Alert {
         }
     }
 
-    /// What is wrong and what to do, with `name` for the packs' names.
-    pub fn explain<N: Display>(self, name: impl Fn(usize) -> N) -> impl Display {
-        fmt::from_fn(move |f| {
-            let why =
-                |reason: Reason| Reason { share: None, provisional: None, ..reason }.explain(&name);
-            match self {
-                Self::WrongSystemVoltage { cells, charged, system } => write!(
-                    f,
-                    "the bank has {cells} cells in series, which would be charged to {charged:.1}, but `system_voltage_v` is {system:.0}: the inverter is told nothing. Check the wiring and `topology`"
-                ),
-                Self::NoLimits => f.write_str(
-                    "the inverter is told nothing, since no pack's cells have been read",
-                ),
-                Self::DischargeStopped(Reason { rising: true, .. }) => {
-                    f.write_str("the bank gives no power yet: its limit is about to rise")
-                }
-                Self::DischargeStopped(reason) => {
-                    write!(f, "the bank gives no power: {}", why(reason))
-                }
-                Self::DischargeThrottled(Limit { value, reason }) => {
-                    write!(f, "the bank may give only {value:.0}: {}", why(reason))
-                }
-                Self::LowCharge(soc) => write!(f, "the bank's charge is low, at {soc:.0}"),
-                Self::ChargingStopped(reason) => {
-                    write!(f, "the bank is not being charged: {}", why(reason))
-                }
-                Self::CellsUntold { pack } => write!(
-                    f,
-                    "{} answers, but does not tell its cells and its current: check the bus's protocol, and restart the pack",
-                    name(pack)
-                ),
-                Self::Asleep { pack } => write!(
-                    f,
-                    "{} fell silent while it was idle, and its board is known to sleep: wake it with a load, a charge or its button, and turn its sleep off in the maker's app",
-                    name(pack)
-                ),
-                Self::SwitchOpen { pack } => write!(
-                    f,
-                    "{} has its discharge switch open, and gives no reason: it does not help to carry the load. Look in its maker's app, or press its button",
-                    name(pack)
-                ),
-                Self::TemperatureUntold { pack } => write!(
-                    f,
-                    "{} tells no temperature of its cells, so it is not charged: check its probes, and `sensors` in its [[pack]]",
-                    name(pack)
-                ),
-                Self::RequestUnanswered { pack } => write!(
-                    f,
-                    "{} has stopped answering a request, so what it last allowed stands: restart the pack",
-                    name(pack)
-                ),
-                Self::ProbesSuspect { pack, reads } => write!(
-                    f,
-                    "every cell probe of {} reads {reads}, as missing ones do: if the pack is not that cold, check their plug, or set them aside with `sensors` in its [[pack]]",
-                    name(pack)
-                ),
-                Self::SensorsMiscounted { pack, placed, listed } => write!(
-                    f,
-                    "{} has {listed} sensors, but `sensors` in its [[pack]] places {placed}: list one place for each",
-                    name(pack)
-                ),
-                Self::ImpossibleCurrent { pack, current } => write!(
-                    f,
-                    "{} reads {current:.0}, which its cells do not show, so its current is left out: check its current sensor",
-                    name(pack)
-                ),
-                Self::CurrentsDisagree { pack, current, other, others_current } => write!(
-                    f,
-                    "{} reads {current:.0} while {} reads {others_current:.0}, which the wiring rules out. It is the likelier to be wrong, so its current is left out: check its current sensor, `invert_current` and `topology`",
-                    name(pack),
-                    name(other)
-                ),
-                Self::CurrentInverted { pack } => write!(
-                    f,
-                    "{} tells its current with the wrong sign, which is corrected: to make that certain, change `invert_current` in its [[bus]], or the sign in its register map",
-                    name(pack)
-                ),
-                Self::SocCorrected { pack, said, estimate } => write!(
-                    f,
-                    "{} says {said:.0}, but its cells and its current show about {estimate:.0}, which the bank goes by: a full charge may correct its gauge",
-                    name(pack)
-                ),
+    /// What is wrong and what to do, with `label` for what a pack is called.
+    pub fn message(self, label: impl Fn(usize) -> String) -> Message {
+        let why =
+            |reason| wording::reason(Reason { share: None, provisional: None, ..reason }, &label);
+        match self {
+            Self::WrongSystemVoltage { cells, charged, system } => {
+                message!("alert.wrong_system_voltage", cells, charged:.1, system:.0)
             }
-        })
+            Self::NoLimits => message!("alert.no_limits"),
+            Self::DischargeStopped(Reason { rising: true, .. }) => {
+                message!("alert.discharge_about_to_rise")
+            }
+            Self::DischargeStopped(reason) => {
+                message!("alert.discharge_stopped", reason = why(reason))
+            }
+            Self::DischargeThrottled(Limit { value, reason }) => {
+                message!("alert.discharge_throttled", limit:.0 = value, reason = why(reason))
+            }
+            Self::LowCharge(soc) => message!("alert.low_charge", soc:.0),
+            Self::ChargingStopped(reason) => {
+                message!("alert.charging_stopped", reason = why(reason))
+            }
+            Self::CellsUntold { pack } => message!("alert.cells_untold", pack = label(pack)),
+            Self::Asleep { pack } => message!("alert.asleep", pack = label(pack)),
+            Self::SwitchOpen { pack } => message!("alert.switch_open", pack = label(pack)),
+            Self::TemperatureUntold { pack } => {
+                message!("alert.temperature_untold", pack = label(pack))
+            }
+            Self::RequestUnanswered { pack } => {
+                message!("alert.request_unanswered", pack = label(pack))
+            }
+            Self::ProbesSuspect { pack, reads } => {
+                message!("alert.probes_suspect", pack = label(pack), reads)
+            }
+            Self::SensorsMiscounted { pack, placed, listed } => {
+                message!("alert.sensors_miscounted", pack = label(pack), listed, placed)
+            }
+            Self::ImpossibleCurrent { pack, current } => {
+                message!("alert.impossible_current", pack = label(pack), current:.0)
+            }
+            Self::CurrentsDisagree { pack, current, other, others_current } => {
+                message!("alert.currents_disagree", pack = label(pack), current:.0, other = label(other), others_current:.0)
+            }
+            Self::CurrentInverted { pack } => {
+                message!("alert.current_inverted", pack = label(pack))
+            }
+            Self::SocCorrected { pack, said, estimate } => {
+                message!("alert.soc_corrected", pack = label(pack), said:.0, estimate:.0)
+            }
+        }
     }
 }

@@ -9,6 +9,7 @@ mod gateway;
 mod outlook;
 mod saved;
 mod soc;
+pub mod wording;
 
 pub use alert::Alert;
 pub use belief::Verdict;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use packgate_bank::Fault;
+use packgate_bank::{Fault, Phase, Rule, Source};
 use packgate_wire::pack::Alarm;
 use serde_json::Value;
 
@@ -49,8 +49,13 @@ fn sources() -> Vec<String> {
 
 /// The codes that are made of a family and a fixed name, and so stand in no source.
 fn named() -> BTreeSet<String> {
-    let families: [(&str, Vec<&str>); 1] =
-        [("alarm", Alarm::ALL.iter().map(|it| it.name()).chain(Fault::NAMES).collect())];
+    let sources = [Source::Default, Source::Profile, Source::Stored, Source::Own];
+    let families: [(&str, Vec<&str>); _] = [
+        ("alarm", Alarm::ALL.iter().map(|it| it.name()).chain(Fault::NAMES).collect()),
+        ("phase", Phase::ALL.map(Phase::name).into()),
+        ("rule", Rule::NAMES.into()),
+        ("source", sources.map(Source::name).into()),
+    ];
     let codes = families
         .iter()
         .flat_map(|(family, names)| names.iter().map(move |name| format!("{family}.{name}")));

@@ -28,7 +28,7 @@ pub struct Asked {
 
 impl Asked {
     pub fn is(&self, command: Command) -> bool {
-        self.command == u8::from(command).into()
+        self.command == u16::from(u8::from(command))
     }
 }
 

@@ -13,6 +13,7 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use packgate_history::{Cursor, DAY, Query, Step, database};
+use packgate_message::message;
 use sqlx::SqlitePool;
 use table::{Csv, Sheet, Table};
 use tokio::runtime::Handle;
@@ -22,7 +23,6 @@ use utoipa::ToSchema;
 use xlsx::Workbook;
 
 use super::error::PROBLEM;
-use super::stored::unavailable;
 use super::{ApiError, App};
 
 pub const CSV: &str = "text/csv";
@@ -66,7 +66,7 @@ impl Default for Downloads {
 impl Downloads {
     fn place(&self) -> Result<OwnedSemaphorePermit, ApiError> {
         self.places.clone().try_acquire_owned().map_err(|_| {
-            let detail = format!("at most {DOWNLOADS_AT_ONCE} downloads run at once");
+            let detail = message!("api.too_many_downloads", most = DOWNLOADS_AT_ONCE);
             ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail)
         })
     }
@@ -114,7 +114,7 @@ pub async fn readings(
 ))]
 pub async fn backup(State(app): State<App>) -> Result<Response, ApiError> {
     let place = app.downloads.place()?;
-    let pool = app.history.readable().await.map_err(unavailable)?;
+    let pool = app.history.readable().await?;
     // A task of its own: a client that hangs up must not leave the copy on the disk.
     let copied = tokio::spawn(async move {
         let _alone = app.downloads.copying.lock().await;
@@ -122,8 +122,8 @@ pub async fn backup(State(app): State<App>) -> Result<Response, ApiError> {
     });
     let (copy, place) = copied.await.map_err(ApiError::internal)?;
     let mut copy = copy.map_err(|error| {
-        let cause = error.root_cause();
-        unavailable(format!("cannot copy the database ({cause}): check the free space beside it"))
+        let cause = error.root_cause().to_string();
+        ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message!("api.cannot_copy", cause))
     })?;
     let length = copy.metadata().map_err(ApiError::internal)?.len();
     let body = streamed(place, move |out| Ok(io::copy(&mut copy, out).map(drop)?));

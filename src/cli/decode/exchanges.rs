@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::error::Error;
 use packgate_bus::Protocol;
 use packgate_wire::inverter::{Heard, rs485};
 use packgate_wire::ydt::Frame;
@@ -60,10 +61,11 @@ impl Exchanges {
 }
 
 impl Reader for Exchanges {
-    fn read(&mut self, line: &str) -> Result<Option<Found>, String> {
+    fn read(&mut self, line: &str) -> Result<Option<Found>, Error> {
         let request = self.request.take();
         let frame = input::serial_frame(line)?;
-        let explained = self.protocol.explain(&frame, request.as_deref())?;
+        let explained =
+            self.protocol.explain(&frame, request.as_deref()).map_err(Error::Protocol)?;
         let (command, is_request) = (explained.command, explained.is_request);
         let for_inverter = request.filter(|_| command.starts_with("system_") && !is_request);
         let system = for_inverter.and_then(|request| told_to_an_inverter(&request, &frame));

@@ -2,6 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
+use super::error::Error;
 use packgate_wire::inverter::CanFrame;
 use packgate_wire::slcan;
 
@@ -54,7 +55,7 @@ pub fn lines<'a>(
 
 /// Hex with any separators, the text of a frame that starts with `~`, or a quoted string with escapes; each
 /// may follow a log's prefix.
-pub fn serial_frame(line: &str) -> Result<Vec<u8>, String> {
+pub fn serial_frame(line: &str) -> Result<Vec<u8>, Error> {
     if let Some(bytes) = quoted(line).and_then(unescaped) {
         return Ok(bytes);
     }
@@ -119,7 +120,7 @@ fn without_log_prefix(line: &str) -> Option<&str> {
         .map(|cut| cut.1)
 }
 
-fn hex(text: &str) -> Result<Vec<u8>, String> {
+fn hex(text: &str) -> Result<Vec<u8>, Error> {
     let text = text.to_lowercase().replace("0x", " ").replace("\\x", " ");
     let mut bytes = Vec::new();
     for group in
@@ -127,11 +128,11 @@ fn hex(text: &str) -> Result<Vec<u8>, String> {
     {
         let shown = || group.chars().take(20).collect::<String>();
         if !group.bytes().all(|digit| digit.is_ascii_hexdigit()) {
-            return Err(format!("{:?} is not hexadecimal", shown()));
+            return Err(Error::NotHex(shown()));
         }
         // A lone digit is a byte without its leading zero.
         if group.len() > 1 && group.len() % 2 == 1 {
-            return Err(format!("{:?} has an odd number of hexadecimal digits", shown()));
+            return Err(Error::OddDigits(shown()));
         }
         bytes.extend((0..group.len()).step_by(2).filter_map(|start| {
             u8::from_str_radix(&group[start..group.len().min(start + 2)], 16).ok()
@@ -142,7 +143,7 @@ fn hex(text: &str) -> Result<Vec<u8>, String> {
 
 /// `351#1402…`, candump's log and screen forms, or an SLCAN line. `None` is a frame that no battery
 /// sends: an error frame, a remote request, or one with a 29-bit identifier.
-pub fn can_frame(line: &str) -> Result<Option<CanFrame>, String> {
+pub fn can_frame(line: &str) -> Result<Option<CanFrame>, Error> {
     if ["ERRORFRAME", "remote request", "#R"].iter().any(|end| line.ends_with(end)) {
         return Ok(None);
     }
@@ -159,25 +160,17 @@ pub fn can_frame(line: &str) -> Result<Option<CanFrame>, String> {
         (None, Some((id, (length, data)))) => {
             let data = hex(data.split('\'').next().unwrap_or_default())?;
             if length.trim().parse() != Ok(data.len()) {
-                return Err(format!(
-                    "the frame has {} bytes, not the [{}] that it states",
-                    data.len(),
-                    length.escape_debug()
-                ));
+                return Err(Error::OtherLength { actual: data.len(), stated: length.into() });
             }
             (last_word(id), data)
         }
         (None, None) => {
-            return Err(
-                "this is not a CAN frame such as 351#1402740E740ECC01, or a line from candump"
-                    .into(),
-            );
+            return Err(Error::NotCan);
         }
     };
     let digits = id.trim_start_matches("0x");
-    let id =
-        u32::from_str_radix(digits, 16).map_err(|_| format!("{id:?} is not a CAN identifier"))?;
-    let data = data.as_slice().try_into().map_err(|_| "a CAN frame has at most 8 bytes")?;
+    let id = u32::from_str_radix(digits, 16).map_err(|_| Error::NotIdentifier(id.clone()))?;
+    let data = data.as_slice().try_into().map_err(|_| Error::FrameTooLong)?;
     Ok((id <= 0x7FF && digits.len() < 8).then_some(CanFrame { id: id as u16, data }))
 }
 
@@ -232,7 +225,7 @@ mod tests {
             assert_eq!(serial_frame(line).unwrap(), b"~20", "{line}");
         }
         for line in ["7E 3O 30", "TX: 7E 3O 30"] {
-            assert_eq!(serial_frame(line).unwrap_err(), r#""3o" is not hexadecimal"#);
+            assert_eq!(serial_frame(line).unwrap_err().to_string(), r#""3o" is not hexadecimal"#);
         }
     }
 

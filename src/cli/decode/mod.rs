@@ -1,5 +1,6 @@
 //! `packgate decode`.
 
+mod error;
 mod exchanges;
 mod fields;
 mod input;
@@ -9,6 +10,7 @@ use std::io::Write;
 use std::path::Path;
 
 use clap::builder::PossibleValuesParser;
+use error::Error;
 use exchanges::Exchanges;
 use packgate_bus::{Daly, PROTOCOLS, Protocol, Pylontech, protocol_named};
 use packgate_wire::daly::Polarity;
@@ -56,7 +58,7 @@ struct Found {
 }
 
 trait Reader {
-    fn read(&mut self, line: &str) -> Result<Option<Found>, String>;
+    fn read(&mut self, line: &str) -> Result<Option<Found>, Error>;
 
     fn finish(&mut self) -> Option<Found> {
         None
@@ -74,13 +76,12 @@ impl Decode {
             (None, Some(sets)) => Box::new(sets),
             (None, None) => return Err(UsageError(format!("there is no protocol {name}")).into()),
         };
-        let (mut failures, too_long) =
-            (0, format!("it is longer than {} characters", input::MAX_LINE));
+        let mut failures = 0;
         for (number, line) in (1u64..).zip(input::lines(std::io::stdin().lock())?) {
             let found = match line? {
                 Some(line) if line.is_empty() || line.starts_with('#') => continue,
                 Some(line) => reader.read(&line),
-                None => Err(too_long.clone()),
+                None => Err(Error::TooLong),
             };
             match found {
                 Ok(found) => self.show(found)?,
@@ -137,7 +138,7 @@ impl Decode {
 struct Either(Exchanges, Sets);
 
 impl Reader for Either {
-    fn read(&mut self, line: &str) -> Result<Option<Found>, String> {
+    fn read(&mut self, line: &str) -> Result<Option<Found>, Error> {
         let is_serial = input::serial_frame(line).is_ok_and(|bytes| bytes.contains(&b'~'));
         match is_serial && input::can_frame(line).is_err() {
             true => self.0.read(line),

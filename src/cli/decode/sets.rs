@@ -1,5 +1,6 @@
 //! A battery's CAN frames.
 
+use super::error::Error;
 use packgate_wire::inverter::{Dialect, Heard};
 
 use super::{Found, Reader, fields, input};
@@ -18,7 +19,7 @@ impl Sets {
 }
 
 impl Reader for Sets {
-    fn read(&mut self, line: &str) -> Result<Option<Found>, String> {
+    fn read(&mut self, line: &str) -> Result<Option<Found>, Error> {
         // Other devices share the bus; their frames are no error.
         let Some(frame) =
             input::can_frame(line)?.filter(|frame| self.dialect.ids.contains(&frame.id))
@@ -26,11 +27,7 @@ impl Reader for Sets {
             return Ok(None);
         };
         if !(self.dialect.decode)(&frame, &mut Heard::default()) {
-            return Err(format!(
-                "frame {:03X} is too short, at {} bytes",
-                frame.id,
-                frame.data.len()
-            ));
+            return Err(Error::FrameTooShort { id: frame.id, length: frame.data.len() });
         }
         let ended = if self.ids.contains(&frame.id) { self.finish() } else { None };
         (self.dialect.decode)(&frame, &mut self.heard);

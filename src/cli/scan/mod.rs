@@ -5,7 +5,7 @@ mod report;
 #[cfg(test)]
 mod tests;
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, bail};
 use packgate_bus::scan::{self, Candidate, Step, Survey};
 use progress::Display;
 use report::{as_json, configuration, describe};
@@ -38,7 +38,7 @@ impl Scan {
             .map_err(|wanted| UsageError(format!("the port {wanted}")))?;
         let only_baud = self.baud.or(matches!(address, Address::Tcp(_)).then_some(ADAPTER_BAUD));
         let candidates = Candidate::all(&config::protocol::variants(), only_baud);
-        let survey = survey(&address, candidates).map_err(|trouble| anyhow!(trouble))?;
+        let survey = survey(&address, candidates)?;
 
         survey.bus.iter().flat_map(|bus| &bus.packs).for_each(|pack| tell(describe(pack)));
         survey.findings.iter().for_each(|finding| tell(format!("{}: {finding}", finding.name())));
@@ -55,7 +55,7 @@ impl Scan {
     }
 }
 
-fn survey(address: &Address, candidates: Vec<Candidate>) -> Result<Survey, String> {
+fn survey(address: &Address, candidates: Vec<Candidate>) -> Result<Survey, crate::serial::Error> {
     let mut port =
         Port::open(address, candidates.first().map_or(ADAPTER_BAUD, |first| first.baud))?;
     let (mut scan, mut display) = (scan::Scan::new(candidates), Display::new());

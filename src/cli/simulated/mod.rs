@@ -6,7 +6,7 @@ mod past;
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 
-use anyhow::{Context, anyhow};
+use anyhow::Context;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use packgate_bank::Topology;
 use packgate_sim::{Kit, Play, Scenario, Stage};
@@ -94,7 +94,7 @@ pub struct Demo {
 impl Demo {
     pub fn run(self) -> anyhow::Result<()> {
         let play = self.site.play()?;
-        let listener = self.bind().map_err(|trouble| anyhow!(trouble))?;
+        let listener = self.bind()?;
         let address = listener.local_addr()?;
         daemon::with_signals(async |signals| {
             let folder = temporary_folder()?;
@@ -130,7 +130,7 @@ impl Demo {
         })
     }
 
-    fn bind(&self) -> Result<TcpListener, String> {
+    fn bind(&self) -> Result<TcpListener, listen::Error> {
         match self.listen {
             Some(address) => listen::bind(address),
             None => listen::bind(DEFAULT_LISTEN)

@@ -34,8 +34,11 @@ impl Gateway {
     }
 
     /// Charges at 3.6 kW, which is 10 Wh a sample, and then commits.
-    async fn run(&mut self, samples: usize) -> Result<(), String> {
-        self.batch.events.push_back((self.now, Event::note(Subject::named("ran"), String::new())));
+    async fn run(&mut self, samples: usize) -> Result<(), Error> {
+        self.batch.events.push_back((
+            self.now,
+            Event::note(Subject::named("ran"), packgate_message::Message::text("ran")),
+        ));
         for _ in 0..samples {
             let mut values = vec![Some(1.0); 12];
             values[..2].copy_from_slice(&[Some(36.0), Some(100.0)]);
@@ -101,7 +104,7 @@ async fn a_full_disk_is_reported_and_nothing_is_lost_once_there_is_room() {
     let mut gateway = gateway(TODAY);
     gateway.run(100).await.unwrap();
     gateway.limit_to(1).await;
-    let trouble = gateway.run(200).await.unwrap_err();
+    let trouble = gateway.run(200).await.unwrap_err().to_string();
     assert!(trouble.contains("disk is full") && trouble.contains("free space"), "{trouble}");
     assert_eq!(gateway.rows(1).await.len(), 100, "it can still be read");
 

@@ -8,7 +8,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::anyhow;
+use packgate_message::message;
 use rumqttc::{
     AsyncClient, ConnectionError, EventLoop, LastWill, MqttOptions, QoS, TlsConfiguration,
     Transport,
@@ -39,9 +39,10 @@ pub async fn run(config: Mqtt, sources: Sources) {
     loop {
         // A new client each time, so that no reading waits in a queue to arrive as fresh.
         let Err(error) = session(&config, &sources, &mut announced, &mut retry).await;
-        let trouble = format!(
-            "cannot publish to the broker {} ({error}): check the network, `url`, `username` and `password`",
-            config.endpoint.origin()
+        let trouble = message!(
+            "mqtt.cannot_publish",
+            broker = config.endpoint.origin(),
+            error = error.to_string()
         );
         retry.failed(trouble, Duration::ZERO).await;
     }
@@ -129,7 +130,7 @@ fn options(Mqtt { endpoint, topic, .. }: &Mqtt) -> anyhow::Result<MqttOptions> {
     }
     if endpoint.is_encrypted() {
         let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose();
-        let tls = tls::client(authorities.map_err(|cause| anyhow!(cause))?)?;
+        let tls = tls::client(authorities?)?;
         options.set_transport(Transport::Tls(TlsConfiguration::Rustls(tls)));
     }
     Ok(options)

@@ -32,7 +32,8 @@ impl Topics<'_> {
 
     /// The objects of the API, with what a template in Home Assistant could only guess at.
     pub fn states(self, snapshot: &Snapshot) -> Vec<(String, Value)> {
-        let Status { bank, packs, problems, .. } = Status::from(snapshot);
+        let Status { mut bank, packs, problems, .. } = Status::from(snapshot);
+        bank.reading.reasons.drop_codes();
         let label = |id: &str| snapshot.config.label_of(id);
         let findings: Vec<_> =
             snapshot.findings.iter().map(|it| it.words_with(label).message).collect();

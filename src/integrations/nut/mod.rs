@@ -7,6 +7,7 @@ use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use packgate_message::message;
 use protocol::{Effect, Server};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -51,7 +52,7 @@ pub async fn run(config: Nut, sources: Sources) {
     let listener = loop {
         match listen::bind(config.listen).and_then(|bound| listen::adopt(&bound)) {
             Ok(listener) => break listener,
-            Err(trouble) => retry.report(format!("{trouble}. No server is told of a low battery")),
+            Err(trouble) => retry.report(message!("nut.unavailable", trouble = trouble.message())),
         }
         sleep(LOOK_EVERY).await;
     };

@@ -26,7 +26,7 @@ pub async fn add_oldest(
     (from_ms, to_ms): (i64, i64),
     step_ms: i64,
 ) -> anyhow::Result<i64> {
-    let pool = history.readable().await.map_err(anyhow::Error::msg)?;
+    let pool = history.readable().await?;
     let query = |series, to_ms: i64| Query {
         series,
         from_ms,

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use packgate_bank::Presence;
 use packgate_history::{CLOCK_IS_SET, HOUR};
+use packgate_message::message;
 use request::{Batch, HEADERS};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use ureq::http::StatusCode;
@@ -62,7 +63,7 @@ struct Pusher {
 pub async fn run(config: RemoteWrite, sources: Sources) {
     let retry = Retry::new(Service::RemoteWrite, &sources.inbox);
     let mut pusher = Pusher {
-        courier: Courier::new(config.endpoint.clone(), "the metrics", retry),
+        courier: Courier::new(config.endpoint.clone(), message!("remote_write.metrics"), retry),
         batch: Batch::new(config.site.clone()),
         sent_ms: None,
         config,

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use packgate_bank::Presence;
 use packgate_bus::Loss;
+use packgate_message::Message;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::MilliampHours;
 use tokio::time::{Instant, sleep};
@@ -103,7 +104,7 @@ impl Operations {
                 "a push did not finish, and these may hold its values until they can be put back: {}",
                 owed.join(", ")
             );
-            self.inbox.report(Service::Journal, (!owed.is_empty()).then_some(trouble));
+            self.inbox.report(Service::Journal, (!owed.is_empty()).then(|| Message::text(trouble)));
             sleep(LOOK_EVERY).await;
         }
     }

@@ -7,3 +7,4 @@ mod promises;
 mod sensors;
 mod site;
 mod soc;
+mod wording;

@@ -1,0 +1,133 @@
+//! What the bank and the buses report, as messages. The firmware shares the bank's types and has no room for a
+//! catalogue, so they have an English `Display` of their own, which a test holds equal to these.
+
+use packgate_bank::{Drift, Fault, Misfit, Notice, Reason, Rule};
+use packgate_bus::responder::Hitch;
+use packgate_bus::{Loss, Trouble};
+use packgate_message::{Message, message};
+use packgate_wire::pack::Gauge;
+use packgate_wire::units::Direction;
+
+/// `label` gives what a pack is called.
+pub fn reason(reason: Reason, label: impl Fn(usize) -> String) -> Message {
+    let rule = rule(reason.rule);
+    let mut said = match (reason.pack.map(|pack| label(pack.into())), reason.cell, reason.rule) {
+        (None, ..) => rule,
+        (Some(pack), Some(cell), _) => message!("reason.of_cell", pack, cell, rule),
+        (Some(pack), None, Rule::HighCell(_) | Rule::LowCell(_)) => {
+            message!("reason.of_some_cell", pack, rule)
+        }
+        (Some(pack), None, _) => message!("reason.of_pack", pack, rule),
+    };
+    if let Some(share) = reason.share {
+        said = message!("reason.with_share", reason = said, share:.0);
+    }
+    if reason.rising {
+        said = message!("reason.rising", reason = said);
+    }
+    if let Some(source) = reason.provisional {
+        let source = Message::named("source", source.name());
+        said = message!("reason.provisional", reason = said, source);
+    }
+    said
+}
+
+fn rule(rule: Rule) -> Message {
+    let named = Message::named("rule", rule.name());
+    match rule {
+        Rule::Cold(it) | Rule::Hot(it) | Rule::BoardTemperature(it) => {
+            named.with("temperature", it)
+        }
+        Rule::HighCell(it) | Rule::LowCell(it) | Rule::DeeplyDischarged(it) => {
+            named.with("voltage", it)
+        }
+        Rule::HighPack(voltage) => message!("rule.high_pack", voltage:.2),
+        Rule::LowPack(voltage) => message!("rule.low_pack", voltage:.2),
+        Rule::Protection(alarm) => named.with("alarm", alarm),
+        _ => named,
+    }
+}
+
+pub fn notice(notice: Notice, label: impl Fn(usize) -> String) -> Message {
+    let pack = notice.pack().map(label).unwrap_or_default();
+    match notice {
+        Notice::LeftToOpen { .. } => message!("notice.left_to_open", pack),
+        Notice::Drifted(Drift { top_up, part, .. }) => {
+            message!("notice.drifted", pack, part:.0, top_up:.0)
+        }
+        Notice::LimitIgnored(Direction::Charge) => message!("notice.charger_ignores_limit"),
+        Notice::LimitIgnored(Direction::Discharge) => message!("notice.load_ignores_limit"),
+        Notice::BanStands { direction: Direction::Charge, .. } => {
+            message!("notice.charge_ban_stands", pack)
+        }
+        Notice::BanStands { .. } => message!("notice.discharge_ban_stands", pack),
+        Notice::FullChargeDue => message!("notice.full_charge_due"),
+    }
+}
+
+pub fn misfit(misfit: Misfit, label: impl Fn(usize) -> String) -> Message {
+    let pack = label(misfit.pack());
+    match misfit {
+        Misfit::CellCount { count, other, usual, .. } => {
+            message!("misfit.cell_count", pack, count, other = label(other), usual)
+        }
+        Misfit::Chemistry { cell, seems, .. } => {
+            message!("misfit.chemistry", pack, cell:.2, seems = seems.name)
+        }
+    }
+}
+
+pub fn fault(fault: Fault) -> Message {
+    match fault {
+        Fault::CellVoltage { cell: Some(cell), voltage } => message!("fault.cell", cell, voltage),
+        Fault::CellVoltage { cell: None, voltage } => message!("fault.some_cell", voltage),
+        Fault::CellSum { cells, pack } => message!("fault.cell_sum", cells:.2, pack:.2),
+        Fault::OpenWire { cell } => message!("fault.open_wire", cell),
+        Fault::Temperature { sensor: Some(sensor), temperature } => {
+            message!("fault.sensor", sensor, temperature)
+        }
+        Fault::Temperature { sensor: None, temperature } => {
+            message!("fault.some_sensor", temperature)
+        }
+        Fault::Gauge(Gauge { soc, remaining, full }) => {
+            message!("fault.gauge", soc, remaining, full)
+        }
+    }
+}
+
+/// It follows the pack's name.
+pub fn loss(loss: &Loss) -> Message {
+    match loss {
+        Loss::Silent => message!("loss.silent"),
+        Loss::Garbled(cause) => message!("loss.garbled", cause),
+        Loss::Refusing(cause) => message!("loss.refusing", cause),
+        Loss::PortClosed => message!("loss.port_closed"),
+        Loss::Refused(cause) => message!("loss.refused", cause),
+        Loss::Impossible(cause) => message!("loss.impossible", cause),
+    }
+}
+
+pub fn line_trouble(trouble: &Trouble) -> Message {
+    match trouble {
+        Trouble::OtherMaster => message!("line.other_master"),
+        Trouble::Silence => message!("line.silence"),
+        Trouble::OnlyEcho => message!("line.only_echo"),
+        Trouble::Reversed => message!("line.reversed"),
+        Trouble::Garbage => message!("line.garbage"),
+        Trouble::NoBias => message!("line.no_bias"),
+        Trouble::Noise => message!("line.noise"),
+        Trouble::Damaged(cause) => message!("line.damaged", cause),
+    }
+}
+
+pub fn hitch(hitch: Hitch) -> Message {
+    match hitch {
+        Hitch::Garbage => message!("hitch.garbage"),
+        Hitch::OtherAddress(address) => {
+            message!("hitch.other_address", address = format!("{address:02X}"))
+        }
+        Hitch::VoltageTooHigh => message!("hitch.voltage_too_high"),
+        Hitch::Refused(command) => message!("hitch.refused", command = format!("{command:02X}")),
+        Hitch::LimitsUnasked => message!("hitch.limits_unasked"),
+    }
+}
