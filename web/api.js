@@ -1,5 +1,7 @@
 /** @file One request to the gateway. */
 
+import { said, t } from "./language.js";
+
 /** An operation is checked against the packs before it is accepted, which takes a while on a slow bus. */
 const PATIENT_MS = 30_000;
 
@@ -7,12 +9,12 @@ const PATIENT_MS = 30_000;
 export class Refusal extends Error {
   /**
    * @param {number} status
-   * @param {{detail?: string, reasons?: string[]} | null} problem
+   * @param {Partial<import("./types.js").ApiError> | null} problem
    */
   constructor(status, problem) {
-    super(problem?.detail ?? `HTTP status ${status}`);
+    super(problem?.detail === undefined ? t("request.http_status", { status }) : said(problem.detail, problem.detail_coded));
     this.status = status;
-    this.reasons = problem?.reasons ?? [];
+    this.reasons = (problem?.reasons ?? []).map((reason, index) => said(reason, problem?.reasons_coded?.[index]));
     /** A proxy's error does not tell whether the gateway acted. */
     this.isFromGateway = problem?.detail !== undefined;
   }
@@ -35,7 +37,12 @@ export async function request(url, { method, body, token, timeoutMs = PATIENT_MS
 
 /** @param {unknown} error */
 export function causeOf(error) {
-  return error instanceof Refusal ? error.message : "the gateway does not answer";
+  return error instanceof Refusal ? error.message : t("request.no_answer");
+}
+
+/** @param {string | null} refusal Null if there was no answer. */
+export function outOfDate(refusal) {
+  return t("request.out_of_date", { cause: refusal ?? t("request.no_answer") });
 }
 
 /**

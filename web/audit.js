@@ -1,7 +1,9 @@
 /** @file The audit trail, a page at a time: who did what and when, and the undo of a push. */
 
+import { outOfDate } from "./api.js";
 import { fill, fillList, find, onAction } from "./dom.js";
 import { moment } from "./format.js";
+import { t } from "./language.js";
 import { outcome, showRecord } from "./operation.js";
 import { Pager } from "./pager.js";
 import { applyPermission } from "./permission.js";
@@ -13,15 +15,15 @@ const section = find(document, "#audit");
 
 /** @type {Record<Operation["kind"], string>} */
 const TITLES = {
-  shutdown: "Shutdown",
-  wake: "Wake",
-  service: "Service",
-  push: "Push",
-  undo: "Undo",
-  dry_run: "Dry run",
-  download_records: "History download",
-  set_clock: "Clock setting",
-  upgrade: "Firmware upgrade",
+  shutdown: t("operation_kind.shutdown"),
+  wake: t("operation_kind.wake"),
+  service: t("operation_kind.service"),
+  push: t("operation_kind.push"),
+  undo: t("operation_kind.undo"),
+  dry_run: t("operation_kind.dry_run"),
+  download_records: t("operation_kind.download_records"),
+  set_clock: t("operation_kind.set_clock"),
+  upgrade: t("operation_kind.upgrade"),
 };
 
 const pager = new Pager(section, 6);
@@ -42,7 +44,7 @@ function showEntry(element, operation) {
   const { text, tone } = outcome(operation);
   element.dataset.tone = tone;
   find(element, "time").setAttribute("datetime", started);
-  fill(element, { what: `${TITLES[kind]} by ${actor}`, when: moment(new Date(started)), outcome: text });
+  fill(element, { what: t("audit.by", { kind: TITLES[kind], actor }), when: moment(new Date(started)), outcome: text });
   showRecord(element, operation);
   const undo = find(element, "button");
   undo.dataset.operation = id;
@@ -54,16 +56,16 @@ export function showAudit(operations) {
   const shown = pager.take(operations);
   fillList(section, { list: "entries", template: "entry", key: ({ id }) => id }, shown, showEntry);
   find(section, '[data-text="hindrance"]').hidden = !shown.some(canBeUndone);
-  fill(section, { note: shown.length ? "" : "Nobody has done anything yet." });
+  fill(section, { note: shown.length ? "" : t("audit.empty") });
   applyPermission(section);
 }
 
 /** @param {string | null} refusal */
 export function showAuditFailure(refusal) {
-  fill(section, { note: `This may be out of date: ${refusal ?? "the gateway does not answer"}.` });
+  fill(section, { note: outOfDate(refusal) });
 }
 
 onAction(section, "undo", ({ dataset }) => {
   const url = `api/v1/operations/${encodeURIComponent(dataset.operation ?? "")}/undo`;
-  previewThenPush({ title: "Undo a push", action: "Undo", url });
+  previewThenPush({ title: t("audit.undo_title"), action: t("operation_kind.undo"), url });
 });

@@ -3,6 +3,7 @@
 import { fill, fillBar, find } from "./dom.js";
 import { capacity, duration, flow, label, power, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 import { labelOf } from "./labels.js";
+import { t } from "./language.js";
 
 /** @import { Bank, Status } from "./types.js" */
 
@@ -21,10 +22,10 @@ export function isShutDown({ bank, packs }) {
 /** @param {Status} status */
 function direction(status) {
   const amps = status.bank.current_a;
-  if (isShutDown(status) && Math.abs(amps ?? 0) < IDLE_AMPS) return "Shut down";
+  if (isShutDown(status) && Math.abs(amps ?? 0) < IDLE_AMPS) return t("bank.shut_down");
   if (amps === null) return UNKNOWN;
-  if (Math.abs(amps) < IDLE_AMPS) return "Idle";
-  return amps > 0 ? "↑ Charging" : "↓ Discharging";
+  if (Math.abs(amps) < IDLE_AMPS) return t("bank.idle");
+  return amps > 0 ? t("bank.charging") : t("bank.discharging");
 }
 
 /** A kettle must not halve the forecast: this much of each second's current goes into it. */
@@ -42,18 +43,18 @@ function outlook({ current_a: amps, remaining_ah: remaining, full_ah: full }) {
   smoothedAmps = amps * smoothedAmps > 0 ? smoothedAmps + SMOOTHING * (amps - smoothedAmps) : amps;
   if (Math.abs(amps) < IDLE_AMPS) {
     smoothedAmps = 0;
-    return "No load";
+    return t("bank.no_load");
   }
   const seconds = (3600 * Math.max(amps > 0 ? full - remaining : remaining, 0)) / Math.abs(smoothedAmps);
-  if (amps > 0) return seconds < 120 ? "Nearly full" : `Full in about ${duration(Math.min(seconds, FARTHEST_S))}`;
-  return seconds > FARTHEST_S ? "Lasts over a month" : `Lasts about ${duration(seconds)}`;
+  if (amps > 0) return seconds < 120 ? t("bank.nearly_full") : t("bank.full_in", { time: duration(Math.min(seconds, FARTHEST_S)) });
+  return seconds > FARTHEST_S ? t("bank.lasts_long") : t("bank.lasts", { time: duration(seconds) });
 }
 
 /** @param {Bank["drift"]} drift */
 function explainDrift(drift) {
   if (drift === null) return "";
   const [behind, topUp] = [quantity(drift.soc_percent, 1, "%"), quantity(drift.top_up_ah, 1, "Ah")];
-  return `Drift: ${labelOf(drift.pack)} is ${behind} behind the fullest pack, and needs ${topUp} to catch up.`;
+  return t("bank.drift", { pack: labelOf(drift.pack), behind, top_up: topUp });
 }
 
 /** Less than this between the bank's SOC and the packs' own is not worth a line. */
@@ -62,7 +63,7 @@ const WORTH_TELLING_POINTS = 3;
 /** @param {Bank} bank */
 function explainGauges({ soc_percent: soc, packs_soc_percent: theirs }) {
   if (soc === null || theirs === null || Math.abs(soc - theirs) < WORTH_TELLING_POINTS) return "";
-  return `The packs' own gauges say ${stateOfCharge(theirs)}.`;
+  return t("bank.gauges", { soc: stateOfCharge(theirs) });
 }
 
 /** @param {Status} status */
@@ -75,8 +76,8 @@ export function showBank(status) {
     voltage: quantity(bank.voltage_v, 2, "V"),
     current: flow(bank.current_a, 1, "A"),
     power: power(bank.voltage_v, bank.current_a),
-    online: `${bank.packs_online} of ${bank.packs_total}`,
-    phase: label(bank.charge_phase ?? UNKNOWN),
+    online: t("format.part_of", { part: bank.packs_online, whole: bank.packs_total }),
+    phase: bank.charge_phase ? label("phase", bank.charge_phase) : UNKNOWN,
     outlook: outlook(bank),
     gauges: explainGauges(bank),
     drift: explainDrift(bank.drift),

@@ -2,7 +2,7 @@
 
 import { fill, fillBar, fillList } from "./dom.js";
 import { quantity } from "./format.js";
-import { translate } from "./language.js";
+import { listed, named, t } from "./language.js";
 import { isSuspect } from "./troubles.js";
 
 /** @import { Pack } from "./types.js" */
@@ -59,8 +59,8 @@ function partOf(volts, { lowest, highest }) {
 }
 
 const MARKS = {
-  lowest: { pack: "▽", bank: "▼" },
-  highest: { pack: "△", bank: "▲" },
+  lowest: { pack: { mark: "▽", words: t("cell.lowest_in_pack") }, bank: { mark: "▼", words: t("cell.lowest_in_bank") } },
+  highest: { pack: { mark: "△", words: t("cell.highest_in_pack") }, bank: { mark: "▲", words: t("cell.highest_in_bank") } },
 };
 
 /**
@@ -73,7 +73,7 @@ function extremes(pack, bankSpan) {
   if (!span || !bankSpan || span.lowest === span.highest) return [];
   return /** @type {const} */ (["lowest", "highest"]).map((end) => {
     const among = bankSpan.holders[end] === pack.id ? "bank" : "pack";
-    return { index: pack.cell_voltages_v?.indexOf(span[end]), end, among, mark: MARKS[end][among] };
+    return { index: pack.cell_voltages_v?.indexOf(span[end]), among, ...MARKS[end][among] };
   });
 }
 
@@ -91,12 +91,12 @@ export function showCells(card, pack, bankSpan, marking = "pack") {
     const suspect = isSuspect(pack.id, index + 1);
     fill(cell, {
       number: String(index + 1),
-      voltage: volts === null ? "fault" : quantity(volts, 3),
+      voltage: volts === null ? t("cell.fault") : quantity(volts, 3),
       marks: [suspect && "!", balancing && "⇄", extreme?.mark].filter(Boolean).join(" "),
     });
     fillBar(cell, "voltage", volts === null || !bankSpan ? 0 : partOf(volts, scaleAround(bankSpan)));
-    const remarks = [suspect && "suspect", extreme && `${extreme.end} in the ${extreme.among}`, balancing && "balancing"];
-    cell.title = [`Cell ${index + 1}`, quantity(volts, 3, "V"), ...remarks].flatMap((text) => (text ? translate(text) : [])).join(", ");
+    const remarks = [suspect && t("cell.suspect"), extreme?.words, balancing && named("alarm", "balancing")];
+    cell.title = listed([t("cell.numbered", { number: index + 1 }), quantity(volts, 3, "V"), ...remarks.flatMap((text) => text || [])]);
     cell.classList.toggle("suspect", suspect);
     cell.classList.toggle("fault", volts === null);
     cell.classList.toggle("bank-extreme", extreme?.among === "bank");

@@ -2,10 +2,10 @@
 
 import { fill, find, forgetReadings } from "./dom.js";
 import { moment } from "./format.js";
-import { translate } from "./language.js";
+import { t } from "./language.js";
 
 const header = find(document, "#connection");
-const STATES = { live: "Live", waiting: "Connecting", lost: "Not live", locked: "Login needed" };
+const STATES = { live: t("connection.live"), waiting: t("page.connecting"), lost: t("connection.lost"), locked: t("connection.locked") };
 
 /** @type {Date | null} */
 let heardAt = null;
@@ -16,7 +16,7 @@ let heardAt = null;
  */
 function show(state, outage = "") {
   document.body.dataset.connection = state;
-  document.title = state === "lost" ? `${translate("Not live")} · packgate` : "packgate";
+  document.title = state === "lost" ? `${STATES.lost} · packgate` : "packgate";
   fill(header, { state: STATES[state], outage });
   if (state !== "live") forgetReadings();
 }
@@ -34,9 +34,9 @@ export function showLive() {
  */
 export function showLost(refusal, status) {
   if (status === 401) return show("locked");
-  const since = heardAt ? ` since ${moment(heardAt)}` : "";
-  const cause = refusal ?? "check this device's network, and that packgate is running";
-  show("lost", `No readings from the gateway${since}: ${cause}. Trying again.`);
+  const cause = refusal ?? t("connection.advice");
+  const since = heardAt && moment(heardAt);
+  show("lost", since ? t("connection.silent_since", { since, cause }) : t("connection.silent", { cause }));
 }
 
 /**

@@ -6,7 +6,7 @@
 
 import { UNKNOWN } from "./format.js";
 import { labelOf } from "./labels.js";
-import { translate } from "./language.js";
+import { t } from "./language.js";
 
 /**
  * @param {ParentNode} parent
@@ -23,8 +23,7 @@ export function find(parent, selector) {
  * @param {string} text
  */
 function setText(slot, text) {
-  const shown = translate(text);
-  if (slot.textContent !== shown) slot.textContent = shown;
+  if (slot.textContent !== text) slot.textContent = text;
 }
 
 /**
@@ -103,7 +102,7 @@ export function fillList(parent, how, items, show) {
 export function fillPackChoices(parent, packs) {
   fillList(parent, { list: "choices", template: "option", key: (id) => id }, ["", ...packs], (option, id) => {
     option.setAttribute("value", id);
-    fill(option, { text: labelOf(id) || "The whole bank" });
+    fill(option, { text: labelOf(id) || t("history.whole_bank") });
   });
 }
 

@@ -1,7 +1,9 @@
 /** @file The event log, a page at a time. Each event carries its time, so they stay when the gateway is lost. */
 
+import { outOfDate } from "./api.js";
 import { fill, fillList, fillPackChoices, find } from "./dom.js";
-import { moment, sentence } from "./format.js";
+import { moment } from "./format.js";
+import { said, t } from "./language.js";
 import { Pager } from "./pager.js";
 import { addressOf } from "./views.js";
 
@@ -32,19 +34,19 @@ export function listEvents(parent, events) {
     element.dataset.tone = event.kind === "cleared" ? "good" : event.level;
     find(element, "time").setAttribute("datetime", event.time);
     find(element, "a").setAttribute("href", addressOf({ view: "history", pack: event.pack ?? "", from, to }));
-    fill(element, { time: moment(time), message: sentence(event.message) });
+    fill(element, { time: moment(time), message: said(event.message, event.message_coded) });
   });
 }
 
 /** @param {StoredEvent[]} events */
 export function showEvents(events) {
   listEvents(section, pager.take(events));
-  fill(section, { note: events.length ? "" : "Nothing has happened yet." });
+  fill(section, { note: events.length ? "" : t("events.empty") });
 }
 
 /** @param {string | null} refusal */
 export function showEventsFailure(refusal) {
-  fill(section, { note: `This may be out of date: ${refusal ?? "the gateway does not answer"}.` });
+  fill(section, { note: outOfDate(refusal) });
 }
 
 /** @param {string[]} packs */

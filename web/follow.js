@@ -1,6 +1,7 @@
 /** @file Starts an operation and follows it to its end, never guessing at a result that was not heard. */
 
 import { Refusal, request } from "./api.js";
+import { t } from "./language.js";
 import { refresh } from "./poll.js";
 
 /** @import { Operation } from "./types.js" */
@@ -17,14 +18,14 @@ const PERIOD_MS = 500;
 const TIMEOUT_MS = 4000;
 
 /** @param {string} advice */
-const notKnown = (advice) => `The result is not known: ${advice}`;
+const notKnown = (advice) => t("follow.not_known", { advice });
 
 /** @param {unknown} error */
 function explainSilence(error) {
   const status = error instanceof Refusal && error.isFromGateway ? error.status : null;
-  if (status === 401) return notKnown("the login has ended. Log in again, and look in the audit trail.");
-  if (status === 404) return notKnown("the gateway no longer has this operation. Look at the packs.");
-  return notKnown("the gateway has stopped answering, and may or may not have finished. Still asking.");
+  if (status === 401) return notKnown(t("follow.logged_out"));
+  if (status === 404) return notKnown(t("follow.forgotten"));
+  return notKnown(t("follow.silent"));
 }
 
 /**
@@ -41,7 +42,7 @@ export async function runOperation(url, body, { show, showRefusal, showUnknown, 
   } catch (error) {
     if (signal?.aborted) return null;
     if (error instanceof Refusal && error.isFromGateway) showRefusal(error);
-    else showUnknown(notKnown("the gateway did not answer, but may have started. Look in the audit trail first."));
+    else showUnknown(notKnown(t("follow.unanswered")));
     refresh();
     return null;
   }

@@ -1,8 +1,8 @@
 /** @file Numbers and names as people read them. What is not known is a dash. */
 
-import { locale } from "./language.js";
+import { locale, named, t } from "./language.js";
 
-/** @import { Reading } from "./types.js" */
+/** @typedef {number | null} Reading Null when it is not known. */
 
 export const UNKNOWN = "–";
 
@@ -50,15 +50,15 @@ export function stateOfCharge(percent) {
 
 /** @param {{remaining_ah: Reading, full_ah: Reading}} gauge */
 export function capacity({ remaining_ah, full_ah }) {
-  return full_ah === null ? UNKNOWN : `${quantity(remaining_ah, 0)} of ${quantity(full_ah, 0, "Ah")}`;
+  return full_ah === null ? UNKNOWN : t("format.part_of", { part: quantity(remaining_ah, 0), whole: quantity(full_ah, 0, "Ah") });
 }
 
 /** @param {number} seconds */
 export function duration(seconds) {
-  if (seconds < 120) return quantity(seconds, 0, "s");
-  if (seconds < 2 * 3600) return quantity(seconds / 60, 0, "min");
-  if (seconds < 10 * 3600) return quantity(seconds / 3600, 1, "h");
-  return seconds < 2 * 86400 ? quantity(seconds / 3600, 0, "h") : quantity(seconds / 86400, 0, "days");
+  if (seconds < 120) return t("format.seconds", { number: quantity(seconds, 0) });
+  if (seconds < 2 * 3600) return t("format.minutes", { number: quantity(seconds / 60, 0) });
+  if (seconds < 2 * 86400) return t("format.hours", { number: quantity(seconds / 3600, seconds < 10 * 3600 ? 1 : 0) });
+  return t("format.days", { number: quantity(seconds / 86400, 0) });
 }
 
 /**
@@ -86,36 +86,22 @@ export function minute(time) {
 }
 
 /**
- * @param {number} count
- * @param {string} noun
- */
-export function counted(count, noun) {
-  return `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-/**
- * One of the gateway's sentences, with no line break between a number and its unit.
- * @param {string} text
- */
-export function sentence(text) {
-  return text.replace(/(\d) (%|°C|V|Ah?|mΩ)(?!\w)/g, "$1\u00a0$2");
-}
-
-/**
- * `cell_over_voltage` becomes "Cell over voltage".
+ * A fixed name at the start of a line: the alarm `cell_over_voltage` becomes "Cell over voltage".
+ * @param {string} family
  * @param {string} name
  */
-export function label(name) {
-  return name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+export function label(family, name) {
+  const words = named(family, name);
+  return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
 /**
  * A parameter's value, with as many decimals as it has.
- * @param {import("./types.js").Value} value
+ * @param {unknown} value
  * @param {string} [unit]
  */
 export function setting(value, unit) {
-  if (typeof value === "boolean") return value ? "on" : "off";
-  if (typeof value !== "number") return value ?? UNKNOWN;
+  if (typeof value === "boolean") return value ? t("format.on") : t("format.off");
+  if (typeof value !== "number") return String(value ?? UNKNOWN);
   return String(value).replace("-", "−") + (unit ? `\u00a0${unit}` : "");
 }

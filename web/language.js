@@ -1,136 +1,82 @@
+/** @file Words the page's keys and the gateway's codes from the catalogue. `crates/message` does the same in English. */
+
+import { catalogue, language } from "./catalogue.js";
+import { translate } from "./phrases.js";
+
+/** @import { Message, MessageValue } from "./types.js" */
+
+const plurals = new Intl.PluralRules(language);
+const PLACEHOLDER = /\{(\w+)(?:(:name)|\|([^}]*))?\}/g;
+
+/** For dates: the browser's own variety of the language, if it has one. */
+export const locale = [...navigator.languages.filter((tag) => tag.split("-")[0] === language), t("language.locale")];
+
 /**
- * @file English or Chinese. The page and the gateway both speak English, and each text is translated as it is shown.
- *
- * A phrase may hold slots: `{n}` is a number with its unit, `{text}` is translated in turn, `{any}` is kept as it is,
- * and so is any other, which is a name. A text that no phrase fits stays English, whole.
+ * @param {MessageValue} value
+ * @param {string} [joint] Between the items of a list.
+ * @returns {string}
  */
-
-import { aroundLabels } from "./labels.js";
-
-/** @typedef {{pattern: RegExp, slots: string[], translation: string}} Template */
-
-const KEY = "packgate-language";
-const NUMBER = String.raw`[-+−]?[\d–](?:[\d.,]*\d)?(?: (?:%|°C|mV|V|Ah?|mA|mΩ|k?W|kWh|kB|C))?`;
-/** Where a text that is made of several is tried apart, and how they are joined again. */
-const JOINTS = [[". ", "。"], ["; ", "；"], [": ", "："], [" · ", " · "], [", ", "，"]];
-const MOST_REMEMBERED = 5000;
-
-/** A browser may forbid storage. */
-function chosen() {
-  try {
-    return new URLSearchParams(location.search).get("language") ?? localStorage.getItem(KEY);
-  } catch {
-    return null;
-  }
+function show(value, joint) {
+  if (typeof value !== "object") return String(value);
+  if ("items" in value) return value.items.map((item) => show(item, joint)).join(joint ?? t("language.list_joint"));
+  if ("code" in value) return t(value.code, value.values);
+  return `${typeof value.decimals === "number" ? value.value.toFixed(value.decimals) : value.value}\u00a0${value.unit}`;
 }
-
-const isChinese = (chosen() ?? navigator.language).startsWith("zh");
-const chinese = isChinese ? await import("./zh/index.js") : null;
-export const locale = isChinese ? "zh-CN" : navigator.languages.filter((tag) => !tag.startsWith("zh")).concat("en-GB");
-
-const phrases = new Map(Object.entries(chinese?.PHRASES ?? {}).map(([english, other]) => [english.toLowerCase(), other]));
-/** @type {Map<string, string | null>} */
-const remembered = new Map();
-
-/** @param {[string, string]} phrase */
-function compile([english, translation]) {
-  const parts = english.split(/\{(\w+)\}/);
-  /** @param {string} slot */
-  const capture = (slot) => (/^n\d?$/.test(slot) ? `(${NUMBER})` : /^(text|any)/.test(slot) ? "(.+?)" : "((?:(?![;:.] ).)+?)");
-  const source = parts.map((part, index) => (index % 2 ? capture(part) : part.replace(/[.*+?^$()|[\]\\]/g, "\\$&")));
-  return { pattern: new RegExp(`^${source.join("")}$`, "i"), slots: parts.filter((_, index) => index % 2), translation };
-}
-
-/** @param {string} phrase */
-const wording = (phrase) => phrase.replace(/\{\w+\}/g, "").length;
-
-/** @type {Template[]} Those that say the most come first. */
-const templates = [...phrases]
-  .filter(([english]) => english.includes("{"))
-  .sort(([one], [other]) => wording(other) - wording(one))
-  .map(compile);
 
 /**
- * @param {string} text
- * @param {Template} template
+ * @param {string} key
+ * @param {Record<string, MessageValue>} [values] `count` chooses among the forms of a plural.
  */
-function byTemplate(text, { pattern, slots, translation }) {
-  /** @param {string} value An alarm may come by its fixed name. */
-  const inTurn = (value) => phrases.get(value.replaceAll("_", " ")) ?? whole(value);
-  const values = pattern.exec(text)?.slice(1).map((value, index) => (slots[index].startsWith("text") ? inTurn(value) : value));
-  if (!values || values.includes(null)) return null;
-  return translation.replace(/\{(\w+)\}/g, (_, slot) => values[slots.indexOf(slot)] ?? "");
-}
-
-/** @param {string} text */
-function byParts(text) {
-  for (const [joint, theirs] of JOINTS) {
-    for (let at = text.indexOf(joint); at > 0; at = text.indexOf(joint, at + 1)) {
-      const first = whole(text.slice(0, at));
-      const rest = first === null ? null : whole(text.slice(at + joint.length));
-      if (rest !== null) return `${first}${theirs}${rest}`;
-    }
-  }
-  const sentence = text.endsWith(".") ? whole(text.slice(0, -1)) : null;
-  return sentence === null ? null : `${sentence}。`;
+export function t(key, values = {}) {
+  const entry = catalogue[key] ?? key;
+  const template = typeof entry === "string" ? entry : (entry[plurals.select(Number(values.count))] ?? entry.other);
+  return template.replace(PLACEHOLDER, (whole, name, asName, joint) => {
+    const value = values[name] ?? whole;
+    return asName && typeof value === "object" && "code" in value ? value.code.replace(/.*\./, "") : show(value, joint);
+  });
 }
 
 /**
- * @param {string} text
- * @returns {string | null} Null unless all of it can be translated.
+ * @param {MessageValue} value
+ * @returns {boolean}
  */
-function whole(text) {
-  const known = phrases.get(text.toLowerCase()) ?? remembered.get(text);
-  if (known !== undefined) return known;
-  /** @type {string | null} */
-  let found = null;
-  templates.some((template) => (found = byTemplate(text, template)) !== null);
-  // Figures, and names such as a pack's, need no translation.
-  found ??= byParts(text) ?? (/^\S*[-_/\d]\S*$/.test(text) || !/[a-z]{3}/i.test(text) ? text : null);
-  if (remembered.size > MOST_REMEMBERED) remembered.clear();
-  remembered.set(text, found);
-  return found;
-}
-
-/** @param {string} text */
-export function translate(text) {
-  if (!chinese || text.length > 2000) return text;
-  const plain = text.replaceAll("\u00a0", " ");
-  const found = aroundLabels(plain, (rest) => whole(rest) ?? rest);
-  return found === plain ? text : found;
+function isKnown(value) {
+  if (typeof value !== "object" || "unit" in value) return true;
+  if ("items" in value) return value.items.every(isKnown);
+  return value.code in catalogue && Object.values(value.values ?? {}).every(isKnown);
 }
 
 /**
- * What a parameter's name means, where the name itself is not the reader's language.
+ * What the gateway says. Where another release stored it without a code, or with one that has gone, it stays English.
+ * @param {string} sentence
+ * @param {Message | null} [coded]
+ */
+export function said(sentence, coded) {
+  return translate(coded && isKnown(coded) ? show(coded) : sentence);
+}
+
+/**
+ * One of the gateway's fixed names, such as an alarm's, in words.
+ * @param {string} family
  * @param {string} name
  */
-export function meaningOf(name) {
-  return chinese?.meaningOf(name) ?? "";
+export function named(family, name) {
+  return `${family}.${name}` in catalogue ? t(`${family}.${name}`) : name.replaceAll("_", " ");
 }
 
-/** @param {ParentNode} root */
-function translateMarkup(root) {
+/** @param {string[]} items */
+export const listed = (items) => show({ items });
+
+/**
+ * `data-t` has the key of an element's text, and `data-t-title` and the like that of an attribute.
+ * @param {ParentNode} root
+ */
+export function wordMarkup(root) {
   for (const element of root.querySelectorAll("*")) {
-    if (element instanceof HTMLTemplateElement) translateMarkup(element.content);
-    for (const name of ["aria-label", "placeholder", "title"]) {
-      const value = element.getAttribute(name);
-      if (value) element.setAttribute(name, translate(value));
-    }
-    for (const node of element.matches("code, noscript") ? [] : element.childNodes) {
-      if (node instanceof Text) node.data = node.data.replace(/\S(.*\S)?/s, translate);
+    if (element instanceof HTMLTemplateElement) wordMarkup(element.content);
+    for (const { name, value } of [...element.attributes]) {
+      if (name === "data-t") element.textContent = t(value);
+      else if (name.startsWith("data-t-")) element.setAttribute(name.slice("data-t-".length), t(value));
     }
   }
 }
-
-const button = /** @type {HTMLElement} */ (document.querySelector("#language"));
-const other = isChinese ? { tag: "en", name: "English" } : { tag: "zh", name: "中文" };
-if (isChinese) translateMarkup(document.body);
-document.documentElement.lang = isChinese ? "zh-CN" : "en";
-Object.assign(button, { lang: other.tag, textContent: other.name });
-button.addEventListener("click", () => {
-  try {
-    localStorage.setItem(KEY, other.tag);
-  } finally {
-    location.search = `language=${other.tag}`;
-  }
-});

@@ -1,12 +1,19 @@
 /** @file The health of each bus and each link to an inverter. */
 
 import { fill, fillList, find } from "./dom.js";
-import { counted, duration, quantity } from "./format.js";
+import { duration, quantity } from "./format.js";
+import { said, t } from "./language.js";
 
 /** @import { Bus, Inverter, Status } from "./types.js" */
 /** @typedef {{name: string, route: string, up: boolean, trouble: string | null, traffic: string[]}} Link */
 
 const section = find(document, "#links");
+
+/** @param {number} count */
+const counted = (count) => ({ count, number: count.toLocaleString() });
+
+/** @param {Bus | Inverter} link */
+const troubleOf = ({ trouble, trouble_coded }) => trouble && said(trouble, trouble_coded);
 
 /**
  * @param {Bus} bus
@@ -14,19 +21,19 @@ const section = find(document, "#links");
  */
 function ofBus(bus) {
   return {
-    name: `Bus ${bus.name}`,
+    name: t("links.bus", { name: bus.name }),
     route: `${bus.protocol} · ${bus.port}`,
     up: bus.up,
-    trouble: bus.trouble,
+    trouble: troubleOf(bus),
     traffic: [
       ...(bus.listen_only
-        ? ["listening only", `${counted(bus.replies, "reading")} heard`]
+        ? [t("links.listening"), t("links.readings", counted(bus.replies))]
         : [
-            `${bus.replies.toLocaleString()} of ${counted(bus.requests, "request")} answered`,
-            counted(bus.timeouts, "timeout"),
+            t("links.answered", { replies: bus.replies.toLocaleString(), ...counted(bus.requests) }),
+            t("links.timeouts", counted(bus.timeouts)),
           ]),
-      `${bus.damaged_frames.toLocaleString()} damaged`,
-      `sweep ${quantity(bus.sweep_s, 1, "s")}`,
+      t("links.damaged", { number: bus.damaged_frames.toLocaleString() }),
+      t("links.sweep", { time: quantity(bus.sweep_s, 1, "s") }),
     ],
   };
 }
@@ -37,18 +44,18 @@ function ofBus(bus) {
  */
 function ofInverter(inverter) {
   return {
-    name: "Inverter",
+    name: t("links.inverter"),
     route: `${inverter.protocol} · ${inverter.link}`,
     up: inverter.up,
-    trouble: inverter.trouble ?? (inverter.obeys === false ? "The current does not keep to its limit." : null),
+    trouble: troubleOf(inverter) ?? (inverter.obeys === false ? t("links.disobeys") : null),
     traffic: [
-      `${counted(inverter.frames_sent, "frame")} sent`,
-      `${inverter.frames_dropped.toLocaleString()} dropped`,
+      t("links.sent", counted(inverter.frames_sent)),
+      t("links.dropped", { number: inverter.frames_dropped.toLocaleString() }),
       inverter.heard_age_s === null
-        ? "not heard (some never reply)"
-        : `heard ${duration(inverter.heard_age_s)} ago`,
-      ...(inverter.obeys && inverter.heard ? ["obeys"] : []),
-      ...(inverter.share_percent < 100 ? [`${quantity(inverter.share_percent, 0, "%")} of the current`] : []),
+        ? t("links.unheard")
+        : t("links.heard", { time: duration(inverter.heard_age_s) }),
+      ...(inverter.obeys && inverter.heard ? [t("links.obeys")] : []),
+      ...((inverter.share_percent ?? 100) < 100 ? [t("links.share", { share: quantity(inverter.share_percent, 0, "%") })] : []),
     ],
   };
 }
@@ -58,8 +65,8 @@ function ofInverter(inverter) {
  * @returns {import("./tags.js").Tag}
  */
 function stateOf({ up, trouble }) {
-  if (!up) return { text: "Down", tone: "error" };
-  return trouble ? { text: "Trouble", tone: "warning" } : { text: "Up", tone: "good" };
+  if (!up) return { text: t("links.down"), tone: "error" };
+  return trouble ? { text: t("links.trouble"), tone: "warning" } : { text: t("links.up"), tone: "good" };
 }
 
 /** @param {Status["links"]} links */
@@ -72,5 +79,5 @@ export function showLinks({ buses, inverters }) {
     const unbroken = traffic.map((figure) => figure.replaceAll(" ", "\u00a0"));
     fill(element, { name, route, state, trouble: trouble ?? "", traffic: unbroken.join(" · ") });
   });
-  fill(section, { note: inverters.length ? "" : "No inverter is configured, so the limits are sent nowhere." });
+  fill(section, { note: inverters.length ? "" : t("links.no_inverter") });
 }

@@ -2,6 +2,7 @@
 
 import { auditUrl, showAudit, showAuditFailure } from "./audit.js";
 import { showBank } from "./bank.js";
+import { offerLanguages } from "./catalogue.js";
 import { followHistory, offerPacksForHistory } from "./charts/history.js";
 import { noteGatewayTime } from "./charts/range.js";
 import { expireAfterSleep, isLive, showLive, showLost } from "./connection.js";
@@ -9,6 +10,7 @@ import { fill, find } from "./dom.js";
 import { eventsUrl, offerPacksForEvents, showEvents, showEventsFailure } from "./events.js";
 import { showIncidents, showIncidentsFailure } from "./incidents.js";
 import { notePacks } from "./labels.js";
+import { t, wordMarkup } from "./language.js";
 import { showLimits } from "./limits.js";
 import { showLinks } from "./links.js";
 import { showMap } from "./map.js";
@@ -75,6 +77,9 @@ function noteReadOnly(power) {
  */
 const whileIn = (view, url) => () => (isShown(view) ? url() : null);
 
+document.documentElement.lang = t("language.locale");
+wordMarkup(document.body);
+offerLanguages(find(document, "#languages"));
 followAddress(() => (isShown("report") ? renewReport() : redraw()));
 followStatus(showStatus, showLost);
 followHistory();

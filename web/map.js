@@ -4,6 +4,7 @@ import { cellSpan, scaleAround, showCells, spanOfBank } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { flow, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 import { labelOf } from "./labels.js";
+import { t } from "./language.js";
 import { isResting, tagsOf } from "./packs.js";
 import { showTags } from "./tags.js";
 import { troublesOf } from "./troubles.js";
@@ -37,7 +38,7 @@ export function showMap(status) {
   section.classList.toggle("dense", isDense);
   section.classList.toggle("few", status.packs.length <= ONE_ROW_OF_PACKS);
   section.classList.toggle("long", mostCells > 8);
-  fill(section, { scale: scale ? `Bars: ${quantity(scale.lowest, 2)} to ${quantity(scale.highest, 2, "V")}` : UNKNOWN });
+  fill(section, { scale: scale ? t("map.scale", { lowest: quantity(scale.lowest, 2), highest: quantity(scale.highest, 2, "V") }) : UNKNOWN });
   fillList(section, { list: "packs", template: "tile", key: (pack) => pack.id }, status.packs, (element, pack) => {
     const [tile, span] = [find(element, ".tile"), cellSpan([pack])];
     const figures = isDense && mostCells <= 8 ? [] : [flow(pack.current_a, 1, "A")];

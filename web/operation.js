@@ -1,24 +1,29 @@
 /** @file An operation's record: each pack's result with the values before and after, and the steps. */
 
 import { fill, fillList } from "./dom.js";
-import { label, moment, sentence, setting } from "./format.js";
+import { moment, setting } from "./format.js";
 import { labelOf } from "./labels.js";
+import { said, t } from "./language.js";
 
 /** @import { Operation, PackResult } from "./types.js" */
-/** @import { Tone } from "./tags.js" */
+/** @import { Tag } from "./tags.js" */
 
-/** @type {Record<Operation["state"], Tone>} */
-const STATE_TONES = { running: "info", done: "good", failed: "error" };
+/** @type {Record<Operation["state"], Tag>} */
+const STATES = {
+  running: { text: t("operation.running"), tone: "info" },
+  done: { text: t("operation.done"), tone: "good" },
+  failed: { text: t("operation.failed"), tone: "error" },
+};
 
-/** @type {Record<PackResult["state"], Tone>} */
-const PACK_TONES = {
-  unchanged: "plain",
-  changed: "good",
-  restored: "warning",
-  on: "info",
-  off: "info",
-  read: "good",
-  unknown: "warning",
+/** @type {Record<PackResult["state"], Tag>} */
+const STANDINGS = {
+  unchanged: { text: t("standing.unchanged"), tone: "plain" },
+  changed: { text: t("standing.changed"), tone: "good" },
+  restored: { text: t("standing.restored"), tone: "warning" },
+  on: { text: t("standing.on"), tone: "info" },
+  off: { text: t("standing.off"), tone: "info" },
+  read: { text: t("standing.read"), tone: "good" },
+  unknown: { text: t("standing.unknown"), tone: "warning" },
 };
 
 /**
@@ -26,10 +31,10 @@ const PACK_TONES = {
  * @param {PackResult} result
  */
 function showResult(element, { pack, state, message, changes }) {
-  element.dataset.tone = PACK_TONES[state];
-  fill(element, { result: sentence(message || labelOf(pack)), standing: label(state) });
+  element.dataset.tone = STANDINGS[state].tone;
+  fill(element, { result: said(message) || labelOf(pack), standing: STANDINGS[state].text });
   fillList(element, { list: "changes", template: "change" }, changes, (row, { name, before, after }) => {
-    fill(row, { name: name === "on" ? "power" : name, before: setting(before), after: setting(after) });
+    fill(row, { name: name === "on" ? t("operation.power") : name, before: setting(before), after: setting(after) });
   });
 }
 
@@ -40,22 +45,20 @@ function showResult(element, { pack, state, message, changes }) {
 export function showRecord(parent, { packs, steps }) {
   fillList(parent, { list: "results", template: "result" }, packs, showResult);
   fillList(parent, { list: "steps", template: "step" }, steps, (element, { time, text }) => {
-    fill(element, { time: moment(new Date(time)), text: sentence(text) });
+    fill(element, { time: moment(new Date(time)), text: said(text) });
   });
 }
 
 /**
  * A dry run that has ended must not look like a push that is done.
  * @param {Operation} operation
- * @returns {import("./tags.js").Tag}
+ * @returns {Tag}
  */
 export function outcome({ kind, state, message, recorded }) {
-  const isPreview = kind === "dry_run" && state === "done";
-  const caveat = recorded || state === "running" ? "" : " (This could not be stored in the audit trail.)";
-  return {
-    text: `${isPreview ? "Preview" : label(state)}: ${sentence(message || "starting")}${caveat}`,
-    tone: isPreview ? "info" : STATE_TONES[state],
-  };
+  /** @type {Tag} */
+  const { text: heading, tone } = kind === "dry_run" && state === "done" ? { text: t("page.preview"), tone: "info" } : STATES[state];
+  const text = t("operation.outcome", { heading, what: said(message) || t("operation.starting") });
+  return { text: recorded || state === "running" ? text : t("operation.unrecorded", { text }), tone };
 }
 
 /**

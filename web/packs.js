@@ -4,6 +4,7 @@ import { cellSpan, showCells, spanOfBank, spreadOf } from "./cells.js";
 import { fill, fillList, find } from "./dom.js";
 import { capacity, duration, flow, label, quantity, stateOfCharge, UNKNOWN } from "./format.js";
 import { labelOf } from "./labels.js";
+import { listed, t } from "./language.js";
 import { limitsGovernedBy } from "./limits.js";
 import { applyPermission } from "./permission.js";
 import { showTags } from "./tags.js";
@@ -17,12 +18,16 @@ const section = find(document, "#packs");
 /** Cells are read less often than the rest, and on a long or poor bus much less. */
 const OLD_CELLS_S = 15;
 
+/** @type {Record<string, string>} */
 const THRESHOLD_SOURCES = {
-  pack: "read from the pack",
-  stored: "as last stored",
-  profile: "from the profile",
-  default: "a cautious default",
+  pack: t("pack.read_from_pack"),
+  stored: t("pack.as_stored"),
+  profile: t("pack.from_profile"),
+  default: t("source.default"),
 };
+
+/** @type {Record<string, string | undefined>} */
+const PLACES = { cell: t("place.cell"), ambient: t("place.ambient"), power_stage: t("place.power_stage"), ignore: t("place.ignore") };
 
 /**
  * Whether an operator has taken it out of use, so that its silence is no loss.
@@ -47,7 +52,7 @@ export function packOf(element) {
  */
 function switchTag(name, on) {
   if (on === null) return { text: `${name} ${UNKNOWN}`, tone: "plain" };
-  return on ? { text: `${name} on`, tone: "plain" } : { text: `${name} OFF`, tone: "warning" };
+  return on ? { text: t("pack.switch_on", { name }), tone: "plain" } : { text: t("pack.switch_off", { name }), tone: "warning" };
 }
 
 /**
@@ -58,19 +63,19 @@ export function tagsOf(pack, { problems }) {
   /** @param {string} name */
   const levelOf = (name) => problems.find((problem) => problem.pack === pack.id && problem.name === name)?.level;
   /** @type {Tag[]} */
-  const tags = pack.alarms.map((name) => ({ text: label(name), tone: levelOf(name) ?? "error" }));
-  if (pack.out_for_service) tags.push({ text: "Out for service", tone: "info" });
+  const tags = pack.alarms.map((name) => ({ text: label("alarm", name), tone: levelOf(name) ?? "error" }));
+  if (pack.out_for_service) tags.push({ text: t("pack.out_for_service"), tone: "info" });
   if (pack.switched_off) {
-    tags.push(pack.discharge_enabled ? { text: "Not off", tone: "warning" } : { text: "Switched off", tone: "info" });
+    tags.push(pack.discharge_enabled ? { text: t("pack.not_off"), tone: "warning" } : { text: t("pack.switched_off"), tone: "info" });
   }
   if (!pack.online && !isResting(pack)) {
-    const text = pack.age_s === null ? "Has not answered" : `Lost: last heard ${duration(pack.age_s)} ago`;
+    const text = pack.age_s === null ? t("pack.unanswered") : t("pack.lost", { time: duration(pack.age_s) });
     tags.push({ text, tone: levelOf("pack_lost") ?? "plain" });
   }
   if (pack.cells_age_s !== null && pack.cells_age_s > OLD_CELLS_S) {
-    tags.push({ text: `Cells read ${duration(pack.cells_age_s)} ago`, tone: "plain" });
+    tags.push({ text: t("pack.old_cells", { time: duration(pack.cells_age_s) }), tone: "plain" });
   }
-  if (pack.limiter_on) tags.push({ text: "Limiter on", tone: "warning" });
+  if (pack.limiter_on) tags.push({ text: t("pack.limiter_on"), tone: "warning" });
   return tags;
 }
 
@@ -81,13 +86,13 @@ export function tagsOf(pack, { problems }) {
 function showSensors(card, pack) {
   const sensors = (pack.temperatures_c ?? []).map((celsius, index) => ({
     place: pack.sensor_places?.[index] ?? "sensor",
-    text: celsius === null ? "fault" : quantity(celsius, 1),
+    text: celsius === null ? t("cell.fault") : quantity(celsius, 1),
   }));
   const places = [...new Set(sensors.map((sensor) => sensor.place))];
   fillList(card, { list: "sensors", template: "sensor" }, places, (element, where) => {
     const texts = sensors.filter((sensor) => sensor.place === where).map(({ text }) => text);
-    fill(element, { place: `${label(where === "ignore" ? "set aside" : where)} °C`, temperatures: texts.join("\u2002") });
-    element.classList.toggle("fault", texts.includes("fault") && where !== "ignore");
+    fill(element, { place: `${PLACES[where] ?? t("place.unknown")} °C`, temperatures: texts.join("\u2002") });
+    element.classList.toggle("fault", texts.includes(t("cell.fault")) && where !== "ignore");
   });
 }
 
@@ -102,7 +107,7 @@ function showReadings(card, pack) {
     soc: stateOfCharge(pack.soc_percent),
     voltage: quantity(pack.voltage_v, 2, "V"),
     current: flow(pack.current_a, 1, "A"),
-    spread: span ? `spread ${spreadOf(span)}` : UNKNOWN,
+    spread: span ? t("pack.spread", { spread: spreadOf(span) }) : UNKNOWN,
     ownSoc: stateOfCharge(pack.soc_percent),
     estimatedSoc: stateOfCharge(pack.estimated_soc_percent),
     capacity: capacity(pack),
@@ -110,10 +115,10 @@ function showReadings(card, pack) {
     cycles: quantity(pack.cycles, 0),
     chargeLimit: quantity(pack.charge_current_limit_a, 1, "A"),
     dischargeLimit: quantity(pack.discharge_current_limit_a, 1, "A"),
-    notes: pack.notes.map(label).join(", ") || (pack.online ? "none" : UNKNOWN),
+    notes: listed(pack.notes.map((note) => label("alarm", note))) || (pack.online ? t("pack.none") : UNKNOWN),
     trips: pack.trip_counters ? tripsOf(pack.trip_counters) : UNKNOWN,
     protocol: pack.protocol,
-    cannot: pack.cannot.map(label).join(", ") || UNKNOWN,
+    cannot: listed(pack.cannot.map((ability) => label("ability", ability))) || UNKNOWN,
     source: THRESHOLD_SOURCES[pack.parameters_source],
     model: pack.model ?? UNKNOWN,
     firmware: pack.firmware_version ?? UNKNOWN,
@@ -123,7 +128,7 @@ function showReadings(card, pack) {
 /** @param {Record<string, number>} counters */
 function tripsOf(counters) {
   const tripped = Object.entries(counters).filter(([, count]) => count > 0);
-  return tripped.map(([name, count]) => `${label(name)} × ${count}`).join(", ") || "none";
+  return listed(tripped.map(([name, count]) => t("pack.trips", { alarm: label("alarm", name), count }))) || t("pack.none");
 }
 
 /**
@@ -135,7 +140,7 @@ function showControls(card, pack, topology) {
   const service = find(card, '[data-action="service"]');
   service.hidden = topology === "series";
   service.dataset.out = String(!pack.out_for_service);
-  fill(service, { service: pack.out_for_service ? "Put back in service" : "Mark out for service" });
+  fill(service, { service: pack.out_for_service ? t("pack.put_back") : t("pack.mark_out") });
   for (const control of card.querySelectorAll("[data-ability]")) {
     control.toggleAttribute("hidden", pack.cannot.includes(control.getAttribute("data-ability") ?? ""));
   }
@@ -145,11 +150,11 @@ function showControls(card, pack, topology) {
 /** @param {Status} status */
 export function showPack(status) {
   const shown = status.packs.filter(({ id }) => id === place().pack);
-  fill(section, { missing: shown.length ? "" : "There is no such pack." });
+  fill(section, { missing: shown.length ? "" : t("pack.missing") });
   fillList(section, { list: "packs", template: "pack", key: (pack) => pack.id }, shown, (card, pack) => {
-    const switches = [switchTag("Charge", pack.charge_enabled), switchTag("Discharge", pack.discharge_enabled)];
+    const switches = [switchTag(t("direction.charge"), pack.charge_enabled), switchTag(t("direction.discharge"), pack.discharge_enabled)];
     /** @type {Tag[]} */
-    const sets = limitsGovernedBy(status.bank, pack.id).map((limit) => ({ text: `Sets the ${limit.toLowerCase()} limit`, tone: "info" }));
+    const sets = limitsGovernedBy(status.bank, pack.id).map((limit) => ({ text: t("pack.sets_limit", { limit }), tone: "info" }));
     card.dataset.pack = pack.id;
     showReadings(card, pack);
     showTroubles(card, "troubles", troublesOf(status).filter((trouble) => trouble.pack === pack.id).map((trouble) => [trouble]));

@@ -3,9 +3,9 @@
 import { fill, fillList, find } from "./dom.js";
 import { setting } from "./format.js";
 import { labelOf } from "./labels.js";
-import { meaningOf, translate } from "./language.js";
+import { named, t } from "./language.js";
 
-/** @import { Parameter } from "./types.js" */
+/** @import { ParameterRow } from "./types.js" */
 
 /**
  * @param {string} text As typed, with a decimal point or comma, or as chosen for a switch.
@@ -17,7 +17,25 @@ export function parseValue(text) {
   return /^[+-]?(\d+\.?\d*|\.\d+)$/.test(plain) ? Number(plain) : null;
 }
 
-/** @param {Parameter} parameter */
+/** @type {Record<string, (subject: string) => string>} */
+const ENDINGS = {
+  "": (subject) => subject,
+  recovery: (subject) => t("parameters.recovery", { subject }),
+  delay: (subject) => t("parameters.delay", { subject }),
+  enabled: (subject) => t("parameters.enabled", { subject }),
+};
+
+/**
+ * What a parameter's name means. Empty where that would only repeat the name, as in English.
+ * @param {string} name
+ */
+export function meaningOf(name) {
+  const [, stem, ending = ""] = /^(.*?)(?:_(recovery|delay|enabled))?(?:_(?:v|a|ah|c|s|ms|min|h|percent|mohm))?$/.exec(name) ?? [];
+  const subject = ["parameter", "alarm"].map((family) => named(family, stem)).find((words) => words !== stem.replaceAll("_", " "));
+  return subject ? ENDINGS[ending](subject) : "";
+}
+
+/** @param {ParameterRow} parameter */
 function holdings({ values, unit, differs }) {
   /** @type {Map<string, string[]>} */
   const packsByValue = new Map();
@@ -30,7 +48,7 @@ function holdings({ values, unit, differs }) {
 
 /**
  * @param {HTMLElement} row
- * @param {Parameter} parameter
+ * @param {ParameterRow} parameter
  * @param {string} typed
  */
 export function showParameter(row, parameter, typed) {
@@ -42,14 +60,14 @@ export function showParameter(row, parameter, typed) {
   fill(row, {
     name,
     meaning: meaningOf(name),
-    range: isSwitch ? "" : `Range ${setting(min)} to ${setting(max, unit)}`,
-    mistake: isWrong ? "Type a number alone, such as 3.6 or 3,6." : "",
+    range: isSwitch ? "" : t("parameters.range", { least: setting(min), most: setting(max, unit) }),
+    mistake: isWrong ? t("parameters.not_a_number") : "",
   });
   fillList(row, { list: "holdings", template: "holding" }, holdings(parameter), fill);
 
   find(row, isSwitch ? "input" : "select").hidden = true;
   const field = /** @type {HTMLInputElement | HTMLSelectElement} */ (find(row, isSwitch ? "select" : "input"));
-  field.setAttribute("aria-label", translate(`New ${name}`));
+  field.setAttribute("aria-label", t("parameters.new_value_of", { name }));
   field.setAttribute("aria-invalid", String(isWrong));
   // A phone's decimal keypad may have no minus.
   field.inputMode = min < 0 ? "text" : "decimal";

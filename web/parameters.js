@@ -1,13 +1,13 @@
 /** @file The packs' settings, those on which they disagree first, and the edits that are to be pushed. */
 
+import { outOfDate } from "./api.js";
 import { fill, fillList, find, onAction } from "./dom.js";
-import { counted } from "./format.js";
 import { labelOf } from "./labels.js";
-import { meaningOf } from "./language.js";
-import { parseValue, showParameter } from "./parameter-row.js";
+import { t } from "./language.js";
+import { meaningOf, parseValue, showParameter } from "./parameter-row.js";
 import { previewThenPush } from "./push.js";
 
-/** @import { Pack, Parameter } from "./types.js" */
+/** @import { Pack, ParameterRow } from "./types.js" */
 
 export const PARAMETERS_URL = "api/v1/parameters";
 
@@ -16,14 +16,14 @@ const search = /** @type {HTMLInputElement} */ (find(section, '[type="search"]')
 const showAll = /** @type {HTMLInputElement} */ (find(section, '[name="all"]'));
 const choices = find(section, '[data-list="choices"]');
 
-/** @type {Parameter[]} */
+/** @type {ParameterRow[]} */
 let table = [];
 /** @type {Map<string, string>} What has been typed, by name. An emptied field stays, so that its row does. */
 const edits = new Map();
 
 const filledEdits = () => [...edits].filter(([, text]) => text.trim() !== "");
 
-/** @param {Parameter} parameter */
+/** @param {ParameterRow} parameter */
 function isSought({ name }) {
   const words = search.value.toLowerCase().match(/[^\s_-]+/g);
   // By the starts of words, or "over" would find every "recovery".
@@ -31,11 +31,11 @@ function isSought({ name }) {
 }
 
 function summary() {
-  if (!table.length) return "No pack's parameters have been read yet.";
+  if (!table.length) return t("parameters.unread");
   const differing = table.filter(({ differs }) => differs).length;
-  const all = counted(table.length, "setting");
-  if (differing) return `The packs disagree on ${differing} of ${all}.`;
-  return Object.keys(table[0].values).length > 1 ? `The packs agree on all ${all}.` : `${all}, read from one pack.`;
+  const count = table.length;
+  if (differing) return t("parameters.disagree", { differing, count });
+  return Object.keys(table[0].values).length > 1 ? t("parameters.agree", { count }) : t("parameters.of_one_pack", { count });
 }
 
 function showTable() {
@@ -47,12 +47,12 @@ function showTable() {
   find(section, ".edits").hidden = find(section, ".preview-bar").hidden = edits.size === 0;
   fill(section, {
     summary: summary(),
-    unmatched: search.value.trim() && !table.some(isSought) ? "No setting has such a name." : "",
-    edited: `${counted(filledEdits().length, "new value")} for`,
+    unmatched: search.value.trim() && !table.some(isSought) ? t("parameters.unmatched") : "",
+    edited: t("parameters.edited", { count: filledEdits().length }),
   });
 }
 
-/** @param {Parameter[]} parameters */
+/** @param {ParameterRow[]} parameters */
 export function showParameters(parameters) {
   table = parameters;
   showTable();
@@ -60,7 +60,7 @@ export function showParameters(parameters) {
 
 /** @param {string | null} refusal */
 export function showParametersFailure(refusal) {
-  fill(section, { summary: `These may be out of date: ${refusal ?? "the gateway does not answer"}.` });
+  fill(section, { summary: outOfDate(refusal) });
 }
 
 /** @param {Pack[]} packs */
@@ -85,10 +85,10 @@ async function preview() {
   const packs = [...choices.querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
   const wrongField = section.querySelector('[aria-invalid="true"]');
   if (wrongField instanceof HTMLElement) return wrongField.focus();
-  if (!filledEdits().length) return fill(section, { failure: "Type a new value first." });
-  if (!packs.length) return fill(section, { failure: "Choose at least one pack." });
+  if (!filledEdits().length) return fill(section, { failure: t("parameters.nothing_typed") });
+  if (!packs.length) return fill(section, { failure: t("parameters.no_pack_chosen") });
   fill(section, { failure: "" });
-  const push = { title: "Push parameters", action: "Push", url: PARAMETERS_URL, body: { packs, values } };
+  const push = { title: t("parameters.push_title"), action: t("operation_kind.push"), url: PARAMETERS_URL, body: { packs, values } };
   if (await previewThenPush(push)) discard();
 }
 

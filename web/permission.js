@@ -5,16 +5,17 @@
  */
 
 import { fill } from "./dom.js";
+import { t } from "./language.js";
 
 /** @type {{session: import("./types.js").Session, readOnly: boolean}} */
 const known = { session: { name: null, role: null }, readOnly: false };
 
 /** Why a pack cannot be written to from here; empty if it can. */
 export function hindrance() {
-  if (known.readOnly) return "This gateway is read-only: it never writes to a pack.";
+  if (known.readOnly) return t("permission.read_only");
   if (known.session.role === "operator") return "";
-  if (known.session.role === null) return "Log in as an operator to use these controls.";
-  return `${known.session.name} is a viewer: these controls need an operator.`;
+  if (known.session.role === null) return t("permission.log_in");
+  return t("permission.viewer", { name: known.session.name ?? "" });
 }
 
 /** @param {ParentNode} parent */

@@ -1,6 +1,7 @@
 /** @file Asks the gateway again and again, one request at a time. */
 
 import { Refusal, request } from "./api.js";
+import { t } from "./language.js";
 
 /** @typedef {(refusal: string | null, status?: number) => void} ShowFailure Given null when there was no usable answer. */
 
@@ -41,7 +42,7 @@ export function showSafely(answer, show, showFailure) {
     show(answer);
   } catch (error) {
     reportError(error);
-    showFailure?.("this page cannot read its answer: reload the page");
+    showFailure?.(t("request.unreadable"));
   }
 }
 

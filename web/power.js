@@ -4,6 +4,7 @@ import { causeOf, packUrl, request } from "./api.js";
 import { isShutDown } from "./bank.js";
 import { fill, find, onAction } from "./dom.js";
 import { labelOf } from "./labels.js";
+import { said, t } from "./language.js";
 import { packOf } from "./packs.js";
 import { Task } from "./task.js";
 
@@ -12,20 +13,20 @@ import { Task } from "./task.js";
 const section = find(document, "#power");
 const packs = find(document, "#packs");
 
-const FORCE_RISKS = {
-  shutdown: "Forcing skips the checks: packs may be switched off under load, or turn on again.",
-  wake: "Forcing skips the checks: packs at different voltages drive a large current into each other.",
+const FORCING = {
+  shutdown: { action: t("power.force_shutdown"), risk: t("power.force_shutdown_risk") },
+  wake: { action: t("power.force_wake"), risk: t("power.force_wake_risk") },
 };
 
 /** @param {Status} status */
 export function showPower(status) {
-  const otherwise = status.bank.shut_down ? "held at 0 A, with no pack switched off" : "not shut down";
-  fill(section, { stage: `The bank is ${isShutDown(status) ? "shut down" : otherwise}.` });
+  const otherwise = status.bank.shut_down ? t("power.held") : t("power.running");
+  fill(section, { stage: isShutDown(status) ? t("power.down") : otherwise });
 }
 
 /**
  * @param {Task} task
- * @param {keyof FORCE_RISKS} kind
+ * @param {keyof FORCING} kind
  * @param {string | null} pack
  * @param {{accept_outage?: boolean}} body
  */
@@ -34,9 +35,9 @@ async function switchOrForce(task, kind, pack, body) {
   const operation = await task.run(url, body);
   if (operation?.state !== "failed") return;
   const forced = await task.confirm({
-    action: `Force the ${kind}`,
-    warnings: [FORCE_RISKS[kind]],
-    acknowledgement: "I have read why it failed, and accept the risk.",
+    action: FORCING[kind].action,
+    warnings: [FORCING[kind].risk],
+    acknowledgement: t("power.accept_risk"),
     danger: true,
   });
   if (forced) await task.run(url, { ...body, force: true });
@@ -44,26 +45,27 @@ async function switchOrForce(task, kind, pack, body) {
 
 /** @param {string | null} pack */
 async function shutDown(pack) {
-  const task = new Task(`Shut down ${pack === null ? "the bank" : labelOf(pack)}`);
+  const task = new Task(pack === null ? t("page.shut_down_the_bank") : t("power.shut_down_pack", { pack: labelOf(pack) }));
   /** @type {Consequences} */
   let consequences;
   try {
     consequences = await request(pack === null ? "api/v1/power" : `api/v1/power?${new URLSearchParams({ pack })}`);
   } catch (error) {
-    return task.fail(`Nothing was switched: ${causeOf(error)}.`);
+    return task.fail(t("power.nothing_switched", { cause: causeOf(error) }));
   }
-  const { warnings, outage } = consequences;
-  const acknowledgement = outage ? "I accept the outage: everything on this bank loses power." : "";
-  if (await task.confirm({ action: "Shut down", warnings, acknowledgement, danger: true })) {
+  const { outage } = consequences;
+  const warnings = consequences.warnings.map((warning) => said(warning));
+  const acknowledgement = outage ? t("power.accept_outage") : "";
+  if (await task.confirm({ action: t("page.shut_down"), warnings, acknowledgement, danger: true })) {
     await switchOrForce(task, "shutdown", pack, { accept_outage: outage });
   }
 }
 
 /** @param {string | null} pack */
 async function wake(pack) {
-  const task = new Task(`Wake ${pack === null ? "the bank" : labelOf(pack)}`);
-  const warnings = ["The terminals become live. Make sure that nobody is working on the wiring."];
-  if (await task.confirm({ action: "Wake", warnings })) await switchOrForce(task, "wake", pack, {});
+  const task = new Task(pack === null ? t("page.wake_the_bank") : t("power.wake_pack", { pack: labelOf(pack) }));
+  const warnings = [t("power.terminals_live")];
+  if (await task.confirm({ action: t("page.wake"), warnings })) await switchOrForce(task, "wake", pack, {});
 }
 
 /**
@@ -71,11 +73,11 @@ async function wake(pack) {
  * @param {boolean} out
  */
 async function markService(pack, out) {
-  const task = new Task(out ? `Mark ${labelOf(pack)} out for service` : `Put ${labelOf(pack)} back in service`);
+  const task = new Task(out ? t("power.mark_out_title", { pack: labelOf(pack) }) : t("power.put_back_title", { pack: labelOf(pack) }));
   const warning = out
-    ? "This switches nothing. The bank's limits leave the pack out, and its silence raises no alarm."
-    : "This switches nothing. The bank counts on the pack again, so connect it first.";
-  if (await task.confirm({ action: out ? "Mark it out" : "Put it back", warnings: [warning] })) {
+    ? t("power.mark_out_warning")
+    : t("power.put_back_warning");
+  if (await task.confirm({ action: out ? t("power.mark_out") : t("power.put_back"), warnings: [warning] })) {
     await task.run(packUrl(pack, "service"), { out_for_service: out });
   }
 }

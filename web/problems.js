@@ -2,8 +2,8 @@
 
 import { isShutDown } from "./bank.js";
 import { fill, find } from "./dom.js";
-import { counted } from "./format.js";
 import { labelOf } from "./labels.js";
+import { t } from "./language.js";
 import { isResting } from "./packs.js";
 import { showTroubles, troublesOf } from "./troubles.js";
 
@@ -47,17 +47,17 @@ function verdict(status) {
   const { packs } = status;
   const troubles = troublesOf(status).filter(({ level }) => level !== "info");
   if (isShutDown(status) && troubles.every(({ name }) => name === "shut_down")) {
-    return { tone: "info", text: "Shut down" };
+    return { tone: "info", text: t("bank.shut_down") };
   }
   if (troubles.length) {
-    const tone = troubles[0].level;
-    return { tone, text: counted(troubles.length, tone === "error" ? "problem" : "warning") };
+    const [tone, count] = [troubles[0].level, troubles.length];
+    return { tone, text: tone === "error" ? t("verdict.problems", { count }) : t("verdict.warnings", { count }) };
   }
   // Just after a start, a pack is neither online nor lost.
-  if (packs.some((pack) => !pack.online && !isResting(pack))) return { tone: "info", text: "Looking for the packs" };
+  if (packs.some((pack) => !pack.online && !isResting(pack))) return { tone: "info", text: t("verdict.looking") };
   const resting = packs.filter(isResting).length;
-  if (resting) return { tone: "info", text: `Running without ${counted(resting, "pack")}` };
-  return { tone: "good", text: "All is well" };
+  if (resting) return { tone: "info", text: t("verdict.resting", { count: resting }) };
+  return { tone: "good", text: t("verdict.well") };
 }
 
 /** @param {Status} status */
@@ -66,7 +66,7 @@ export function showProblems(status) {
   const groups = takingTurns(groupAlike(troublesOf(status)));
   const rest = groups.slice(ALWAYS_SHOWN);
   section.dataset.tone = tone;
-  fill(section, { verdict: text, more: `${rest.flat().length} more` });
+  fill(section, { verdict: text, more: t("verdict.more", { count: rest.flat().length }) });
   showTroubles(section, "first", groups.slice(0, ALWAYS_SHOWN));
   showTroubles(section, "rest", rest);
   find(section, ".rest").hidden = rest.length === 0;

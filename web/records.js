@@ -3,8 +3,9 @@
 import { causeOf, packUrl, request } from "./api.js";
 import { fill, fillList, find, onAction } from "./dom.js";
 import { runOperation } from "./follow.js";
-import { counted, flow, label, quantity, stateOfCharge } from "./format.js";
+import { flow, label, quantity, stateOfCharge } from "./format.js";
 import { labelOf } from "./labels.js";
+import { listed, t } from "./language.js";
 import { outcome, showProgress } from "./operation.js";
 import { packOf } from "./packs.js";
 import { Task } from "./task.js";
@@ -30,7 +31,7 @@ function showRecord(element, record) {
   fill(element, {
     time: record.pack_time.replace("T", " "),
     readings: readings.join(" · "),
-    alarms: record.alarms.map(label).join(", "),
+    alarms: listed(record.alarms.map((alarm) => label("alarm", alarm))),
   });
 }
 
@@ -42,10 +43,10 @@ async function showLatest(button) {
     const records = await request(packUrl(packOf(button), "records"));
     const latest = records.slice(-RECORDS_SHOWN).reverse();
     fillList(panel, { list: "records", template: "record" }, latest, showRecord);
-    const caption = `The latest ${latest.length} of ${counted(records.length, "record")}, by the pack's own clock:`;
-    fill(panel, { caption: latest.length ? caption : "No records have been downloaded." });
+    const caption = t("records.latest", { shown: latest.length, count: records.length });
+    fill(panel, { caption: latest.length ? caption : t("records.none") });
   } catch (error) {
-    fill(panel, { caption: `The records cannot be read: ${causeOf(error)}.` });
+    fill(panel, { caption: t("records.unreadable", { cause: causeOf(error) }) });
   }
 }
 
@@ -59,9 +60,9 @@ async function download(button) {
     show(operation) {
       const count = operation.state === "running" && operation.progress;
       showProgress(bar, operation);
-      fill(panel, { download: outcome(operation).text, count: count ? `${count.done} of about ${count.total}` : "" });
+      fill(panel, { download: outcome(operation).text, count: count ? t("records.progress", { done: count.done, total: count.total }) : "" });
     },
-    showRefusal: ({ message }) => fill(panel, { download: `Refused: ${message}` }),
+    showRefusal: ({ message }) => fill(panel, { download: t("task.refused", { cause: message }) }),
     showUnknown(explanation) {
       showProgress(bar, null);
       fill(panel, { download: explanation, count: "" });
@@ -74,9 +75,9 @@ async function download(button) {
 
 /** @param {string} pack */
 async function setClock(pack) {
-  const task = new Task(`Set the clock of ${labelOf(pack)}`);
-  const warnings = ["It is set to the gateway's time, in UTC. Earlier records keep their times."];
-  if (await task.confirm({ action: "Set the clock", warnings })) await task.run("api/v1/clock", { packs: [pack] });
+  const task = new Task(t("records.set_clock_title", { pack: labelOf(pack) }));
+  const warnings = [t("records.set_clock_warning")];
+  if (await task.confirm({ action: t("records.set_clock"), warnings })) await task.run("api/v1/clock", { packs: [pack] });
 }
 
 onAction(section, "download", download);

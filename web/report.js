@@ -3,13 +3,13 @@
 import { causeOf, request } from "./api.js";
 import { cellSpan, spreadOf } from "./cells.js";
 import { fill, fillList, find, onAction } from "./dom.js";
-import { capacity, counted, label, quantity, sentence, setting, stateOfCharge, UNKNOWN } from "./format.js";
+import { capacity, label, quantity, setting, stateOfCharge, UNKNOWN } from "./format.js";
 import { labelOf, notePacks } from "./labels.js";
-import { locale } from "./language.js";
+import { locale, said, t } from "./language.js";
 import { LIMITS } from "./limits.js";
 import { noteFindings, troublesOf } from "./troubles.js";
 
-/** @import { Parameter, Status } from "./types.js" */
+/** @import { ParameterRow, Status } from "./types.js" */
 /** @typedef {{title: string, headings: string[], rows: string[][]}} Table */
 
 const section = find(document, "#report");
@@ -18,7 +18,7 @@ const PROTECTIONS = /^(cell_(over|under)_voltage_v|(dis)?charge_((over|under)_te
 
 /**
  * @param {Status} status
- * @param {Parameter[]} parameters
+ * @param {ParameterRow[]} parameters
  * @returns {[string, boolean | null][]} Null where the gateway cannot tell.
  */
 function checks(status, parameters) {
@@ -26,35 +26,39 @@ function checks(status, parameters) {
   const verdicts = links.inverters.map(({ obeys }) => obeys);
   const switches = packs.flatMap((pack) => [pack.charge_enabled, pack.discharge_enabled]);
   return [
-    ["Every pack answers", packs.every((pack) => pack.online)],
-    ["Every pack may charge and discharge", switches.includes(false) ? false : !switches.includes(null) || null],
-    ["Free of alarms and findings", troublesOf(status).every(({ level }) => level === "info")],
-    ["The packs' settings agree", parameters.length ? parameters.every(({ differs }) => !differs) : null],
-    ["The data lines are sound", links.buses.every((bus) => bus.up && !bus.trouble)],
-    ["The limits are sent to an inverter", links.inverters.length > 0 && links.inverters.every(({ up }) => up)],
-    ["The inverter is heard", (links.inverters.length > 0 && links.inverters.every(({ heard }) => heard)) || null],
-    ["The current keeps to the limits", verdicts.includes(false) ? false : verdicts.includes(true) || null],
+    [t("report.packs_answer"), packs.every((pack) => pack.online)],
+    [t("report.packs_enabled"), switches.includes(false) ? false : !switches.includes(null) || null],
+    [t("report.no_alarms"), troublesOf(status).every(({ level }) => level === "info")],
+    [t("report.settings_agree"), parameters.length ? parameters.every(({ differs }) => !differs) : null],
+    [t("report.lines_sound"), links.buses.every((bus) => bus.up && !bus.trouble)],
+    [t("report.limits_sent"), links.inverters.length > 0 && links.inverters.every(({ up }) => up)],
+    [t("report.inverter_heard"), (links.inverters.length > 0 && links.inverters.every(({ heard }) => heard)) || null],
+    [t("report.limits_kept"), verdicts.includes(false) ? false : verdicts.includes(true) || null],
   ];
 }
 
 /**
  * @param {Status} status
- * @param {Parameter[]} parameters
+ * @param {ParameterRow[]} parameters
  * @returns {Table[]}
  */
 function tables({ bank, packs, links }, parameters) {
-  const kind = `${counted(packs.length, "pack")} in ${bank.topology}`;
-  /** @param {Parameter} parameter */
+  const count = packs.length;
+  const kind = bank.topology === "series" ? t("report.in_series", { count }) : t("report.in_parallel", { count });
+  /** @param {ParameterRow} parameter */
   const held = ({ values, unit }) => [...new Set(Object.values(values).map((value) => setting(value, unit)))].join(" / ");
   return [
     {
-      title: "Bank",
-      headings: ["Packs", "Chemistry", "Voltage", "SOC", "Stored"],
+      title: t("page.bank"),
+      headings: [t("page.packs"), t("report.chemistry"), t("page.voltage"), t("page.soc"), t("page.stored")],
       rows: [[kind, bank.chemistry.toUpperCase(), quantity(bank.voltage_v, 2, "V"), stateOfCharge(bank.soc_percent), capacity(bank)]],
     },
     {
-      title: "Packs",
-      headings: ["Pack", "Model", "Firmware", "Capacity", "Health", "Cycles", "SOC", "Voltage", "Cell spread"],
+      title: t("page.packs"),
+      headings: [
+        t("report.pack"), t("page.model"), t("page.firmware"), t("page.capacity"), t("page.health"),
+        t("page.cycles"), t("page.soc"), t("page.voltage"), t("report.cell_spread"),
+      ],
       rows: packs.map((pack) => [
         labelOf(pack.id),
         pack.model ?? UNKNOWN,
@@ -68,21 +72,24 @@ function tables({ bank, packs, links }, parameters) {
       ]),
     },
     {
-      title: links.inverters.length ? "Limits sent to the inverter" : "Limits",
-      headings: ["Limit", "Value", "Reason"],
-      rows: LIMITS.map(({ name, title, unit }) => [`${title} limit`, quantity(bank[name], 1, unit), sentence(bank.reasons[name].text)]),
+      title: links.inverters.length ? t("page.limits_sent_inverter") : t("report.limits"),
+      headings: [t("report.limit"), t("report.value"), t("report.reason")],
+      rows: LIMITS.map(({ name, limit, unit }) => {
+        const { text, text_coded } = bank.reasons[name];
+        return [label("limit", limit), quantity(bank[name], 1, unit), said(text, text_coded)];
+      }),
     },
     {
-      title: "The packs' own protections",
-      headings: ["Protection", "Value"],
-      rows: parameters.filter(({ name }) => PROTECTIONS.test(name)).map((it) => [label(it.name.slice(0, -2)), held(it)]),
+      title: t("report.protections"),
+      headings: [t("report.protection"), t("report.value")],
+      rows: parameters.filter(({ name }) => PROTECTIONS.test(name)).map((it) => [label("alarm", it.name.slice(0, -2)), held(it)]),
     },
     {
-      title: "Links",
-      headings: ["Link", "Protocol", "Port"],
+      title: t("page.links"),
+      headings: [t("report.link"), t("page.protocol"), t("report.port")],
       rows: [
-        ...links.buses.map((bus) => [`Bus ${bus.name}`, bus.protocol, bus.port]),
-        ...links.inverters.map((inverter) => ["Inverter", inverter.protocol, inverter.link]),
+        ...links.buses.map((bus) => [t("links.bus", { name: bus.name }), bus.protocol, bus.port]),
+        ...links.inverters.map((inverter) => [t("links.inverter"), inverter.protocol, inverter.link]),
       ],
     },
   ].filter(({ rows }) => rows.length);
@@ -112,30 +119,30 @@ function showLines(list, lines) {
 
 /**
  * @param {Status} status
- * @param {Parameter[]} parameters
+ * @param {ParameterRow[]} parameters
  */
 function show(status, parameters) {
   const time = new Date(status.time).toLocaleString(locale, { dateStyle: "long", timeStyle: "short" });
-  fill(section, { taken: `Read on ${time} by packgate ${status.version}` });
+  fill(section, { taken: t("report.taken", { time, version: status.version }) });
   showLines("checks", checks(status, parameters).map(([text, passed]) => {
-    if (passed === null) return { text: `${text}: not known`, tone: "plain" };
-    return passed ? { text: `${text}: yes`, tone: "good" } : { text: `${text}: no`, tone: "error" };
+    if (passed === null) return { text: t("report.not_known", { check: text }), tone: "plain" };
+    return passed ? { text: t("report.yes", { check: text }), tone: "good" } : { text: t("report.no", { check: text }), tone: "error" };
   }));
-  showLines("troubles", troublesOf(status).map(({ level, message }) => ({ text: sentence(message), tone: level })));
+  showLines("troubles", troublesOf(status).map(({ level, message }) => ({ text: message, tone: level })));
   fillList(section, { list: "tables", template: "table", key: ({ title }) => title }, tables(status, parameters), showTable);
 }
 
 /** A report that could not be read is left empty, so that an older one is not printed for it. */
 export async function renewReport() {
   for (const list of section.querySelectorAll(":scope > [data-list]")) list.replaceChildren();
-  fill(section, { taken: "Asking the gateway…" });
+  fill(section, { taken: t("request.asking") });
   try {
     const [status, parameters, findings] = await Promise.all(["status", "parameters", "diagnosis"].map((route) => request(`api/v1/${route}`)));
     notePacks(status.packs);
     noteFindings(findings);
     show(status, parameters);
   } catch (error) {
-    fill(section, { taken: `The report cannot be made: ${causeOf(error)}.` });
+    fill(section, { taken: t("report.failed", { cause: causeOf(error) }) });
   }
 }
 

@@ -2,6 +2,7 @@
 
 import { causeOf, request } from "./api.js";
 import { fill, find } from "./dom.js";
+import { t } from "./language.js";
 import { updatePermission } from "./permission.js";
 import { refresh } from "./poll.js";
 
@@ -15,16 +16,17 @@ const logOutButton = find(section, '[data-action="log-out"]');
 /** @param {import("./types.js").Session} session */
 export function showSession(session) {
   const isStranger = session.role === null;
+  const role = session.role === "operator" ? t("role.operator") : t("role.viewer");
   form.hidden = !isStranger;
   logOutButton.hidden = isStranger;
-  fill(section, { who: isStranger ? "Not logged in" : `Logged in as ${session.name} (${session.role})` });
+  fill(section, { who: isStranger ? t("page.not_logged_in") : t("session.logged_in", { name: session.name ?? "", role }) });
   updatePermission({ session });
 }
 
 async function logIn() {
   const token = field.value.trim();
   // Anything else cannot go into a header, and would look like a network failure.
-  if (!/^[!-~]+$/.test(token)) return fill(section, { failure: "That is not a token: paste it again, by itself." });
+  if (!/^[!-~]+$/.test(token)) return fill(section, { failure: t("session.not_a_token") });
   fill(section, { failure: "" });
   try {
     showSession(await request(SESSION_URL, { method: "PUT", token }));
@@ -32,7 +34,7 @@ async function logIn() {
     logOutButton.focus();
     refresh();
   } catch (error) {
-    fill(section, { failure: `Not logged in: ${causeOf(error)}.` });
+    fill(section, { failure: t("session.log_in_failed", { cause: causeOf(error) }) });
   }
 }
 
@@ -43,7 +45,7 @@ async function logOut() {
     showSession({ name: null, role: null });
     field.focus();
   } catch (error) {
-    fill(section, { failure: `Logging out failed: ${causeOf(error)}.` });
+    fill(section, { failure: t("session.log_out_failed", { cause: causeOf(error) }) });
   }
   refresh();
 }

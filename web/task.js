@@ -2,7 +2,7 @@
 
 import { fill, fillList, find } from "./dom.js";
 import { runOperation } from "./follow.js";
-import { sentence } from "./format.js";
+import { t } from "./language.js";
 import { outcome, showProgress, showRecord } from "./operation.js";
 import { hindrance } from "./permission.js";
 
@@ -27,7 +27,7 @@ let opener = null;
 function showNotices(texts, tone) {
   fillList(dialog, { list: "notices", template: "notice" }, texts, (element, text) => {
     element.dataset.tone = tone;
-    fill(element, { text: sentence(text) });
+    fill(element, { text });
   });
 }
 
@@ -43,7 +43,7 @@ function showOutcome(text, tone) {
 /** @param {string} text */
 function startAfresh(text) {
   confirmButton.hidden = acknowledgementRow.hidden = true;
-  fill(dialog, { close: "Close", aside: "" });
+  fill(dialog, { close: t("task.close"), aside: "" });
   showOutcome(text, "info");
   showNotices([], "plain");
   showProgress(bar, null);
@@ -61,7 +61,7 @@ export class Task {
     this.#signal = current.signal;
     opener = document.activeElement;
     fill(dialog, { title });
-    startAfresh("Asking the gateway…");
+    startAfresh(t("request.asking"));
     dialog.showModal();
   }
 
@@ -79,7 +79,7 @@ export class Task {
     if (this.#signal.aborted) return false;
     if (!find(dialog, '[data-list="results"]').childElementCount) showOutcome("", "plain");
     showNotices(warnings, "warning");
-    fill(dialog, { action, acknowledgement, close: "Cancel" });
+    fill(dialog, { action, acknowledgement, close: t("task.cancel") });
     acknowledgementRow.hidden = !acknowledgement;
     checkbox.checked = false;
     confirmButton.disabled = Boolean(acknowledgement);
@@ -100,7 +100,7 @@ export class Task {
    * @param {object} body
    */
   run(url, body) {
-    startAfresh("Asking the gateway…");
+    startAfresh(t("request.asking"));
     closeButton.focus();
     return runOperation(url, body, {
       signal: this.#signal,
@@ -111,10 +111,10 @@ export class Task {
         // The last step of one that has ended is its outcome.
         const isRunning = operation.state === "running";
         showRecord(dialog, { ...operation, steps: isRunning ? operation.steps : operation.steps.slice(0, -1) });
-        fill(dialog, { aside: isRunning ? "Closing this does not stop it." : "" });
+        fill(dialog, { aside: isRunning ? t("task.goes_on") : "" });
       },
       showRefusal({ message, reasons }) {
-        showOutcome(reasons.length ? "Refused. Nothing was written." : `Refused: ${sentence(message)}`, "error");
+        showOutcome(reasons.length ? t("task.nothing_written") : t("task.refused", { cause: message }), "error");
         showNotices(reasons, "error");
       },
       showUnknown(explanation) {

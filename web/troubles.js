@@ -2,12 +2,13 @@
 
 import { adviceFor } from "./advice.js";
 import { fill, fillList, find } from "./dom.js";
-import { day, duration, minute, sentence } from "./format.js";
+import { day, duration, minute } from "./format.js";
 import { labelOf } from "./labels.js";
+import { listed, said, t } from "./language.js";
 import { addressOf } from "./views.js";
 
 /** @import { Finding, Problem, Status } from "./types.js" */
-/** @typedef {Omit<Problem, "link"> & {evidence: string, advice: string, age_s: number | null}} Trouble */
+/** @typedef {Pick<Problem, "name" | "pack" | "level" | "message" | "since"> & {evidence: string, advice: string, age_s: number | null}} Trouble */
 
 const MOST_PACKS_NAMED = 3;
 const RANKS = { error: 0, warning: 1, info: 2 };
@@ -38,10 +39,18 @@ export function troublesOf({ problems, time }) {
    * @param {string | null} [since]
    */
   const ageOf = (since) => (since ? Math.max(Date.parse(time) - Date.parse(since), 0) / 1000 : null);
-  const present = problems.map((it) => ({ ...it, evidence: "", advice: adviceFor(it.name), age_s: ageOf(it.since) }));
-  const found = findings.map(({ kind, next_step, ...rest }) => {
-    return { ...rest, name: kind, level: /** @type {const} */ ("warning"), advice: next_step, age_s: ageOf(rest.since) };
+  const present = problems.map((it) => {
+    return { ...it, message: said(it.message, it.message_coded), evidence: "", advice: adviceFor(it.name), age_s: ageOf(it.since) };
   });
+  const found = findings.map((it) => ({
+    ...it,
+    name: it.kind,
+    level: /** @type {const} */ ("warning"),
+    message: said(it.message, it.message_coded),
+    evidence: said(it.evidence, it.evidence_coded),
+    advice: said(it.next_step, it.next_step_coded),
+    age_s: ageOf(it.since),
+  }));
   return [...present, ...found].sort((one, other) => RANKS[one.level] - RANKS[other.level]);
 }
 
@@ -49,7 +58,7 @@ export function troublesOf({ problems, time }) {
 export function sinceOf({ since, age_s }) {
   if (!since || age_s === null) return "";
   const time = new Date(since);
-  return `since ${age_s < 86400 ? minute(time) : day(time)} (${duration(age_s)})`;
+  return t("trouble.since", { time: age_s < 86400 ? minute(time) : day(time), age: duration(age_s) });
 }
 
 /**
@@ -58,16 +67,11 @@ export function sinceOf({ since, age_s }) {
  */
 function showGroup(element, [first, ...others]) {
   const { level, message, evidence, advice, pack } = first;
-  const packs = others.length > MOST_PACKS_NAMED ? `${others.length} more packs` : others.map((it) => labelOf(it.pack ?? "")).join(", ");
+  const packs = others.map((it) => labelOf(it.pack ?? ""));
+  const also = packs.length > MOST_PACKS_NAMED ? t("trouble.also_many", { count: packs.length }) : t("trouble.also", { packs: listed(packs) });
   element.dataset.tone = level;
   element.classList.toggle("plain", !advice);
-  fill(element, {
-    message: sentence(message),
-    others: others.length ? `(also ${packs})` : "",
-    since: sinceOf(first),
-    evidence: sentence(evidence),
-    advice: sentence(advice),
-  });
+  fill(element, { message, others: others.length ? also : "", since: sinceOf(first), evidence, advice });
   for (const view of ["pack", "history"]) {
     const link = find(element, `[data-to="${view}"]`);
     link.hidden = view === "pack" && !pack;

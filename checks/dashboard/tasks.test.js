@@ -156,6 +156,20 @@ test("in Chinese, a pulled adapter is explained", async (t) => {
   assert.deepEqual(complaints, []);
 });
 
+test("in Chinese, an event is worded from its code, and one without a known code keeps its sentence", async (t) => {
+  const { page, complaints } = await open(t, browser, gateway.url, "zh-CN");
+  const back = { code: "event.pack_back", values: { pack: "{pack} is online" } };
+  const later = { code: "event.cleared", values: { problem: { code: "problem.of_a_later_release" } } };
+  const events = [back, null, later].map((message_coded, id) => {
+    return { id, time: "2026-06-21T12:00:00Z", kind: "note", level: "info", name: "any", message: `stored as sentence ${id}`, message_coded };
+  });
+  await page.route("**/api/v1/events?*", (route) => route.fulfill({ json: events }));
+  await goToTab(page, "事件");
+  await untilShown(page, "#events .event", "sentence 2");
+  assert.deepEqual(await texts(page, "#events .signed"), ["{pack} is online 已恢复通信", "stored as sentence 1", "stored as sentence 2"]);
+  assert.deepEqual(complaints, []);
+});
+
 test("in Chinese, no view has English left", async (t) => {
   const { page, complaints } = await open(t, browser, gateway.url, "zh-CN");
   const views = {

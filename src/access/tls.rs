@@ -1,15 +1,14 @@
 //! From certificate and key files to the settings of a TLS server or client.
 
 use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 
-use packgate_message::{Message, message};
 use rustls::crypto::CryptoProvider;
-use rustls::pki_types::pem::{self, PemObject};
+use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::{ClientConfig, Error, RootCertStore, ServerConfig};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use crate::config::{self, Tls};
@@ -25,68 +24,32 @@ fn provider() -> Arc<CryptoProvider> {
     rustls::crypto::ring::default_provider().into()
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("{}", self.message())]
-pub enum Error {
-    /// The file that this setting names.
-    File(&'static str, PathBuf, FileError),
-    /// The certificate and the key were read, and do not make a server.
-    Unusable(Tls, rustls::Error),
-}
-
-/// It follows the file's name.
-#[derive(Debug, thiserror::Error)]
-#[error("{}", self.message())]
-pub enum FileError {
-    Unreadable(#[from] io::Error),
-    Damaged(#[from] pem::Error),
-    NoCertificate,
-    NoKey,
-}
-
-impl Error {
-    pub fn message(&self) -> Message {
-        match self {
-            Self::File(setting, file, cause) => {
-                message!("tls.file", setting, file, cause = cause.message())
-            }
-            Self::Unusable(Tls { certificate, key }, error) => match error {
-                rustls::Error::InconsistentKeys(_) => message!("tls.other_key", key, certificate),
-                rustls::Error::InvalidCertificate(cause) => {
-                    message!("tls.invalid_certificate", certificate, cause = cause.to_string())
-                }
-                other => message!("tls.unusable_key", key, cause = other.to_string()),
-            },
-        }
-    }
-}
-
-impl FileError {
-    fn message(&self) -> Message {
-        match self {
-            Self::Unreadable(error) => message!("tls.unreadable", error),
-            Self::Damaged(error) => message!("tls.damaged", error = error.to_string()),
-            Self::NoCertificate => message!("tls.no_certificate"),
-            Self::NoKey => message!("tls.no_key"),
-        }
-    }
-}
-
-pub fn server(tls: &Tls) -> Result<Arc<ServerConfig>, Error> {
-    let chain = certificates(&tls.certificate)
-        .map_err(|cause| Error::File("tls_certificate", tls.certificate.clone(), cause))?;
-    let private =
-        private_key(&tls.key).map_err(|cause| Error::File("tls_key", tls.key.clone(), cause))?;
+/// The error is a sentence for the installer.
+pub fn server(tls: &Tls) -> Result<Arc<ServerConfig>, String> {
+    let certificate = format!("`tls_certificate` {}", tls.certificate.display());
+    let key = format!("`tls_key` {}", tls.key.display());
+    let chain = certificates(&tls.certificate).map_err(|cause| format!("{certificate} {cause}"))?;
+    let private = private_key(&tls.key).map_err(|cause| format!("{key} {cause}"))?;
     ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, private))
         .map(Arc::new)
-        .map_err(|error| Error::Unusable(tls.clone(), error))
+        .map_err(|error| match error {
+            Error::InconsistentKeys(_) => format!(
+                "{key} is not the key of {certificate}: the gateway's own certificate must come first in that file"
+            ),
+            Error::InvalidCertificate(cause) => {
+                format!("{certificate} is not a valid X.509 version 3 certificate ({cause})")
+            }
+            other => format!(
+                "{key} cannot be used ({other}): give an ECDSA P-256 or P-384, Ed25519, or RSA key of 2048 to 4096 bits"
+            ),
+        })
 }
 
 /// The certificates that a client trusts in place of the public authorities.
-pub fn authorities(file: &Path) -> Result<Vec<CertificateDer<'static>>, Error> {
-    certificates(file).map_err(|cause| Error::File("ca", file.into(), cause))
+pub fn authorities(file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    certificates(file).map_err(|cause| format!("`ca` {} {cause}", file.display()))
 }
 
 /// For HTTPS, with these `authorities` or else the public ones.
@@ -98,9 +61,7 @@ pub fn for_requests(authorities: Option<Vec<CertificateDer<'_>>>) -> TlsConfig {
 }
 
 /// The same for any other protocol.
-pub fn client(
-    authorities: Option<Vec<CertificateDer<'_>>>,
-) -> Result<Arc<ClientConfig>, rustls::Error> {
+pub fn client(authorities: Option<Vec<CertificateDer<'_>>>) -> Result<Arc<ClientConfig>, Error> {
     let mut roots = RootCertStore::empty();
     match authorities {
         Some(own) => own.into_iter().try_for_each(|certificate| roots.add(certificate))?,
@@ -111,21 +72,26 @@ pub fn client(
     Ok(builder.with_root_certificates(roots).with_no_client_auth().into())
 }
 
-pub fn certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, FileError> {
-    let found: Vec<_> =
-        CertificateDer::pem_slice_iter(read(file)?.as_bytes()).collect::<Result<_, _>>()?;
+/// The error follows the file's name.
+pub fn certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found: Vec<_> = CertificateDer::pem_slice_iter(read(file)?.as_bytes())
+        .collect::<Result<_, _>>()
+        .map_err(|error| format!("is damaged ({error})"))?;
     match found.is_empty() {
-        true => Err(FileError::NoCertificate),
+        true => Err("has no certificate: it must be PEM, with `BEGIN CERTIFICATE`".into()),
         false => Ok(found),
     }
 }
 
-fn private_key(file: &Path) -> Result<PrivateKeyDer<'static>, FileError> {
-    PrivateKeyDer::from_pem_slice(read(file)?.as_bytes()).map_err(|_| FileError::NoKey)
+fn private_key(file: &Path) -> Result<PrivateKeyDer<'static>, String> {
+    PrivateKeyDer::from_pem_slice(read(file)?.as_bytes())
+        .map_err(|_| "has no private key: it must be PEM, without a passphrase".into())
 }
 
-fn read(file: &Path) -> Result<String, FileError> {
+fn read(file: &Path) -> Result<String, String> {
     let mut bytes = Vec::new();
-    File::open(file).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes))?;
+    File::open(file)
+        .and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes))
+        .map_err(|error| format!("cannot be read: {error}"))?;
     Ok(config::decode_text(&bytes))
 }

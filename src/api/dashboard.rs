@@ -1,5 +1,9 @@
-//! The files in `web/`, compiled in.
+//! The files in `web/` and `locales/`, compiled in.
 
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use axum::Json;
 use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
 use axum::http::header::CONTENT_TYPE;
@@ -15,6 +19,10 @@ use super::ApiError;
 #[folder = "web"]
 struct Files;
 
+#[derive(rust_embed::Embed)]
+#[folder = "locales"]
+struct Catalogues;
+
 /// For a phone on a poor link. Streams and downloads are left as they are.
 pub fn compression() -> CompressionLayer<impl Predicate> {
     const KINDS: [&str; 4] = ["text/html", "text/css", "text/javascript", "application/json"];
@@ -26,7 +34,8 @@ pub fn compression() -> CompressionLayer<impl Predicate> {
 }
 
 fn named(name: &str) -> Result<Response, ApiError> {
-    let file = Files::get(name).ok_or_else(|| ApiError::not_found(message!("api.no_such_file")))?;
+    let file = name.strip_prefix("locales/").map_or_else(|| Files::get(name), Catalogues::get);
+    let file = file.ok_or_else(|| ApiError::not_found(message!("api.no_such_file")))?;
     Ok(([(CONTENT_TYPE, format!("{}; charset=utf-8", file.metadata.mimetype()))], file.data)
         .into_response())
 }
@@ -39,4 +48,17 @@ pub async fn index() -> Result<Response, ApiError> {
 
 pub async fn file(name: Result<Path<String>, PathRejection>) -> Result<Response, ApiError> {
     named(&name?)
+}
+
+/// Each language's own name, by its tag.
+pub async fn languages() -> Json<&'static BTreeMap<String, String>> {
+    static NAMES: LazyLock<BTreeMap<String, String>> = LazyLock::new(|| {
+        let named = |file: &str| {
+            let catalogue: serde_json::Value =
+                serde_json::from_slice(&Catalogues::get(file)?.data).ok()?;
+            Some((file.strip_suffix(".json")?.into(), catalogue["language.name"].as_str()?.into()))
+        };
+        Catalogues::iter().filter_map(|file| named(&file)).collect()
+    });
+    Json(&NAMES)
 }

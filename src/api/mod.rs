@@ -102,6 +102,7 @@ fn router(
     guard: Arc<guard::Guard>,
 ) -> Router {
     Router::from(documented())
+        .route("/web/languages.json", get(dashboard::languages))
         .route("/web/{*file}", get(dashboard::file))
         .fallback(async |uri: Uri| {
             ApiError::not_found(message!("api.no_such_route", path = uri.path()))

@@ -32,16 +32,16 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
-#[error(transparent)]
+#[error("{}", self.message())]
 enum Error {
-    Tls(#[from] tls::Error),
+    Tls(Box<dyn std::error::Error + Send + Sync>),
     Listen(#[from] listen::Error),
 }
 
 impl Error {
     fn message(&self) -> Message {
         match self {
-            Self::Tls(error) => error.message(),
+            Self::Tls(error) => Message::text(error),
             Self::Listen(error) => error.message(),
         }
     }
@@ -63,7 +63,8 @@ impl Door {
     }
 
     fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), Error> {
-        let tls = http.tls.as_ref().map(tls::server).transpose()?;
+        let tls =
+            http.tls.as_ref().map(tls::server).transpose().map_err(|it| Error::Tls(it.into()))?;
         let mut bound = self.bound.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = bound.take().filter(|(address, _)| *address == http.listen);
         let listener = kept.map_or_else(|| listen::bind(http.listen), |kept| Ok(kept.1))?;

@@ -158,10 +158,7 @@ impl Config {
         let tried = authorities.try_for_each(|file| tls::authorities(file).map(drop));
         tried
             .and(config.http.tls.iter().try_for_each(|files| tls::server(files).map(drop)))
-            .map_err(|cause| ConfigError {
-                file: file.into(),
-                mistake: Mistake::in_file(cause.to_string()),
-            })?;
+            .map_err(|cause| ConfigError { file: file.into(), mistake: Mistake::in_file(cause) })?;
         Ok(config)
     }
 

@@ -45,20 +45,13 @@ struct Answer {
 
 /// Why there is no answer.
 #[derive(Debug, thiserror::Error)]
-#[error(transparent)]
 enum Error {
-    Authorities(#[from] tls::Error),
+    #[error("{0}")]
+    Authorities(Box<dyn std::error::Error + Send + Sync>),
+    #[error(transparent)]
     Request(#[from] ureq::Error),
+    #[error(transparent)]
     Interrupted(#[from] tokio::task::JoinError),
-}
-
-impl Error {
-    fn message(&self) -> Message {
-        match self {
-            Self::Authorities(error) => error.message(),
-            other => Message::text(other),
-        }
-    }
 }
 
 impl Courier {
@@ -94,7 +87,7 @@ impl Courier {
                 Err(cause) => {
                     // The next one reads `ca` again, which may have been renewed.
                     self.agent = None;
-                    (cause.message(), Duration::ZERO)
+                    (Message::text(cause), Duration::ZERO)
                 }
             };
             let trouble = message!("receiver.cannot_send", cargo, origin, cause);
@@ -123,7 +116,8 @@ impl Courier {
 }
 
 fn agent(endpoint: &Endpoint) -> Result<Agent, Error> {
-    let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose()?;
+    let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose();
+    let authorities = authorities.map_err(|cause| Error::Authorities(cause.into()))?;
     let config = Agent::config_builder()
         .user_agent(concat!("packgate/", env!("CARGO_PKG_VERSION")))
         .timeout_global(Some(TIMEOUT))

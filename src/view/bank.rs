@@ -19,6 +19,7 @@ pub struct Bank {
     pub chemistry: String,
     /// Whose figures `soc_percent` is made of: the `gateway`'s or the `packs`'.
     #[serde(default)]
+    #[schema(required = true)]
     pub soc_source: String,
     /// By the packs' own gauges, counting every pack.
     #[serde(default)]

@@ -25,6 +25,7 @@ pub struct Bus {
     pub protocol: String,
     /// Whether it only follows the bank's own master, and sends nothing.
     #[serde(default)]
+    #[schema(required = true)]
     pub listen_only: bool,
     /// Whether its port is open.
     pub up: bool,
@@ -63,6 +64,7 @@ pub struct Inverter {
     pub heard_age_s: Option<f64>,
     /// Whether that was within 10 s.
     #[serde(default)]
+    #[schema(required = true)]
     pub heard: bool,
     /// Whether the bank's current keeps to its limits: one verdict on all inverters that are told them. `false` does
     /// not say which charger or load is at fault, and it may be none of them.

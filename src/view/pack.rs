@@ -23,10 +23,12 @@ pub struct Pack {
     pub bus: String,
     pub address: u8,
     #[serde(default)]
+    #[schema(required = true)]
     pub protocol: String,
     /// What its protocol cannot do: any of `read_parameters`, `write_parameters`, `switch`, `set_capacity`,
     /// `records`, `trip_counters` and `upgrade`.
     #[serde(default)]
+    #[schema(required = true)]
     pub cannot: Vec<String>,
     pub online: bool,
     /// Whether an operator has switched it off. `discharge_enabled` says whether it has stayed so.

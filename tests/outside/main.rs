@@ -11,6 +11,7 @@ mod history;
 mod http;
 mod integrations;
 mod links;
+mod messages;
 mod misbehaving;
 mod names;
 mod operations;

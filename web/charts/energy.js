@@ -3,6 +3,7 @@
 import { causeOf, request } from "../api.js";
 import { fill, fillBar, fillList, find } from "../dom.js";
 import { day, quantity } from "../format.js";
+import { t } from "../language.js";
 import { asQuery, HOUR_MS } from "./range.js";
 
 const section = find(document, "#energy");
@@ -32,9 +33,9 @@ export async function showEnergy({ to }, pack) {
   try {
     const days = await request(`api/v1/energy?${query}`);
     showDays(days);
-    fill(section, { note: days.length ? "" : "There are no readings in this range." });
+    fill(section, { note: days.length ? "" : t("history.empty") });
   } catch (error) {
     showDays([]);
-    fill(section, { note: `The history cannot be read: ${causeOf(error)}.` });
+    fill(section, { note: t("history.unreadable", { cause: causeOf(error) }) });
   }
 }

@@ -4,6 +4,7 @@ import { causeOf, request } from "../api.js";
 import { fill, fillPackChoices, find, onAction } from "../dom.js";
 import { listEvents } from "../events.js";
 import { day, minute } from "../format.js";
+import { t } from "../language.js";
 import { periodOrRefresh } from "../poll.js";
 import { addressOf, isShown, place } from "../views.js";
 import { showEnergy } from "./energy.js";
@@ -62,8 +63,8 @@ function showContent(content) {
   fill(section, { range: `${inFull(content.range.from)} – ${inFull(content.range.to)}` });
   showPlots(section, place().pack ? OF_PACK : OF_BANK, content, goTo);
   listEvents(marked, content.events.slice(0, MOST_EVENTS.listed));
-  const more = content.events.length > MOST_EVENTS.listed ? "Zoom in, or open the event log, for the earlier ones." : "";
-  fill(marked, { note: content.events.length ? more : "No warning or fault in this range." });
+  const more = content.events.length > MOST_EVENTS.listed ? t("history.more_events") : "";
+  fill(marked, { note: content.events.length ? more : t("history.no_events") });
 }
 
 async function showHistory() {
@@ -75,9 +76,9 @@ async function showHistory() {
   try {
     content = await read(range, pack);
     if (range.hours !== null) content = fitted(content);
-    note = content.rows.length ? "" : "There are no readings in this range.";
+    note = content.rows.length ? "" : t("history.empty");
   } catch (error) {
-    note = `The history cannot be read: ${causeOf(error)}.`;
+    note = t("history.unreadable", { cause: causeOf(error) });
   }
   if (location.hash !== address) return;
   fill(section, { note });
@@ -94,7 +95,7 @@ async function showToday() {
     fill(today, { note: "" });
     return content.rows.length > 0 && content.range === range;
   } catch (error) {
-    fill(today, { note: `This may be out of date: ${causeOf(error)}.` });
+    fill(today, { note: t("request.out_of_date", { cause: causeOf(error) }) });
     return false;
   }
 }

@@ -2,10 +2,10 @@
 
 import { fill, fillList, find } from "../dom.js";
 import { day, minute, quantity } from "../format.js";
-import { locale, translate } from "../language.js";
+import { listed, locale, t } from "../language.js";
 
-/** @import { Chart } from "./quantities.js" */
-/** @import { HistoryRow, StoredEvent } from "../types.js" */
+/** @import { Chart, HistoryRow } from "./quantities.js" */
+/** @import { StoredEvent } from "../types.js" */
 /** @typedef {{from: number, to: number}} Range In milliseconds. */
 /** @typedef {{rows: HistoryRow[], range: Range, events: StoredEvent[]}} Content */
 
@@ -77,9 +77,9 @@ class Plot {
         scales: { x: { range: () => [this.#content.range.from, this.#content.range.to] }, y: range ? { range } : {} },
         axes: [{ ...axis, size: 28, space: 72, values: ticks }, { ...axis, size: 46, space: 28 }],
         series: [
-          { label: translate("Time"), value: (_, time) => (time ? `${day(new Date(time))} ${minute(new Date(time))}` : "") },
+          { label: t("chart.time"), value: (_, time) => (time ? `${day(new Date(time))} ${minute(new Date(time))}` : "") },
           ...lines.map(({ label, dashed }, index) => ({
-            label: translate(label),
+            label,
             stroke: colour(index ? "info" : "accent"),
             width: 1.6,
             dash: dashed ? [6, 4] : undefined,
@@ -158,7 +158,7 @@ class Plot {
     this.#plot.setData([points.map(({ at }) => at), ...columns]);
     const known = columns.flat().filter((value) => value !== null);
     const [lowest, highest] = [Math.min, Math.max].map((pick) => quantity(known.length ? pick(...known) : null, decimals, unit));
-    this.#host.setAttribute("aria-label", translate(`${title}: ${lowest} to ${highest}`));
+    this.#host.setAttribute("aria-label", t("chart.summary", { title, lowest, highest }));
   }
 }
 
@@ -179,7 +179,7 @@ export function showPlots(parent, charts, content, zoom) {
   fillList(parent, { list: "plots", template: "plot", key: keyOf }, charts, (figure, chart) => figures.push([figure, chart]));
   // Only once it is in the page does a figure have a width.
   for (const [figure, chart] of figures) {
-    fill(figure, { title: `${chart.title}, ${chart.unit}` });
+    fill(figure, { title: listed([chart.title, chart.unit]) });
     const plot = plots.get(figure) ?? new Plot(find(figure, '[role="img"]'), chart, zoom);
     plots.set(figure, plot);
     plot.show(content);

@@ -1,6 +1,11 @@
 /** @file What is charted, of the bank and of a pack. */
 
-/** @import { HistoryRow, Reading } from "../types.js" */
+import { label } from "../format.js";
+import { t } from "../language.js";
+
+/** @import { Reading } from "../format.js" */
+
+/** @typedef {{time: string, step_s: number} & Record<string, Reading | Reading[] | undefined>} HistoryRow Its fields are picked by name. */
 
 /**
  * @typedef {object} Line
@@ -12,13 +17,13 @@
 /** @typedef {{title: string, unit: string, decimals: number, lines: Line[], range?: [number, number]}} Chart */
 
 /**
- * @param {string} label
+ * @param {string} name
  * @param {string} field
  * @returns {Line}
  */
-function line(label, field) {
+function line(name, field) {
   return {
-    label,
+    label: name,
     banded: true,
     value(row, end) {
       const value = row[field + end];
@@ -32,46 +37,52 @@ const dashed = (solid) => ({ ...solid, banded: false, dashed: true });
 
 /**
  * The furthest that any of a list's values went in each row, so that no spike is lost.
- * @param {string} noun
+ * @param {string} highest
+ * @param {string} lowest
  * @param {string} field
  * @returns {Line[]}
  */
-function extremes(noun, field) {
+function extremes(highest, lowest, field) {
   /** @type {(end: string, pick: (...values: number[]) => number) => Line["value"]} */
   const furthest = (end, pick) => (row) => {
     const known = [row[field + end] ?? []].flat().filter((value) => value !== null);
     return known.length ? pick(...known) : null;
   };
   return [
-    { label: `Highest ${noun}`, value: furthest("_max", Math.max) },
-    { label: `Lowest ${noun}`, value: furthest("_min", Math.min), dashed: true },
+    { label: highest, value: furthest("_max", Math.max) },
+    { label: lowest, value: furthest("_min", Math.min), dashed: true },
   ];
 }
 
 /** @type {Chart} */
-export const CHARGE = { title: "State of charge", unit: "%", decimals: 0, range: [0, 100], lines: [line("SOC", "soc_percent")] };
+export const CHARGE = { title: t("chart.soc"), unit: "%", decimals: 0, range: [0, 100], lines: [line(t("page.soc"), "soc_percent")] };
 /** @type {Chart} */
-export const CURRENT = { title: "Current", unit: "A", decimals: 1, lines: [line("Current", "current_a")] };
+export const CURRENT = { title: t("page.current"), unit: "A", decimals: 1, lines: [line(t("page.current"), "current_a")] };
 /** @type {Chart} */
-const VOLTAGE = { title: "Voltage", unit: "V", decimals: 2, lines: [line("Voltage", "voltage_v")] };
+const VOLTAGE = { title: t("page.voltage"), unit: "V", decimals: 2, lines: [line(t("page.voltage"), "voltage_v")] };
 
 /** @type {Chart[]} */
 export const OF_BANK = [
   CHARGE,
   CURRENT,
-  { ...VOLTAGE, lines: [...VOLTAGE.lines, dashed(line("Charge voltage limit", "charge_voltage_limit_v"))] },
+  { ...VOLTAGE, lines: [...VOLTAGE.lines, dashed(line(label("limit", "charge_voltage"), "charge_voltage_limit_v"))] },
   {
-    title: "Current limits",
+    title: t("chart.current_limits"),
     unit: "A",
     decimals: 0,
-    lines: [line("Charge", "charge_current_limit_a"), dashed(line("Discharge", "discharge_current_limit_a"))],
+    lines: [line(t("direction.charge"), "charge_current_limit_a"), dashed(line(t("direction.discharge"), "discharge_current_limit_a"))],
   },
 ];
 
 /** @type {Chart[]} */
 export const OF_PACK = [
-  { title: "Cells", unit: "V", decimals: 3, lines: extremes("cell", "cell_voltages_v") },
+  { title: t("page.cells"), unit: "V", decimals: 3, lines: extremes(t("chart.highest_cell"), t("chart.lowest_cell"), "cell_voltages_v") },
   CURRENT,
   CHARGE,
-  { title: "Temperatures", unit: "°C", decimals: 1, lines: extremes("sensor", "temperatures_c") },
+  {
+    title: t("chart.temperatures"),
+    unit: "°C",
+    decimals: 1,
+    lines: extremes(t("chart.highest_sensor"), t("chart.lowest_sensor"), "temperatures_c"),
+  },
 ];

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
-use crate::{Message, Value};
+use crate::{Message, MessageValue};
 
 #[derive(Deserialize)]
 #[serde(untagged)]
@@ -28,7 +28,11 @@ impl Message {
     /// The English with its placeholders. `None` for a code of another release.
     pub fn template(&self) -> Option<&'static str> {
         Some(match CATALOGUE.get(self.code())? {
-            Entry::Plural { one, .. } if self.values.get("count") == Some(&Value::Count(1)) => one,
+            Entry::Plural { one, .. }
+                if self.values.get("count") == Some(&MessageValue::Count(1)) =>
+            {
+                one
+            }
             Entry::Plain(text) | Entry::Plural { other: text, .. } => text,
         })
     }
@@ -38,7 +42,7 @@ impl Message {
             placeholder.split_at(placeholder.find([':', '|']).unwrap_or(placeholder.len()));
         match (self.values.get(name), style) {
             (None, _) => write!(f, "{{{placeholder}}}"),
-            (Some(Value::Message(named)), ":name") => {
+            (Some(MessageValue::Message(named)), ":name") => {
                 f.write_str(named.code.rsplit('.').next().unwrap_or_default())
             }
             (Some(value), _) => write_value(value, style.strip_prefix('|').unwrap_or(", "), f),
@@ -46,14 +50,14 @@ impl Message {
     }
 }
 
-fn write_value(value: &Value, joint: &str, f: &mut Formatter<'_>) -> fmt::Result {
+fn write_value(value: &MessageValue, joint: &str, f: &mut Formatter<'_>) -> fmt::Result {
     match value {
-        Value::Count(count) => write!(f, "{count}"),
-        Value::Number(number) => write!(f, "{number}"),
-        Value::Text(text) => f.write_str(text),
-        Value::Quantity(quantity) => write!(f, "{} {}", quantity.digits(), quantity.unit),
-        Value::Message(message) => message.fmt(f),
-        Value::List(items) => items.iter().enumerate().try_for_each(|(index, item)| {
+        MessageValue::Count(count) => write!(f, "{count}"),
+        MessageValue::Number(number) => write!(f, "{number}"),
+        MessageValue::Text(text) => f.write_str(text),
+        MessageValue::Quantity(quantity) => write!(f, "{} {}", quantity.digits(), quantity.unit),
+        MessageValue::Message(message) => message.fmt(f),
+        MessageValue::List { items } => items.iter().enumerate().try_for_each(|(index, item)| {
             f.write_str(if index == 0 { "" } else { joint })?;
             write_value(item, joint, f)
         }),

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-pub use value::{Quantity, ToValue, Value};
+pub use value::{MessageValue, Quantity, ToValue};
 
 /// A sentence before it is worded.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,8 +21,8 @@ pub struct Message {
     code: Cow<'static, str>,
     /// By the names of the sentence's placeholders.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    #[cfg_attr(feature = "openapi", schema(value_type = BTreeMap<String, Value>, no_recursion))]
-    values: BTreeMap<Cow<'static, str>, Value>,
+    #[cfg_attr(feature = "openapi", schema(value_type = BTreeMap<String, MessageValue>))]
+    values: BTreeMap<Cow<'static, str>, MessageValue>,
 }
 
 /// A [`Message`], with its values named as `format!` names them. `:.1` gives a quantity one decimal.

@@ -9,20 +9,24 @@ use serde::{Deserialize, Serialize};
 use crate::Message;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema), schema(as = MessageValue, no_recursion))]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(untagged)]
-pub enum Value {
+pub enum MessageValue {
     Count(i64),
     Number(f64),
     /// A name, or words that are not ours. It is never translated.
     Text(String),
-    List(Vec<Value>),
+    List {
+        #[cfg_attr(feature = "openapi", schema(no_recursion))]
+        items: Vec<MessageValue>,
+    },
     Quantity(Quantity),
+    #[cfg_attr(feature = "openapi", schema(no_recursion))]
     Message(Message),
 }
 
 /// A number that is not finite is made text, so each value equals itself.
-impl Eq for Value {}
+impl Eq for MessageValue {}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
@@ -43,7 +47,7 @@ impl Quantity {
     }
 }
 
-impl Value {
+impl MessageValue {
     #[must_use]
     pub fn with_decimals(self, decimals: u8) -> Self {
         match self {
@@ -58,30 +62,32 @@ impl Value {
             Self::Quantity(it) => {
                 Self::Quantity(Quantity { value: it.digits().parse().unwrap_or(it.value), ..it })
             }
-            Self::List(items) => Self::List(items.into_iter().map(Self::rounded).collect()),
+            Self::List { items } => {
+                Self::List { items: items.into_iter().map(Self::rounded).collect() }
+            }
             other => other,
         }
     }
 }
 
 pub trait ToValue {
-    fn to_value(&self) -> Value;
+    fn to_value(&self) -> MessageValue;
 }
 
 impl<T: ToValue + ?Sized> ToValue for &T {
-    fn to_value(&self) -> Value {
+    fn to_value(&self) -> MessageValue {
         T::to_value(self)
     }
 }
 
 impl<T: ToValue> ToValue for [T] {
-    fn to_value(&self) -> Value {
-        Value::List(self.iter().map(T::to_value).collect())
+    fn to_value(&self) -> MessageValue {
+        MessageValue::List { items: self.iter().map(T::to_value).collect() }
     }
 }
 
 impl<T: ToValue> ToValue for Vec<T> {
-    fn to_value(&self) -> Value {
+    fn to_value(&self) -> MessageValue {
         self.as_slice().to_value()
     }
 }
@@ -89,7 +95,7 @@ impl<T: ToValue> ToValue for Vec<T> {
 macro_rules! values {
     ($($($type:ty),+ => |$it:ident| $value:expr;)+) => {
         $($(impl ToValue for $type {
-            fn to_value(&self) -> Value {
+            fn to_value(&self) -> MessageValue {
                 let $it = self;
                 $value
             }
@@ -98,14 +104,14 @@ macro_rules! values {
 }
 
 values! {
-    Value => |it| it.clone();
-    Message => |it| Value::Message(it.clone());
-    Alarm => |it| Value::Message(Message::named("alarm", it.name()));
-    str, String, std::io::Error, std::net::SocketAddr => |it| Value::Text(it.to_string());
-    Path, PathBuf => |it| Value::Text(it.display().to_string());
-    u8, u16, u32, i32, i64 => |it| Value::Count(i64::from(*it));
-    u64, usize => |it| Value::Count(i64::try_from(*it).unwrap_or(i64::MAX));
-    f64 => |it| if it.is_finite() { Value::Number(*it) } else { Value::Text(it.to_string()) };
+    MessageValue => |it| it.clone();
+    Message => |it| MessageValue::Message(it.clone());
+    Alarm => |it| MessageValue::Message(Message::named("alarm", it.name()));
+    str, String, std::io::Error, std::net::SocketAddr => |it| MessageValue::Text(it.to_string());
+    Path, PathBuf => |it| MessageValue::Text(it.display().to_string());
+    u8, u16, u32, i32, i64 => |it| MessageValue::Count(i64::from(*it));
+    u64, usize => |it| MessageValue::Count(i64::try_from(*it).unwrap_or(i64::MAX));
+    f64 => |it| if it.is_finite() { MessageValue::Number(*it) } else { MessageValue::Text(it.to_string()) };
     (f64, &str) => |it| quantity(it.0, it.1);
     Millivolts => |it| quantity(it.to_f64(), "V").with_decimals(3);
     Milliamps => |it| quantity(it.to_f64(), "A").with_decimals(1);
@@ -114,9 +120,9 @@ values! {
     Permille => |it| quantity(it.to_f64(), "%").with_decimals(1);
 }
 
-fn quantity(value: f64, unit: &str) -> Value {
+fn quantity(value: f64, unit: &str) -> MessageValue {
     match value.is_finite() {
-        true => Value::Quantity(Quantity { value, unit: unit.into(), decimals: None }),
-        false => Value::Text(format!("{value} {unit}")),
+        true => MessageValue::Quantity(Quantity { value, unit: unit.into(), decimals: None }),
+        false => MessageValue::Text(format!("{value} {unit}")),
     }
 }

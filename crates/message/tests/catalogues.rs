@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use packgate_bank::{Fault, Phase, Rule, Source};
-use packgate_wire::pack::Alarm;
+use packgate_bus::Ability;
+use packgate_wire::pack::{Alarm, Parameter};
 use serde_json::Value;
 
 type Catalogue = BTreeMap<String, Value>;
@@ -51,6 +52,7 @@ fn sources() -> Vec<String> {
 fn named() -> BTreeSet<String> {
     let sources = [Source::Default, Source::Profile, Source::Stored, Source::Own];
     let families: [(&str, Vec<&str>); _] = [
+        ("ability", Ability::ALL.map(Ability::name).into()),
         ("alarm", Alarm::ALL.iter().map(|it| it.name()).chain(Fault::NAMES).collect()),
         ("phase", Phase::ALL.map(Phase::name).into()),
         ("rule", Rule::NAMES.into()),
@@ -87,7 +89,14 @@ fn every_language_has_the_keys_and_the_placeholders_of_english() {
 fn every_key_is_used() {
     let (sources, named) = (sources().concat(), named());
     let quoted = BTreeSet::from_iter(sources.split('"'));
-    let is_used = |key: &String| named.contains(key) || quoted.contains(key.as_str());
+    // A parameter is worded by the start of its name.
+    let starts_a_parameter =
+        |stem: &str| Parameter::ALL.iter().any(|it| it.name().starts_with(stem));
+    let is_used = |key: &String| {
+        named.contains(key)
+            || quoted.contains(key.as_str())
+            || key.strip_prefix("parameter.").is_some_and(starts_a_parameter)
+    };
     let unused = Vec::from_iter(english().into_keys().filter(|key| !is_used(key)));
     assert!(unused.is_empty(), "{unused:?}");
 }

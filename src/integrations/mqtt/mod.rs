@@ -8,6 +8,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
+use anyhow::anyhow;
 use packgate_message::message;
 use rumqttc::{
     AsyncClient, ConnectionError, EventLoop, LastWill, MqttOptions, QoS, TlsConfiguration,
@@ -130,7 +131,7 @@ fn options(Mqtt { endpoint, topic, .. }: &Mqtt) -> anyhow::Result<MqttOptions> {
     }
     if endpoint.is_encrypted() {
         let authorities = endpoint.ca.as_deref().map(tls::authorities).transpose();
-        let tls = tls::client(authorities?)?;
+        let tls = tls::client(authorities.map_err(|cause| anyhow!(cause))?)?;
         options.set_transport(Transport::Tls(TlsConfiguration::Rustls(tls)));
     }
     Ok(options)

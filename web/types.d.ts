@@ -1,0 +1,436 @@
+// Generated from the OpenAPI document by `node checks/types.js`.
+
+export type paths = Record<string, never>;
+export type webhooks = Record<string, never>;
+export interface components {
+    schemas: {
+        ApiError: {
+            detail: string;
+            detail_coded: components["schemas"]["Message"];
+            reasons?: string[];
+            reasons_coded?: components["schemas"]["Message"][];
+            status: number;
+            title: string;
+            type: string;
+        };
+        Bank: components["schemas"]["BankReading"] & {
+            charge_phase: string | null;
+            chemistry: string;
+            drift: components["schemas"]["Drift"] | null;
+            packs_soc_percent: number | null;
+            provisional: boolean;
+            shut_down: boolean;
+            soc_source: string;
+            topology: string;
+        };
+        BankReading: {
+            charge_current_limit_a: number | null;
+            charge_voltage_limit_v: number | null;
+            current_a: number | null;
+            discharge_current_limit_a: number | null;
+            discharge_voltage_limit_v: number | null;
+            full_ah: number | null;
+            packs_online: number;
+            packs_total: number;
+            reasons: components["schemas"]["Reasons"];
+            remaining_ah: number | null;
+            soc_percent: number | null;
+            soh_percent: number | null;
+            voltage_v: number | null;
+        };
+        Bus: {
+            damaged_frames: number;
+            echoes: number;
+            listen_only: boolean;
+            name: string;
+            noise_bytes: number;
+            pause_s: number;
+            port: string;
+            protocol: string;
+            replies: number;
+            requests: number;
+            stray_frames: number;
+            sweep_s: number | null;
+            timeouts: number;
+            trouble: string | null;
+            trouble_coded: components["schemas"]["Message"] | null;
+            up: boolean;
+        };
+        Change: {
+            after: unknown;
+            before: unknown;
+            name: string;
+        };
+        ClockRequest: {
+            packs: string[] | null;
+        };
+        Consequences: {
+            outage: boolean;
+            read_only: boolean;
+            shut_down: boolean;
+            warnings: string[];
+        };
+        DayEnergy: {
+            charged_kwh: number;
+            day: string;
+            discharged_kwh: number;
+        };
+        Drift: {
+            pack: string;
+            soc_percent: number;
+            top_up_ah: number;
+        };
+        Event: components["schemas"]["Subject"] & {
+            kind: components["schemas"]["Kind"];
+            level: components["schemas"]["Level"];
+            message: string;
+            message_coded: components["schemas"]["Message"] | null;
+        };
+        Finding: {
+            cell: number | null;
+            evidence: string;
+            evidence_coded: components["schemas"]["Message"] | null;
+            figures: Record<string, unknown>;
+            kind: string;
+            message: string;
+            message_coded: components["schemas"]["Message"] | null;
+            next_step: string;
+            next_step_coded: components["schemas"]["Message"] | null;
+            pack: string | null;
+            since: string;
+        };
+        Incident: {
+            bytes: number;
+            cause: string;
+            id: number;
+            pack: string | null;
+            time: string;
+        };
+        Inverter: {
+            charge_current_limit_a: number | null;
+            discharge_current_limit_a: number | null;
+            frames_dropped: number;
+            frames_sent: number;
+            heard: boolean;
+            heard_age_s: number | null;
+            link: string;
+            obeys: boolean | null;
+            protocol: string;
+            share_percent: number | null;
+            trouble: string | null;
+            trouble_coded: components["schemas"]["Message"] | null;
+            up: boolean;
+        };
+        Kind: "raised" | "cleared" | "limit" | "action" | "note";
+        Level: "info" | "warning" | "error";
+        Links: {
+            buses: components["schemas"]["Bus"][];
+            inverters: components["schemas"]["Inverter"][];
+        };
+        Message: {
+            code: string;
+            values?: {
+                [key: string]: components["schemas"]["MessageValue"];
+            };
+        };
+        MessageValue: number | string | {
+            items: components["schemas"]["MessageValue"][];
+        } | components["schemas"]["Quantity"] | components["schemas"]["Message"];
+        Operation: {
+            actor: string;
+            finished: string | null;
+            id: string;
+            kind: components["schemas"]["OperationKind"];
+            message: string;
+            packs: components["schemas"]["PackResult"][];
+            progress: components["schemas"]["Progress"] | null;
+            recorded: boolean;
+            started: string;
+            state: components["schemas"]["OperationState"];
+            steps: components["schemas"]["Step"][];
+        };
+        OperationKind: "shutdown" | "wake" | "service" | "push" | "undo" | "dry_run" | "download_records" | "set_clock" | "upgrade";
+        OperationState: "running" | "done" | "failed";
+        OwnLimits: {
+            charge_current_limit_a: number | null;
+            charge_voltage_limit_v: number | null;
+            discharge_current_limit_a: number | null;
+            discharge_voltage_limit_v: number | null;
+        };
+        Pack: components["schemas"]["PackReading"] & {
+            address: number;
+            age_s: number | null;
+            balancing_cells: number[] | null;
+            bus: string;
+            cannot: string[];
+            cells_age_s: number | null;
+            charge_current_limit_a: number | null;
+            discharge_current_limit_a: number | null;
+            estimated_soc_percent: number | null;
+            faults: string[];
+            faults_coded?: components["schemas"]["Message"][];
+            firmware_version: string | null;
+            highest_cell_temperature_c: number | null;
+            highest_cell_v: number | null;
+            id: string;
+            limiter_on: boolean | null;
+            lowest_cell_temperature_c: number | null;
+            lowest_cell_v: number | null;
+            model: string | null;
+            name: string | null;
+            notes: string[];
+            online: boolean;
+            out_for_service: boolean;
+            own_limits: components["schemas"]["OwnLimits"] | null;
+            parameters_source: string;
+            protocol: string;
+            sensor_places: string[] | null;
+            switched_off: boolean;
+            trip_counters: {
+                [key: string]: number;
+            } | null;
+        };
+        PackReading: {
+            alarms: string[];
+            cell_voltages_v: (number | null)[] | null;
+            charge_enabled: boolean | null;
+            current_a: number | null;
+            cycles: number | null;
+            discharge_enabled: boolean | null;
+            full_ah: number | null;
+            rated_ah: number | null;
+            remaining_ah: number | null;
+            soc_percent: number | null;
+            soh_percent: number | null;
+            temperatures_c: (number | null)[] | null;
+            voltage_v: number | null;
+        };
+        PackRecord: {
+            alarms: string[];
+            cell_voltages_v: number[];
+            current_a: number;
+            cycles: number;
+            full_ah: number;
+            pack_time: string;
+            remaining_ah: number;
+            soc_percent: number;
+            temperatures_c: number[];
+            voltage_v: number;
+        };
+        PackResult: {
+            changes: components["schemas"]["Change"][];
+            message: string;
+            pack: string;
+            state: components["schemas"]["PackState"];
+        };
+        PackState: "unchanged" | "changed" | "restored" | "on" | "off" | "read" | "unknown";
+        ParameterRow: {
+            differs: boolean;
+            is_switch: boolean;
+            max: number;
+            min: number;
+            name: string;
+            unit: string;
+            values: Record<string, unknown>;
+        };
+        Problem: components["schemas"]["Subject"] & {
+            level: components["schemas"]["Level"];
+            message: string;
+            message_coded: components["schemas"]["Message"] | null;
+            since: string | null;
+        };
+        Progress: {
+            done: number;
+            total: number;
+        };
+        PushRequest: {
+            dry_run?: boolean;
+            packs: string[] | null;
+            values: Record<string, unknown>;
+        };
+        Quantity: {
+            decimals: number | null;
+            unit: string;
+            value: number;
+        };
+        Readings: ({
+            readings: number;
+            step_s: number;
+            time: string;
+        } & {
+            charge_current_limit_a?: number | null;
+            charge_voltage_limit_v?: number | null;
+            current_a?: number | null;
+            discharge_current_limit_a?: number | null;
+            discharge_voltage_limit_v?: number | null;
+            full_ah?: number | null;
+            packs_online: number;
+            packs_total: number;
+            reasons: components["schemas"]["Reasons"];
+            remaining_ah?: number | null;
+            soc_percent?: number | null;
+            soh_percent?: number | null;
+            voltage_v?: number | null;
+        } & {
+            charge_current_limit_a_max?: null | number;
+            charge_current_limit_a_min?: null | number;
+            charge_voltage_limit_v_max?: null | number;
+            charge_voltage_limit_v_min?: null | number;
+            current_a_max?: null | number;
+            current_a_min?: null | number;
+            discharge_current_limit_a_max?: null | number;
+            discharge_current_limit_a_min?: null | number;
+            discharge_voltage_limit_v_max?: null | number;
+            discharge_voltage_limit_v_min?: null | number;
+            full_ah_max?: null | number;
+            full_ah_min?: null | number;
+            remaining_ah_max?: null | number;
+            remaining_ah_min?: null | number;
+            soc_percent_max?: null | number;
+            soc_percent_min?: null | number;
+            soh_percent_max?: null | number;
+            soh_percent_min?: null | number;
+            voltage_v_max?: null | number;
+            voltage_v_min?: null | number;
+        })[] | ({
+            readings: number;
+            step_s: number;
+            time: string;
+        } & {
+            alarms: string[];
+            cell_voltages_v?: (number | null)[] | null;
+            charge_enabled?: boolean | null;
+            current_a?: number | null;
+            cycles?: number | null;
+            discharge_enabled?: boolean | null;
+            full_ah?: number | null;
+            rated_ah?: number | null;
+            remaining_ah?: number | null;
+            soc_percent?: number | null;
+            soh_percent?: number | null;
+            temperatures_c?: (number | null)[] | null;
+            voltage_v?: number | null;
+        } & {
+            cell_voltages_v_max?: null | (null | number)[];
+            cell_voltages_v_min?: null | (null | number)[];
+            current_a_max?: null | number;
+            current_a_min?: null | number;
+            full_ah_max?: null | number;
+            full_ah_min?: null | number;
+            rated_ah_max?: null | number;
+            rated_ah_min?: null | number;
+            remaining_ah_max?: null | number;
+            remaining_ah_min?: null | number;
+            soc_percent_max?: null | number;
+            soc_percent_min?: null | number;
+            soh_percent_max?: null | number;
+            soh_percent_min?: null | number;
+            temperatures_c_max?: null | (null | number)[];
+            temperatures_c_min?: null | (null | number)[];
+            voltage_v_max?: null | number;
+            voltage_v_min?: null | number;
+        })[];
+        Reason: {
+            cell: number | null;
+            in_doubt?: boolean;
+            pack: string | null;
+            provisional: string | null;
+            rule: string;
+            text: string;
+            text_coded: components["schemas"]["Message"] | null;
+        };
+        Reasons: {
+            charge_current_limit_a: components["schemas"]["Reason"];
+            charge_voltage_limit_v: components["schemas"]["Reason"];
+            discharge_current_limit_a: components["schemas"]["Reason"];
+            discharge_voltage_limit_v: components["schemas"]["Reason"];
+        };
+        Role: "viewer" | "operator";
+        ServiceRequest: {
+            out_for_service: boolean;
+        };
+        Session: {
+            name: string | null;
+            role: components["schemas"]["Role"] | null;
+        };
+        Status: {
+            bank: components["schemas"]["Bank"];
+            links: components["schemas"]["Links"];
+            packs: components["schemas"]["Pack"][];
+            problems: components["schemas"]["Problem"][];
+            time: string;
+            version: string;
+        };
+        Step: {
+            text: string;
+            time: string;
+        };
+        StoredEvent: components["schemas"]["Event"] & {
+            id: number;
+            time: string;
+        };
+        Subject: {
+            link: string | null;
+            name: string;
+            pack: string | null;
+        };
+        SwitchRequest: {
+            accept_outage?: boolean;
+            force?: boolean;
+        };
+        UndoRequest: {
+            dry_run?: boolean;
+        };
+    };
+    responses: never;
+    parameters: never;
+    requestBodies: never;
+    headers: never;
+    pathItems: never;
+}
+export type ApiError = components['schemas']['ApiError'];
+export type Bank = components['schemas']['Bank'];
+export type BankReading = components['schemas']['BankReading'];
+export type Bus = components['schemas']['Bus'];
+export type Change = components['schemas']['Change'];
+export type ClockRequest = components['schemas']['ClockRequest'];
+export type Consequences = components['schemas']['Consequences'];
+export type DayEnergy = components['schemas']['DayEnergy'];
+export type Drift = components['schemas']['Drift'];
+export type Event = components['schemas']['Event'];
+export type Finding = components['schemas']['Finding'];
+export type Incident = components['schemas']['Incident'];
+export type Inverter = components['schemas']['Inverter'];
+export type Kind = components['schemas']['Kind'];
+export type Level = components['schemas']['Level'];
+export type Links = components['schemas']['Links'];
+export type Message = components['schemas']['Message'];
+export type MessageValue = components['schemas']['MessageValue'];
+export type Operation = components['schemas']['Operation'];
+export type OperationKind = components['schemas']['OperationKind'];
+export type OperationState = components['schemas']['OperationState'];
+export type OwnLimits = components['schemas']['OwnLimits'];
+export type Pack = components['schemas']['Pack'];
+export type PackReading = components['schemas']['PackReading'];
+export type PackRecord = components['schemas']['PackRecord'];
+export type PackResult = components['schemas']['PackResult'];
+export type PackState = components['schemas']['PackState'];
+export type ParameterRow = components['schemas']['ParameterRow'];
+export type Problem = components['schemas']['Problem'];
+export type Progress = components['schemas']['Progress'];
+export type PushRequest = components['schemas']['PushRequest'];
+export type Quantity = components['schemas']['Quantity'];
+export type Readings = components['schemas']['Readings'];
+export type Reason = components['schemas']['Reason'];
+export type Reasons = components['schemas']['Reasons'];
+export type Role = components['schemas']['Role'];
+export type ServiceRequest = components['schemas']['ServiceRequest'];
+export type Session = components['schemas']['Session'];
+export type Status = components['schemas']['Status'];
+export type Step = components['schemas']['Step'];
+export type StoredEvent = components['schemas']['StoredEvent'];
+export type Subject = components['schemas']['Subject'];
+export type SwitchRequest = components['schemas']['SwitchRequest'];
+export type UndoRequest = components['schemas']['UndoRequest'];
+export type $defs = Record<string, never>;
+export type operations = Record<string, never>;
