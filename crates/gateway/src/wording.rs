@@ -1,12 +1,13 @@
 //! What the bank and the buses report, as messages. The firmware shares the bank's types and has no room for a
 //! catalogue, so they have an English `Display` of their own, which a test holds equal to these.
 
-use packgate_bank::{Drift, Fault, Misfit, Notice, Reason, Rule};
+use packgate_bank::{Drift, Fault, Misfit, Notice, Objection, Reason, Rule};
 use packgate_bus::responder::Hitch;
 use packgate_bus::{Loss, Trouble};
 use packgate_message::{Message, message};
 use packgate_wire::pack::Gauge;
 use packgate_wire::units::Direction;
+use packgate_wire::upgrade::ImageError;
 
 /// `label` gives what a pack is called.
 pub fn reason(reason: Reason, label: impl Fn(usize) -> String) -> Message {
@@ -129,5 +130,32 @@ pub fn hitch(hitch: Hitch) -> Message {
         Hitch::VoltageTooHigh => message!("hitch.voltage_too_high"),
         Hitch::Refused(command) => message!("hitch.refused", command = format!("{command:02X}")),
         Hitch::LimitsUnasked => message!("hitch.limits_unasked"),
+    }
+}
+
+pub fn objection(objection: &Objection) -> Message {
+    match *objection {
+        Objection::OutOfRange(value, ref range) => {
+            let [least, most] = [range.start(), range.end()].map(|end| value.at(*end));
+            message!("objection.out_of_range", setting = value, least, most)
+        }
+        Objection::OutOfOrder(lower, higher) => message!("objection.out_of_order", lower, higher),
+        Objection::Harmful(value, ref range) => {
+            let bound = value.at(value.value.max(*range.start()).min(*range.end()));
+            message!("objection.harmful", setting = value, bound)
+        }
+        Objection::Vital(switch) => message!("objection.vital", name = switch.name()),
+        Objection::WrongCellCount(count) => message!("objection.cell_count", count),
+        Objection::WouldTrip(value, reading) => {
+            message!("objection.would_trip", setting = value, reading = value.at(reading))
+        }
+    }
+}
+
+pub fn image_error(error: ImageError) -> Message {
+    match error {
+        ImageError::Foreign => message!("image.foreign"),
+        ImageError::Length { stated, found } => message!("image.length", found, stated),
+        ImageError::Damaged => message!("image.damaged"),
     }
 }

@@ -107,9 +107,10 @@ values! {
     MessageValue => |it| it.clone();
     Message => |it| MessageValue::Message(it.clone());
     Alarm => |it| MessageValue::Message(Message::named("alarm", it.name()));
-    str, String, std::io::Error, std::net::SocketAddr => |it| MessageValue::Text(it.to_string());
+    str, String, packgate_wire::pack::Quantity, std::io::Error, std::net::SocketAddr => |it| MessageValue::Text(it.to_string());
     Path, PathBuf => |it| MessageValue::Text(it.display().to_string());
-    u8, u16, u32, i32, i64 => |it| MessageValue::Count(i64::from(*it));
+    u8, u16, u32, i32 => |it| MessageValue::Count(i64::from(*it));
+    i64 => |it| MessageValue::Count(*it);
     u64, usize => |it| MessageValue::Count(i64::try_from(*it).unwrap_or(i64::MAX));
     f64 => |it| if it.is_finite() { MessageValue::Number(*it) } else { MessageValue::Text(it.to_string()) };
     (f64, &str) => |it| quantity(it.0, it.1);

@@ -1,11 +1,12 @@
 //! The English catalogue says what the lower crates' own `Display`s do.
 
-use packgate_bank::{Chemistry, Drift, Fault, Misfit, Notice, Reason, Rule, Source};
+use packgate_bank::{Chemistry, Drift, Fault, Misfit, Notice, Objection, Reason, Rule, Source};
 use packgate_bus::responder::Hitch;
 use packgate_bus::{Loss, Trouble};
 use packgate_gateway::wording;
-use packgate_wire::pack::{Alarm, Gauge};
+use packgate_wire::pack::{Alarm, Gauge, Parameter, Quantity};
 use packgate_wire::units::{DeciCelsius, Direction, MilliampHours, Millivolts, Permille};
+use packgate_wire::upgrade::ImageError;
 use serde_json::{Value, json};
 
 const VOLTAGE: Millivolts = Millivolts(3345);
@@ -98,5 +99,25 @@ fn the_buses_troubles_read_the_same() {
         [Hitch::Garbage, OtherAddress(10), VoltageTooHigh, Hitch::Refused(11), LimitsUnasked]
     {
         assert_eq!(wording::hitch(hitch).to_string(), hitch.to_string());
+    }
+}
+
+#[test]
+fn objections_to_a_push_and_to_an_image_read_the_same() {
+    let value = Quantity { parameter: Parameter::CellOverVoltage, value: 4100 };
+    for objection in [
+        Objection::OutOfRange(value, 2500..=4000),
+        Objection::OutOfOrder(value, Quantity { value: 3000, ..value }),
+        Objection::Harmful(value, 2500..=3800),
+        Objection::Vital(Parameter::CellOverVoltage),
+        Objection::WrongCellCount(16),
+        Objection::WouldTrip(value, 4150),
+    ] {
+        assert_eq!(wording::objection(&objection).to_string(), objection.to_string());
+    }
+    for error in
+        [ImageError::Foreign, ImageError::Length { stated: 2, found: 1 }, ImageError::Damaged]
+    {
+        assert_eq!(wording::image_error(error).to_string(), error.to_string());
     }
 }
