@@ -1,7 +1,6 @@
 /** @file Words the page's keys and the gateway's codes from the catalogue. `crates/message` does the same in English. */
 
 import { catalogue, language } from "./catalogue.js";
-import { translate } from "./phrases.js";
 
 /** @import { Message, MessageValue } from "./types.js" */
 
@@ -52,7 +51,7 @@ function isKnown(value) {
  * @param {Message | null} [coded]
  */
 export function said(sentence, coded) {
-  return translate(coded && isKnown(coded) ? show(coded) : sentence);
+  return coded && isKnown(coded) ? show(coded) : sentence;
 }
 
 /**

@@ -30,9 +30,9 @@ const STANDINGS = {
  * @param {HTMLElement} element
  * @param {PackResult} result
  */
-function showResult(element, { pack, state, message, changes }) {
+function showResult(element, { pack, state, message, message_coded, changes }) {
   element.dataset.tone = STANDINGS[state].tone;
-  fill(element, { result: said(message) || labelOf(pack), standing: STANDINGS[state].text });
+  fill(element, { result: said(message, message_coded) || labelOf(pack), standing: STANDINGS[state].text });
   fillList(element, { list: "changes", template: "change" }, changes, (row, { name, before, after }) => {
     fill(row, { name: name === "on" ? t("operation.power") : name, before: setting(before), after: setting(after) });
   });
@@ -44,8 +44,8 @@ function showResult(element, { pack, state, message, changes }) {
  */
 export function showRecord(parent, { packs, steps }) {
   fillList(parent, { list: "results", template: "result" }, packs, showResult);
-  fillList(parent, { list: "steps", template: "step" }, steps, (element, { time, text }) => {
-    fill(element, { time: moment(new Date(time)), text: said(text) });
+  fillList(parent, { list: "steps", template: "step" }, steps, (element, { time, text, text_coded }) => {
+    fill(element, { time: moment(new Date(time)), text: said(text, text_coded) });
   });
 }
 
@@ -54,10 +54,10 @@ export function showRecord(parent, { packs, steps }) {
  * @param {Operation} operation
  * @returns {Tag}
  */
-export function outcome({ kind, state, message, recorded }) {
+export function outcome({ kind, state, message, message_coded, recorded }) {
   /** @type {Tag} */
   const { text: heading, tone } = kind === "dry_run" && state === "done" ? { text: t("page.preview"), tone: "info" } : STATES[state];
-  const text = t("operation.outcome", { heading, what: said(message) || t("operation.starting") });
+  const text = t("operation.outcome", { heading, what: said(message, message_coded) || t("operation.starting") });
   return { text: recorded || state === "running" ? text : t("operation.unrecorded", { text }), tone };
 }
 

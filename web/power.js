@@ -54,7 +54,7 @@ async function shutDown(pack) {
     return task.fail(t("power.nothing_switched", { cause: causeOf(error) }));
   }
   const { outage } = consequences;
-  const warnings = consequences.warnings.map((warning) => said(warning));
+  const warnings = consequences.warnings.map((warning, index) => said(warning, consequences.warnings_coded[index]));
   const acknowledgement = outage ? t("power.accept_outage") : "";
   if (await task.confirm({ action: t("page.shut_down"), warnings, acknowledgement, danger: true })) {
     await switchOrForce(task, "shutdown", pack, { accept_outage: outage });

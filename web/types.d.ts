@@ -69,6 +69,7 @@ export interface components {
             read_only: boolean;
             shut_down: boolean;
             warnings: string[];
+            warnings_coded: components["schemas"]["Message"][];
         };
         DayEnergy: {
             charged_kwh: number;
@@ -142,6 +143,7 @@ export interface components {
             id: string;
             kind: components["schemas"]["OperationKind"];
             message: string;
+            message_coded: components["schemas"]["Message"] | null;
             packs: components["schemas"]["PackResult"][];
             progress: components["schemas"]["Progress"] | null;
             recorded: boolean;
@@ -220,6 +222,7 @@ export interface components {
         PackResult: {
             changes: components["schemas"]["Change"][];
             message: string;
+            message_coded: components["schemas"]["Message"] | null;
             pack: string;
             state: components["schemas"]["PackState"];
         };
@@ -244,6 +247,7 @@ export interface components {
             total: number;
         };
         PushRequest: {
+            accept_unguarded?: boolean;
             dry_run?: boolean;
             packs: string[] | null;
             values: Record<string, unknown>;
@@ -363,6 +367,7 @@ export interface components {
         };
         Step: {
             text: string;
+            text_coded: components["schemas"]["Message"] | null;
             time: string;
         };
         StoredEvent: components["schemas"]["Event"] & {

@@ -208,3 +208,35 @@ test("a pack's clock is set, and its history downloaded with progress", async (t
   assert.ok(shown.startsWith(`${latest.pack_time.replace("T", " ")}${latest.voltage_v.toFixed(2)} V`), shown);
   await assertClean(page, complaints);
 });
+
+test("in Chinese, a shutdown, a wake and a refused push have no English left", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  await page.goto(`${gateway.url}?language=zh#control`);
+  const assertNoEnglish = async (part) => {
+    await part.locator("details").evaluateAll((all) => all.forEach((details) => (details.open = true)));
+    assert.doesNotMatch((await part.innerText()).replace(/rack|demo|\S+_\S+/g, ""), /[a-z]{4}/i);
+  };
+  const finish = async (outcome) => {
+    await untilOutcome(page, outcome);
+    await assertNoEnglish(dialogOf(page));
+    await page.keyboard.press("Escape");
+  };
+
+  await page.getByRole("searchbox").fill("单体过压");
+  await page.getByLabel("cell_over_voltage_v 的新值").fill("4.4");
+  await button(page, "预览").click();
+  await finish("已拒绝");
+
+  await button(page, "关闭电池组").click();
+  await dialogOf(page).getByRole("checkbox").check();
+  await assertNoEnglish(dialogOf(page));
+  await button(dialogOf(page), "关机").click();
+  await finish("完成：已确认所有电池包关机");
+
+  await button(page, "唤醒电池组").click();
+  await button(dialogOf(page), "唤醒").click();
+  await finish("完成：已确认所有电池包开机");
+  await untilShown(page, "#audit .entry", "已确认所有电池包开机");
+  await assertNoEnglish(page.locator("#audit"));
+  await assertClean(page, complaints, 422);
+});

@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
+use packgate_gateway::operations::{Consequences, Operation, Push, Refusal, Request, Switching};
 use packgate_message::{Message, message};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -19,7 +20,6 @@ use utoipa_axum::routes;
 use super::error::PROBLEM;
 use super::{ApiError, App, live};
 use crate::access::Actor;
-use crate::operations::{Consequences, Operation, Refusal, Switching};
 
 const DEFAULT_LISTED: u32 = 50;
 const MAX_LISTED: u32 = 200;
@@ -69,13 +69,14 @@ pub(super) enum Answers {
 
 impl From<Refusal> for ApiError {
     fn from(refusal: Refusal) -> Self {
-        let detail = Message::text(&refusal);
+        let detail = refusal.message();
         match refusal {
             Refusal::NotFound(_) => Self::not_found(detail),
             Refusal::ReadOnly => Self::new(StatusCode::FORBIDDEN, detail),
             Refusal::Conflict(_) => Self::new(StatusCode::CONFLICT, detail),
-            Refusal::Invalid(reasons) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
-                .with_reasons(reasons.iter().map(Message::text).collect()),
+            Refusal::Invalid(reasons) => {
+                Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail).with_reasons(reasons)
+            }
             Refusal::Unavailable(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, detail),
         }
     }
@@ -96,18 +97,22 @@ fn parse<T: DeserializeOwned>(body: Body) -> Result<T, ApiError> {
     })
 }
 
-pub(super) fn accepted(operation: Operation) -> Started {
-    Ok((
-        StatusCode::ACCEPTED,
-        [(LOCATION, format!("/api/v1/operations/{}", operation.id))],
-        Json(operation),
-    )
-        .into_response())
-}
-
 impl App {
     pub(super) fn pack(&self, id: Id) -> Result<usize, ApiError> {
         live::pack_index(&self.snapshots.borrow().config, &id?)
+    }
+
+    fn pack_id(&self, id: Id) -> Result<String, ApiError> {
+        let id = id?.0;
+        live::pack_index(&self.snapshots.borrow().config, &id).map(|_| id)
+    }
+
+    pub(super) async fn start(&self, actor: &Actor, request: Request) -> Started {
+        // A control loop that has hung would never reply.
+        self.snapshot()?;
+        let operation = self.operations.request(&actor.name, request).await?;
+        let location = format!("/api/v1/operations/{}", operation.id);
+        Ok((StatusCode::ACCEPTED, [(LOCATION, location)], Json(operation)).into_response())
     }
 }
 
@@ -122,11 +127,11 @@ struct SwitchRequest {
     accept_outage: bool,
 }
 
-fn switching(pack: Option<usize>, body: Body) -> Result<Switching, ApiError> {
+fn switching(body: Body) -> Result<Switching, ApiError> {
     parse(body).map(|SwitchRequest { force, accept_outage }| Switching {
-        pack,
         force,
         accept_outage,
+        ..Switching::default()
     })
 }
 
@@ -148,7 +153,7 @@ async fn power(
 ) -> Result<Json<Consequences>, ApiError> {
     let pack =
         query?.0.pack.filter(|id| !id.is_empty()).map(|id| app.pack(Ok(Path(id)))).transpose()?;
-    Ok(Json(app.operations.consequences(pack)))
+    Ok(Json(app.snapshots.borrow().consequences(pack)))
 }
 
 /// The one key: stops the current, switches every pack off, and reads that each is.
@@ -158,7 +163,7 @@ async fn shut_down_bank(
     Extension(actor): Extension<Actor>,
     body: Body,
 ) -> Started {
-    accepted(app.operations.shut_down(&actor.name, switching(None, body)?).await?)
+    app.start(&actor, Request::ShutDown { pack: None, how: switching(body)? }).await
 }
 
 /// Switches every pack on, and then raises the limits.
@@ -168,7 +173,7 @@ async fn wake_bank(
     Extension(actor): Extension<Actor>,
     body: Body,
 ) -> Started {
-    accepted(app.operations.wake(&actor.name, switching(None, body)?).await?)
+    app.start(&actor, Request::Wake { pack: None, how: switching(body)? }).await
 }
 
 /// Switches one pack off, and watches it.
@@ -179,7 +184,8 @@ async fn shut_down_pack(
     id: Id,
     body: Body,
 ) -> Started {
-    accepted(app.operations.shut_down(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
+    app.start(&actor, Request::ShutDown { pack: Some(app.pack_id(id)?), how: switching(body)? })
+        .await
 }
 
 /// Switches one pack on.
@@ -190,7 +196,7 @@ async fn wake_pack(
     id: Id,
     body: Body,
 ) -> Started {
-    accepted(app.operations.wake(&actor.name, switching(Some(app.pack(id)?), body)?).await?)
+    app.start(&actor, Request::Wake { pack: Some(app.pack_id(id)?), how: switching(body)? }).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -207,8 +213,8 @@ async fn service(
     id: Id,
     body: Body,
 ) -> Started {
-    let (pack, request): (_, ServiceRequest) = (app.pack(id)?, parse(body)?);
-    accepted(app.operations.set_service(&actor.name, pack, request.out_for_service).await?)
+    let (pack, request): (_, ServiceRequest) = (app.pack_id(id)?, parse(body)?);
+    app.start(&actor, Request::Service { pack, is_out: request.out_for_service }).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -221,13 +227,17 @@ struct PushRequest {
     /// Read, validate and show the difference, but write nothing.
     #[serde(default)]
     dry_run: bool,
+    /// Needed to switch off a protection or a self-check.
+    #[serde(default)]
+    accept_unguarded: bool,
 }
 
 /// Pushes parameters: every pack ends wholly new, or every pack wholly old.
 #[utoipa::path(post, path = "/api/v1/parameters", request_body = PushRequest, responses(Answers))]
 async fn push(State(app): State<App>, Extension(actor): Extension<Actor>, body: Body) -> Started {
-    let PushRequest { packs, values, dry_run } = parse(body)?;
-    accepted(app.operations.push(&actor.name, packs.as_deref(), &values, dry_run).await?)
+    let PushRequest { packs, values, dry_run, accept_unguarded } = parse(body)?;
+    app.start(&actor, Request::Push { packs, values, how: Push { dry_run, accept_unguarded } })
+        .await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -246,7 +256,8 @@ async fn undo(
     body: Body,
 ) -> Started {
     let UndoRequest { dry_run } = parse(body)?;
-    accepted(app.operations.undo(&actor.name, &id?, dry_run).await?)
+    app.start(&actor, Request::Undo { operation: id?.0, how: Push { dry_run, ..Push::default() } })
+        .await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -264,7 +275,7 @@ async fn set_clocks(
     body: Body,
 ) -> Started {
     let ClockRequest { packs } = parse(body)?;
-    accepted(app.operations.set_clocks(&actor.name, packs.as_deref()).await?)
+    app.start(&actor, Request::SetClocks { packs }).await
 }
 
 /// Reads a pack's own history into the database, without duplicates.
@@ -274,7 +285,7 @@ async fn download_records(
     Extension(actor): Extension<Actor>,
     id: Id,
 ) -> Started {
-    accepted(app.operations.download_records(&actor.name, app.pack(id)?).await?)
+    app.start(&actor, Request::DownloadRecords { pack: app.pack_id(id)? }).await
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -211,8 +211,7 @@ impl Journal {
                 let level = if governed.stopped { Level::Warning } else { Level::Info };
                 let subject = Subject::named(limit.name).in_pack(reason.pack.as_deref());
                 let (value, limit) = ((value, limit.unit), limit.title);
-                let reason =
-                    reason.text_coded.clone().unwrap_or_else(|| Message::text(&reason.text));
+                let reason = Message::coded_or(&reason.text_coded, &reason.text);
                 let message = message!("event.limit", limit, value:.1, reason);
                 events.push(Event::new(Kind::Limit, level, subject, message));
                 watch.told = Some((governed, now));

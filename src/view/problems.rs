@@ -86,9 +86,8 @@ impl Problem {
         }
     }
 
-    /// One from an earlier release has only its sentence.
     pub fn coded(&self) -> Message {
-        self.message_coded.clone().unwrap_or_else(|| Message::text(&self.message))
+        Message::coded_or(&self.message_coded, &self.message)
     }
 }
 
@@ -119,7 +118,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     let cautions = config.cautions();
     for caution in &cautions {
         let subject = Subject::named(caution.name).in_pack(caution.pack.as_deref());
-        add(Level::Warning, subject, Message::text(&caution.message));
+        add(Level::Warning, subject, of_caution(caution.name, &caution.message));
     }
     let is_news = |misfit: &Misfit| {
         let named = (misfit.name(), Some(config.pack_id(misfit.pack())));
@@ -222,4 +221,21 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     }
     found.sort_by_key(|problem| std::cmp::Reverse(problem.level));
     found
+}
+
+/// The configuration gives only an English sentence, so other languages put its meaning before it.
+fn of_caution(name: &str, text: &str) -> Message {
+    match name {
+        "board_must_stand_alone" => message!("caution.board_must_stand_alone", text),
+        "too_many_packs" => message!("caution.too_many_packs", text),
+        "mixed_chemistries" => message!("caution.mixed_chemistries", text),
+        "mixed_cell_counts" => message!("caution.mixed_cell_counts", text),
+        "master_unseen" => message!("caution.master_unseen", text),
+        "no_cell_temperature" => message!("caution.no_cell_temperature", text),
+        "no_cell_sensor" => message!("caution.no_cell_sensor", text),
+        "maker_overrides_limits" => message!("caution.maker_overrides_limits", text),
+        "other_inverter_voltage" => message!("caution.other_inverter_voltage", text),
+        "limits_overshared" => message!("caution.limits_overshared", text),
+        _ => Message::text(text),
+    }
 }

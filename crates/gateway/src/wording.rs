@@ -3,7 +3,7 @@
 
 use packgate_bank::{Drift, Fault, Misfit, Notice, Objection, Reason, Rule};
 use packgate_bus::responder::Hitch;
-use packgate_bus::{Loss, Trouble};
+use packgate_bus::{Ability, Loss, Protocol, Trouble};
 use packgate_message::{Message, message};
 use packgate_wire::pack::Gauge;
 use packgate_wire::units::Direction;
@@ -158,4 +158,14 @@ pub fn image_error(error: ImageError) -> Message {
         ImageError::Length { stated, found } => message!("image.length", found, stated),
         ImageError::Damaged => message!("image.damaged"),
     }
+}
+
+/// Why `protocol` will not do, if it lacks `ability`.
+pub fn lack(protocol: &dyn Protocol, ability: Ability) -> Option<Message> {
+    let keys = protocol.keys().into_iter();
+    let keys = keys.map(|(key, value)| message!("protocol.with_key", key, value));
+    (!protocol.can(ability)).then(|| {
+        let (keys, ability) = (Vec::from_iter(keys), Message::named("inability", ability.name()));
+        message!("protocol.cannot", protocol = protocol.name(), keys, ability)
+    })
 }

@@ -54,6 +54,11 @@ impl Message {
         message!("text.verbatim", text = text.to_string())
     }
 
+    /// For what an earlier release may have stored as a `sentence` alone.
+    pub fn coded_or(coded: &Option<Self>, sentence: &str) -> Self {
+        coded.clone().unwrap_or_else(|| Self::text(sentence))
+    }
+
     #[must_use]
     pub fn with(mut self, name: &'static str, value: impl ToValue) -> Self {
         self.values.insert(name.into(), value.to_value().rounded());

@@ -54,6 +54,7 @@ fn named() -> BTreeSet<String> {
     let families: [(&str, Vec<&str>); _] = [
         ("ability", Ability::ALL.map(Ability::name).into()),
         ("alarm", Alarm::ALL.iter().map(|it| it.name()).chain(Fault::NAMES).collect()),
+        ("inability", Ability::ALL.map(Ability::name).into()),
         ("phase", Phase::ALL.map(Phase::name).into()),
         ("rule", Rule::NAMES.into()),
         ("source", sources.map(Source::name).into()),

@@ -2,7 +2,7 @@
 
 use packgate_bank::{Chemistry, Drift, Fault, Misfit, Notice, Objection, Reason, Rule, Source};
 use packgate_bus::responder::Hitch;
-use packgate_bus::{Loss, Trouble};
+use packgate_bus::{Ability, Loss, PROTOCOLS, Trouble};
 use packgate_gateway::wording;
 use packgate_wire::pack::{Alarm, Gauge, Parameter, Quantity};
 use packgate_wire::units::{DeciCelsius, Direction, MilliampHours, Millivolts, Permille};
@@ -94,6 +94,12 @@ fn the_buses_troubles_read_the_same() {
         Damaged("why".into()),
     ] {
         assert_eq!(wording::line_trouble(&trouble).to_string(), trouble.to_string());
+    }
+    for (&protocol, ability) in
+        PROTOCOLS.iter().flat_map(|it| Ability::ALL.map(|ability| (it, ability)))
+    {
+        let lack = wording::lack(protocol, ability).map(|lack| lack.to_string());
+        assert_eq!(lack, protocol.require(ability).err());
     }
     for hitch in
         [Hitch::Garbage, OtherAddress(10), VoltageTooHigh, Hitch::Refused(11), LimitsUnasked]
