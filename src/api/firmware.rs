@@ -6,6 +6,7 @@ use axum::extract::rejection::{BytesRejection, QueryRejection};
 use axum::extract::{Query, State};
 use axum::response::Response;
 use packgate_gateway::operations::Request;
+use packgate_message::{Message, message};
 
 use super::operations::Answers;
 use super::{ApiError, App};
@@ -36,15 +37,14 @@ pub async fn upgrade(
             ("pack", _) => packs.push(value),
             ("accept_outage", Ok(accept)) => accept_outage = accept,
             _ => {
-                let detail = format!(
-                    "{name}={value} is not understood: there are `pack`, and `accept_outage` as true or false"
-                );
+                let detail = message!("api.unknown_upgrade_parameter", name, value);
                 return Err(ApiError::bad_request(detail));
             }
         }
     }
-    let image =
-        image.map_err(|rejection| ApiError::new(rejection.status(), rejection.body_text()))?;
+    let image = image.map_err(|rejection| {
+        ApiError::new(rejection.status(), Message::text(rejection.body_text()))
+    })?;
     let packs = Some(packs).filter(|packs| !packs.is_empty());
     app.start(&actor, Request::Upgrade { packs, image: image.into(), accept_outage }).await
 }

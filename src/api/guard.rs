@@ -12,6 +12,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use packgate_message::message;
 
 use super::limits::{self, LogQuota, RequestRate};
 use super::{ApiError, login, origin};
@@ -78,9 +79,7 @@ impl Guard {
             return Err(match self.keyring.failure().await.filter(|_| is_unknown) {
                 Some(cause) => ApiError::new(
                     StatusCode::SERVICE_UNAVAILABLE,
-                    format!(
-                        "this token cannot be checked, since the state database cannot be read ({cause})"
-                    ),
+                    message!("api.token_unchecked", cause),
                 ),
                 None => refusal,
             });
@@ -114,7 +113,10 @@ impl Guard {
                 tracing::warn!("{peer} sent a token that is not valid{skipped}");
             }
             if !self.failures.wait_out(peer).await {
-                return Err(ApiError::new(StatusCode::TOO_MANY_REQUESTS, "too many wrong tokens"));
+                return Err(ApiError::new(
+                    StatusCode::TOO_MANY_REQUESTS,
+                    message!("api.too_many_wrong_tokens"),
+                ));
             }
         }
         Ok(holder)
@@ -139,18 +141,12 @@ impl Guard {
                 if let Some(skipped) = self.failures_log.take() {
                     tracing::warn!("the viewer {name} at {peer} was refused a write{skipped}");
                 }
-                (StatusCode::FORBIDDEN, format!("{name} is a viewer, and this needs an operator"))
+                (StatusCode::FORBIDDEN, message!("api.needs_operator", name))
             }
-            None if bearer(&head.headers).is_some() => (
-                StatusCode::UNAUTHORIZED,
-                "this token is not valid: it is mistyped, revoked, or another gateway's".into(),
-            ),
-            None => (
-                StatusCode::UNAUTHORIZED,
-                format!(
-                    "log in, or send a token as `Authorization: Bearer TOKEN`: on the gateway, `packgate token create --config FILE --role {role}` makes one"
-                ),
-            ),
+            None if bearer(&head.headers).is_some() => {
+                (StatusCode::UNAUTHORIZED, message!("api.invalid_token"))
+            }
+            None => (StatusCode::UNAUTHORIZED, message!("api.needs_login", role)),
         };
         Err(ApiError::new(status, detail))
     }

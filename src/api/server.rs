@@ -9,6 +9,7 @@ use hyper::server::conn::http1;
 use hyper::service::{Service as _, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use packgate_message::{Message, message};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
@@ -30,6 +31,22 @@ const CONNECTION_LIFE: Duration = Duration::from_secs(120);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 
+#[derive(Debug, thiserror::Error)]
+#[error("{}", self.message())]
+enum Error {
+    Tls(Box<dyn std::error::Error + Send + Sync>),
+    Listen(#[from] listen::Error),
+}
+
+impl Error {
+    fn message(&self) -> Message {
+        match self {
+            Self::Tls(error) => Message::text(error),
+            Self::Listen(error) => error.message(),
+        }
+    }
+}
+
 /// What outlasts a change of the configuration, so that no client is turned away or logged out by one.
 pub struct Endpoint {
     /// With the address that was asked for.
@@ -45,8 +62,9 @@ impl Endpoint {
         Arc::new(Self { bound: bound.into(), keyring, sessions: Arc::default() })
     }
 
-    fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), String> {
-        let tls = http.tls.as_ref().map(tls::server).transpose()?;
+    fn open(&self, http: &Http) -> Result<(tokio::net::TcpListener, Option<TlsAcceptor>), Error> {
+        let tls =
+            http.tls.as_ref().map(tls::server).transpose().map_err(|it| Error::Tls(it.into()))?;
         let mut bound = self.bound.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = bound.take().filter(|(address, _)| *address == http.listen);
         let listener = kept.map_or_else(|| listen::bind(http.listen), |kept| Ok(kept.1))?;
@@ -67,9 +85,10 @@ pub async fn serve(
     let http = snapshots.borrow().config.http.clone();
     let (listener, tls) = loop {
         let opened = endpoint.open(&http);
-        let trouble = opened.as_ref().err().map(|trouble| {
-            format!("{trouble}. Control goes on, without the dashboard and the API")
-        });
+        let trouble = opened
+            .as_ref()
+            .err()
+            .map(|trouble| message!("api.unavailable", trouble = trouble.message()));
         inbox.report(Service::Http, trouble);
         match opened {
             Ok(opened) => break opened,

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use packgate_bus::{Action, Event, Job, Loss};
 use packgate_gateway::{DeviceId, Ticket};
+use packgate_message::Message;
 use packgate_wire::units::Millis;
 use reader::Reader;
 use verdicts::Verdicts;
@@ -73,13 +74,13 @@ impl Port {
             let Err(trouble) = opened.and_then(|port| self.converse(port)) else { return };
             self.take_commands();
             self.reader.disconnect(clock::now());
-            self.report(Some(trouble));
+            self.report(Some(trouble.message()));
             self.forward_events();
             thread::sleep(REOPEN_EVERY);
         }
     }
 
-    fn converse(&mut self, mut port: serial::Port) -> Result<(), String> {
+    fn converse(&mut self, mut port: serial::Port) -> Result<(), serial::Error> {
         let (mut buffer, mut report_at) = ([0; READ_BUFFER], Millis::ZERO);
         while self.inbox.is_open() {
             self.take_commands();
@@ -185,7 +186,7 @@ impl Port {
         }
     }
 
-    fn report(&self, port_trouble: Option<String>) {
+    fn report(&self, port_trouble: Option<Message>) {
         let state = BusState {
             open: port_trouble.is_none(),
             port_trouble,

@@ -8,6 +8,7 @@ use packgate_bus::{Loss, Outcome};
 use packgate_diagnosis::Finding;
 use packgate_gateway::operations::{Operation, Refusal, Request};
 use packgate_gateway::{DeviceId, Ticket, storage};
+use packgate_message::Message;
 use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 use tokio::sync::oneshot;
@@ -66,7 +67,7 @@ pub enum Input {
     Findings(Arc<[Finding]>),
     Service {
         service: Service,
-        trouble: Option<String>,
+        trouble: Option<Message>,
     },
     PrepareToReconfigure(oneshot::Sender<bool>),
     /// Every bus of the old configuration must have been closed, since the buses' places change.
@@ -127,7 +128,7 @@ impl Inbox {
     }
 
     /// `trouble` is a sentence for the installer, or `None` when all is well.
-    pub fn report(&self, service: Service, trouble: Option<String>) {
+    pub fn report(&self, service: Service, trouble: Option<Message>) {
         self.send(Input::Service { service, trouble });
     }
 

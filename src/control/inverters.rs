@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
+use packgate_message::Message;
 use packgate_wire::inverter::Battery;
 use packgate_wire::units::Millis;
 
@@ -11,7 +12,7 @@ use crate::clock;
 pub struct InverterState {
     pub open: bool,
     /// What is wrong, and what to try.
-    pub trouble: Option<String>,
+    pub trouble: Option<Message>,
     pub sent: u64,
     pub dropped: u64,
     pub heard_at: Option<Millis>,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use packgate_diagnosis::Finding;
 use packgate_gateway::State;
+use packgate_message::Message;
 use packgate_wire::units::Millis;
 use tokio::sync::watch;
 
@@ -29,7 +30,7 @@ pub struct Snapshot {
     /// The diagnosis's. Control only passes them on.
     pub findings: Arc<[Finding]>,
     /// A sentence for each service that is not well.
-    pub troubles: BTreeMap<Service, String>,
+    pub troubles: BTreeMap<Service, Message>,
 }
 
 impl Deref for Snapshot {

@@ -3,7 +3,8 @@
 use std::sync::mpsc::{self, Receiver, Sender};
 
 use packgate_bus::{Health, Order};
-use packgate_gateway::{DeviceId, Ticket};
+use packgate_gateway::{DeviceId, Ticket, wording};
+use packgate_message::Message;
 
 pub enum Command {
     /// With no `device`, for all on the bus.
@@ -40,15 +41,19 @@ impl Wires {
 pub struct BusState {
     pub open: bool,
     /// Why the port is not open, and what to try.
-    pub port_trouble: Option<String>,
+    pub port_trouble: Option<Message>,
     pub health: Health,
 }
 
 impl BusState {
     /// The name of what is wrong, and a sentence with what to try.
-    pub fn trouble(&self) -> Option<(&'static str, String)> {
-        let on_the_line =
-            || self.health.trouble.as_ref().map(|trouble| (trouble.name(), trouble.to_string()));
+    pub fn trouble(&self) -> Option<(&'static str, Message)> {
+        let on_the_line = || {
+            self.health
+                .trouble
+                .as_ref()
+                .map(|trouble| (trouble.name(), wording::line_trouble(trouble)))
+        };
         self.port_trouble.clone().map(|text| ("port_closed", text)).or_else(on_the_line)
     }
 }

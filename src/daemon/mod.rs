@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use control_path::ControlPath;
 use packgate_gateway::Start;
+use packgate_message::{Message, message};
 use signals::Signal;
 pub use signals::with_signals;
 use tokio::sync::{mpsc, oneshot};
@@ -26,7 +27,7 @@ use crate::control::{Entry, Service, Tape};
 use crate::history::{self, Event, History, StateDatabase};
 use crate::integrations::{Integrations, Sources};
 use crate::operations::{self, Operations, Store};
-use crate::view::Subject;
+use crate::view::{self, Subject};
 use crate::{blackbox, clock, diagnosis};
 
 /// How long a stop waits for the disk.
@@ -82,7 +83,7 @@ pub async fn run(
     };
 
     systemd::stopping();
-    daemon.note("stopped", "packgate has stopped".into());
+    daemon.note("stopped", message!("event.stopped"));
     drop(diagnosing);
     let last = daemon.sources.snapshots.borrow().clone();
     let stored = async {
@@ -136,7 +137,7 @@ impl Daemon {
             integrations: Integrations::default(),
         };
         let version = env!("CARGO_PKG_VERSION");
-        daemon.note("started", format!("packgate {version} has started: {}", config.summary()));
+        daemon.note("started", message!("event.started", version, site = view::summary(&config)));
         tokio::spawn(operations.serve_storage(to_run));
         daemon.take_up(&config, taped).await;
         Ok(daemon)
@@ -157,8 +158,8 @@ impl Daemon {
         let read = reload::read(file.to_owned(), running).await;
         self.sources.inbox.report(Service::Config, read.as_ref().err().cloned());
         if read.is_ok() && !self.operations.is_idle() {
-            let waits = "the changed configuration is applied once the running operation has ended";
-            self.note("config_waits", waits.into());
+            let waits = message!("reload.waits");
+            self.note("config_waits", waits);
         }
         read.ok().map(Arc::new)
     }
@@ -167,15 +168,12 @@ impl Daemon {
         self.tasks.shutdown().await;
         let (tape, taped) = Tape::new();
         self.path.reconfigure(&config, tape).await?;
-        self.note(
-            "reloaded",
-            format!("the changed configuration is applied: {}", config.summary()),
-        );
+        self.note("reloaded", message!("reload.applied", site = view::summary(&config)));
         self.take_up(&config, taped).await;
         Ok(())
     }
 
-    fn note(&self, name: &str, message: String) {
+    fn note(&self, name: &str, message: Message) {
         self.sources.history.record(Event::note(Subject::named(name), message));
     }
 }

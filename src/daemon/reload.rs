@@ -7,62 +7,59 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use packgate_bank::Topology;
+use packgate_message::{Message, message};
 
 use crate::config::{Config, Link};
 use crate::control::Snapshot;
 use crate::listen;
 use crate::serial::Address;
 
-/// The error is a sentence for the installer.
-pub async fn read(file: PathBuf, running: Arc<Snapshot>) -> Result<Config, String> {
+/// The error is for the installer.
+pub async fn read(file: PathBuf, running: Arc<Snapshot>) -> Result<Config, Message> {
     let read = tokio::task::spawn_blocking(move || {
         let config = Config::load_with_files(&file).map_err(|error| {
             // Only the log has the cause, which may quote a password under a mistyped key.
             tracing::error!("{error}");
-            let line = error.line().map(|line| format!(" at line {line}")).unwrap_or_default();
-            format!("{} has a mistake{line}, which `packgate check` explains", file.display())
+            match error.line() {
+                Some(line) => message!("reload.mistake_at_line", file, line),
+                None => message!("reload.mistake", file),
+            }
         })?;
         may_replace(&running.config, &config)
             .and_then(|()| suits_the_cells(&running, &config))
             .map(|()| config)
     });
-    let read = read.await.unwrap_or_else(|error| Err(error.to_string()));
-    read.map_err(|cause| {
-        format!("the changed configuration is refused, and the old one goes on: {cause}")
-    })
+    let read = read.await.unwrap_or_else(|error| Err(Message::text(error)));
+    read.map_err(|cause| message!("reload.refused", cause))
 }
 
-fn may_replace(running: &Config, changed: &Config) -> Result<(), String> {
+fn may_replace(running: &Config, changed: &Config) -> Result<(), Message> {
     if changed.history.path != running.history.path {
-        return Err("another `path` in [history] needs a restart".into());
+        return Err(message!("reload.other_database"));
     }
     if packs_in_series(changed) > packs_in_series(running) {
-        return Err(
-            "more packs in series raise the inverter's voltages: check the wiring, and restart"
-                .into(),
-        );
+        return Err(message!("reload.longer_string"));
     }
     let is_new = |device: &PathBuf| devices(running).all(|old| old != *device);
     if let Some(absent) = devices(changed).filter(is_new).find(|device| !device.exists()) {
-        return Err(format!("there is no {}: plug it in first, or restart", absent.display()));
+        return Err(message!("reload.missing_device", device = absent));
     }
     let (old, new) = (running.http.listen, changed.http.listen);
     if new != old {
         // On the port that we hold ourselves, only the address can be tried.
-        listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })?;
+        listen::bind(if new.port() == old.port() { SocketAddr::new(new.ip(), 0) } else { new })
+            .map_err(|error| error.message())?;
     }
     Ok(())
 }
 
 /// A bank that does not suit the system's voltage is told to no inverter.
-fn suits_the_cells(running: &Snapshot, changed: &Config) -> Result<(), String> {
+fn suits_the_cells(running: &Snapshot, changed: &Config) -> Result<(), Message> {
     let is_same_string = packs_in_series(changed) == packs_in_series(&running.config);
     let told = running.gateway.battery().filter(|_| is_same_string);
     match told.map(|battery| battery.cell_count).filter(|&cells| !changed.bank.suits(cells.into()))
     {
-        Some(cells) => {
-            Err(format!("the bank's {cells} cells in series do not make that `system_voltage_v`"))
-        }
+        Some(cells) => Err(message!("reload.other_voltage", cells)),
         None => Ok(()),
     }
 }

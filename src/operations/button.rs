@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use gpiocdev::line::{Bias, Value};
+use packgate_message::message;
 use tokio::time::sleep;
 
 use crate::clock;
@@ -53,9 +54,7 @@ pub async fn watch(button: Option<Button>, inbox: Inbox) {
     let Some(button) = button else { return inbox.report(Service::Button, None) };
     loop {
         let Err(error) = follow(&button, &inbox).await;
-        let trouble = format!(
-            "cannot read the push button ({error}): check `button` in [operations], and that the user may read the line"
-        );
+        let trouble = message!("button.unreadable", error = error.to_string());
         inbox.report(Service::Button, Some(trouble));
         sleep(RETRY_EVERY).await;
     }

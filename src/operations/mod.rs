@@ -10,6 +10,7 @@ use packgate_gateway::Ticket;
 pub use packgate_gateway::operations::Refusal;
 use packgate_gateway::operations::{Operation, OperationState, Request};
 use packgate_gateway::storage::{Answer, Error, Query};
+use packgate_message::message;
 pub use store::Store;
 use tokio::sync::{mpsc, oneshot};
 
@@ -28,7 +29,7 @@ impl Operations {
     pub async fn request(&self, actor: &str, request: Request) -> Result<Operation, Refusal> {
         let (reply, replied) = oneshot::channel();
         self.inbox.send(Input::Request { actor: actor.into(), request, reply });
-        let stopping = |_| Refusal::Unavailable("packgate is stopping".into());
+        let stopping = |_| Refusal::Unavailable(message!("refusal.stopping"));
         Ok(*replied.await.map_err(stopping)??)
     }
 
@@ -53,7 +54,7 @@ impl Operations {
         }
         let stored = self.store.find(id).await;
         stored
-            .map_err(|error| Refusal::Unavailable(error.to_string()))?
+            .map_err(|error| Refusal::Unavailable(error.message()))?
             .ok_or_else(|| Refusal::no_such_operation(id))
     }
 
@@ -99,6 +100,7 @@ impl Operations {
     }
 
     async fn answer(self: Arc<Self>, ticket: Ticket, query: Query) {
+        let of_history = |error: crate::history::Error| Error::History(error.message());
         let (store, done) = (&self.store, |()| Answer::Done);
         let answer = match query {
             Query::Unfinished => store.unfinished().await.map(Answer::Unfinished),
@@ -111,12 +113,12 @@ impl Operations {
             Query::Journal(entry) => store.journal(&entry).await.map(done),
             Query::SavePower(power) => store.save_power(&power).await.map(done),
             Query::FlushHistory => {
-                self.history.readable().await.map(|_| Answer::Done).map_err(Error::History)
+                self.history.readable().await.map(|_| Answer::Done).map_err(of_history)
             }
             Query::MergeRecords { pack, records } => {
                 let records: Vec<_> = records.iter().map(PackRecord::from).collect();
                 let merged = self.history.merge_records(&pack, &records).await;
-                merged.map(Answer::NewRecords).map_err(Error::History)
+                merged.map(Answer::NewRecords).map_err(of_history)
             }
         };
         self.inbox.send(Input::Storage { ticket, answer });
@@ -125,10 +127,6 @@ impl Operations {
 
 fn event(told: packgate_gateway::Event) -> Event {
     let packgate_gateway::Event { kind, has_failed, pack, message } = told;
-    Event {
-        kind: Kind::Action,
-        level: if has_failed { Level::Warning } else { Level::Info },
-        subject: Subject::named(kind.name()).in_pack(pack.as_deref()),
-        message,
-    }
+    let level = if has_failed { Level::Warning } else { Level::Info };
+    Event::new(Kind::Action, level, Subject::named(kind.name()).in_pack(pack.as_deref()), message)
 }

@@ -11,6 +11,7 @@ mod pack;
 mod parameters;
 mod problems;
 mod record;
+mod site;
 
 pub use bank::{Bank, BankReading};
 pub use links::{Inverter, Links};
@@ -19,6 +20,7 @@ pub use parameters::{ParameterRow, Parameters, parameter_table, parameters};
 pub use problems::{Level, Problem, Subject, problems};
 pub use record::PackRecord;
 use serde::{Deserialize, Serialize};
+pub use site::summary;
 use utoipa::ToSchema;
 
 pub use crate::clock::wall_time;

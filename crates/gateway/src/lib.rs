@@ -19,6 +19,7 @@ mod setup;
 mod soc;
 mod state;
 pub mod storage;
+pub mod wording;
 
 pub use alert::Alert;
 pub use belief::Verdict;

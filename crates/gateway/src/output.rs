@@ -1,6 +1,7 @@
 //! What the gateway wants done.
 
 use packgate_bus::Order;
+use packgate_message::Message;
 
 use crate::operations::{Operation, OperationKind, Refusal};
 use crate::storage::Query;
@@ -43,5 +44,5 @@ pub struct Event {
     pub has_failed: bool,
     /// If it is about only one.
     pub pack: Option<String>,
-    pub message: String,
+    pub message: Message,
 }

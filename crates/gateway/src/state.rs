@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use packgate_bank::{Source, Topology};
 use packgate_bus::Loss;
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Identity, Parameters};
 use packgate_wire::units::Millis;
 
@@ -98,14 +99,13 @@ impl State {
     }
 
     /// A sentence about the packs that wait to be put back, if there are any.
-    pub fn unfinished_pushes(&self) -> Option<String> {
+    pub fn unfinished_pushes(&self) -> Option<Message> {
         let each = self.unfinished.iter();
-        let each =
-            each.map(|it| format!("{} (push {})", self.setup.label_of(&it.pack), it.operation));
-        let owed = Some(each.collect::<Vec<_>>()).filter(|owed| !owed.is_empty())?.join(", ");
-        Some(format!(
-            "a push did not finish, and these may hold its values until they can be put back: {owed}"
-        ))
+        let each = each.map(|it| {
+            message!("push.owed_entry", pack = self.setup.label_of(&it.pack), id = it.operation)
+        });
+        let owed = Some(each.collect::<Vec<_>>()).filter(|owed| !owed.is_empty())?;
+        Some(message!("push.unfinished", packs = owed))
     }
 
     /// Whether the pack is meant to be off.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use packgate_message::{Message, message};
 use packgate_wire::pack::Record;
 use packgate_wire::units::Millis;
 use serde::{Deserialize, Serialize};
@@ -60,14 +61,25 @@ pub struct Unfinished {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", self.message())]
 pub enum Error {
-    #[error("cannot use the database {path}: {cause}")]
-    Database { path: String, cause: String },
+    Database {
+        path: String,
+        cause: String,
+    },
     /// The history words its own troubles.
-    #[error("{0}")]
-    History(String),
-    #[error("cannot use the database: the disk does not answer")]
+    History(Message),
     TimedOut,
+}
+
+impl Error {
+    pub fn message(&self) -> Message {
+        match self {
+            Self::Database { path, cause } => message!("storage.unusable", database = path, cause),
+            Self::History(trouble) => trouble.clone(),
+            Self::TimedOut => message!("storage.silent"),
+        }
+    }
 }
 
 /// What it takes to put one pack back.

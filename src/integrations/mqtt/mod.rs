@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::anyhow;
+use packgate_message::message;
 use rumqttc::{
     AsyncClient, ConnectionError, EventLoop, LastWill, MqttOptions, QoS, TlsConfiguration,
     Transport,
@@ -39,9 +40,10 @@ pub async fn run(config: Mqtt, sources: Sources) {
     loop {
         // A new client each time, so that no reading waits in a queue to arrive as fresh.
         let Err(error) = session(&config, &sources, &mut announced, &mut retry).await;
-        let trouble = format!(
-            "cannot publish to the broker {} ({error}): check the network, `url`, `username` and `password`",
-            config.endpoint.origin()
+        let trouble = message!(
+            "mqtt.cannot_publish",
+            broker = config.endpoint.origin(),
+            error = error.to_string()
         );
         retry.failed(trouble, Duration::ZERO).await;
     }

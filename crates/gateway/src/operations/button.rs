@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use packgate_message::message;
 use packgate_wire::units::Millis;
 
 use super::{OperationKind, Operations, Refusal, Switching};
@@ -110,7 +111,7 @@ impl Operations {
     }
 
     fn announce_unheeded(&self, kind: OperationKind, refusal: Refusal) {
-        self.announce_refusal(kind, format!("the push button was pressed, but {refusal}"));
+        self.announce_refusal(kind, message!("button.unheeded", refusal = refusal.message()));
     }
 }
 

@@ -1,6 +1,7 @@
 //! An operation as the API shows it and the audit trail keeps it.
 
 use jiff::Timestamp;
+use packgate_message::{Message, message};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -18,6 +19,9 @@ pub struct Operation {
     pub finished: Option<Timestamp>,
     /// How it ended; while it runs, its latest step.
     pub message: String,
+    /// Null in what an earlier release stored.
+    #[serde(default)]
+    pub message_coded: Option<Message>,
     /// False if the database would not take it, so that it is lost at the next restart.
     pub recorded: bool,
     pub progress: Option<Progress>,
@@ -59,17 +63,17 @@ impl OperationKind {
         }
     }
 
-    pub const fn title(self) -> &'static str {
+    pub fn title(self) -> Message {
         match self {
-            Self::Shutdown => "shutdown",
-            Self::Wake => "wake",
-            Self::Service => "change of service",
-            Self::Push => "push",
-            Self::Undo => "undo",
-            Self::DryRun => "dry run",
-            Self::DownloadRecords => "download of records",
-            Self::SetClock => "setting of clocks",
-            Self::Upgrade => "firmware upgrade",
+            Self::Shutdown => message!("operation_title.shutdown"),
+            Self::Wake => message!("operation_title.wake"),
+            Self::Service => message!("operation_title.service"),
+            Self::Push => message!("operation_title.push"),
+            Self::Undo => message!("operation_title.undo"),
+            Self::DryRun => message!("operation_title.dry_run"),
+            Self::DownloadRecords => message!("operation_title.download_records"),
+            Self::SetClock => message!("operation_title.set_clock"),
+            Self::Upgrade => message!("operation_title.upgrade"),
         }
     }
 }
@@ -106,6 +110,8 @@ pub struct Step {
     #[cfg_attr(feature = "openapi", schema(value_type = String, format = DateTime))]
     pub time: Timestamp,
     pub text: String,
+    #[serde(default)]
+    pub text_coded: Option<Message>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -114,6 +120,9 @@ pub struct PackResult {
     pub pack: String,
     pub state: PackState,
     pub message: String,
+    /// Null in what an earlier release stored.
+    #[serde(default)]
+    pub message_coded: Option<Message>,
     /// What was asked for. `state` says whether it stands.
     pub changes: Vec<Change>,
 }
@@ -151,13 +160,27 @@ impl Change {
     }
 }
 
+impl PackResult {
+    pub(super) fn coded(&self) -> Message {
+        Message::coded_or(&self.message_coded, &self.message)
+    }
+}
+
 impl Operation {
-    pub(super) fn step(&mut self, text: String, time: Timestamp) {
-        self.message.clone_from(&text);
-        self.steps.push(Step { time, text });
+    pub(super) fn coded(&self) -> Message {
+        Message::coded_or(&self.message_coded, &self.message)
     }
 
-    pub(super) fn end(&mut self, result: Result<String, String>, time: Timestamp) {
+    pub(super) fn say(&mut self, message: Message) {
+        (self.message, self.message_coded) = (message.to_string(), Some(message));
+    }
+
+    pub(super) fn step(&mut self, text: Message, time: Timestamp) {
+        self.say(text.clone());
+        self.steps.push(Step { time, text: text.to_string(), text_coded: Some(text) });
+    }
+
+    pub(super) fn end(&mut self, result: Result<Message, Message>, time: Timestamp) {
         self.state = if result.is_ok() { OperationState::Done } else { OperationState::Failed };
         self.finished = Some(time);
         self.step(result.unwrap_or_else(|message| message), time);
@@ -167,16 +190,10 @@ impl Operation {
         self.packs.iter_mut().find(|result| result.pack == id)
     }
 
-    /// `rest` follows the pack's `label` in its message.
-    pub(super) fn report(
-        &mut self,
-        id: &str,
-        label: &str,
-        state: PackState,
-        rest: impl std::fmt::Display,
-    ) {
+    pub(super) fn report(&mut self, id: &str, state: PackState, message: Message) {
         if let Some(result) = self.pack(id) {
-            (result.state, result.message) = (state, format!("{label} {rest}"));
+            (result.state, result.message, result.message_coded) =
+                (state, message.to_string(), Some(message));
         }
     }
 }

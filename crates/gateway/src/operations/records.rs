@@ -5,6 +5,7 @@ use std::rc::Rc;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use packgate_bus::{Loss, Order, Outcome};
+use packgate_message::{Message, message};
 use packgate_wire::pack::{DateTime, Record};
 use packgate_wire::units::Millis;
 
@@ -13,6 +14,7 @@ use super::run::Run;
 use super::{Operation, Operations, Refusal};
 use crate::operations::wires::unexpected;
 use crate::storage::{Answer, Query};
+use crate::wording;
 
 /// What the boards hold. They do not say how many they have.
 const USUAL_RECORDS: usize = 500;
@@ -41,9 +43,9 @@ impl Operations {
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
         if in_utc(self.runtime.wall_time()).year() < EARLIEST_YEAR {
-            return Err(Refusal::Conflict(format!(
-                "the gateway's own clock reads {}: set that first",
-                self.runtime.wall_time()
+            return Err(Refusal::Conflict(message!(
+                "records.gateway_clock_unset",
+                time = self.runtime.wall_time().to_string()
             )));
         }
         let run = self.claim(OperationKind::SetClock, self.select(ids)?).await?;
@@ -51,14 +53,14 @@ impl Operations {
     }
 }
 
-async fn download(run: &Run, pack: usize) -> Result<String, String> {
+async fn download(run: &Run, pack: usize) -> Result<Message, Message> {
     let (mut new, mut passes) = (0, 0);
     let (count, ended) = loop {
         passes += 1;
         run.step(if passes == 1 {
-            "reading from the oldest record"
+            message!("records.reading")
         } else {
-            "a reply was lost, and none can be asked for again: starting over"
+            message!("records.starting_over")
         })
         .await;
         let mut records = Vec::new();
@@ -67,7 +69,7 @@ async fn download(run: &Run, pack: usize) -> Result<String, String> {
         let count = records.len();
         let merge = Query::MergeRecords { pack: run.pack_id(pack).into(), records };
         let merged = run.operations.ask_disk(merge, STORE_WITHIN).await;
-        if let Answer::NewRecords(more) = merged.map_err(|error| error.to_string())? {
+        if let Answer::NewRecords(more) = merged.map_err(|error| error.message())? {
             new += more;
         }
         if passes == PASSES
@@ -77,11 +79,13 @@ async fn download(run: &Run, pack: usize) -> Result<String, String> {
         }
     };
     let (state, message) = match &ended {
-        Ok(()) => (PackState::Read, format!("has {count} records, of which {new} were new")),
-        Err(loss) => (PackState::Unchanged, format!("{loss}; {new} new records were kept")),
+        Ok(()) => (PackState::Read, message!("records.read", total = count, new)),
+        Err(loss) => {
+            (PackState::Unchanged, message!("records.kept", loss = wording::loss(loss), new))
+        }
     };
-    run.report(pack, state, &message);
-    let message = format!("{} {message}", run.pack_label(pack));
+    run.report(pack, state, message.clone());
+    let message = run.about(pack, message);
     if ended.is_ok() { Ok(message) } else { Err(message) }
 }
 
@@ -109,20 +113,20 @@ fn in_utc(time: Timestamp) -> civil::DateTime {
     TimeZone::UTC.to_datetime(time)
 }
 
-async fn set_clocks(run: &Run) -> Result<String, String> {
+async fn set_clocks(run: &Run) -> Result<Message, Message> {
     let mut failures = Vec::new();
     for (done, &pack) in run.packs.iter().enumerate() {
         run.progress(done, run.packs.len());
         if let Err(loss) = set_clock(run, pack).await {
-            run.report(pack, PackState::Unknown, &loss);
-            failures.push(format!("{} {loss}", run.pack_label(pack)));
+            run.report(pack, PackState::Unknown, wording::loss(&loss));
+            failures.push(run.about(pack, wording::loss(&loss)));
         }
     }
     run.progress(run.packs.len(), run.packs.len());
     if failures.is_empty() {
-        Ok("every clock has been read back at the present time, in UTC".into())
+        Ok(message!("clock.all_set"))
     } else {
-        Err(failures.join("; "))
+        Err(message!("text.clauses", clauses = failures))
     }
 }
 
@@ -137,7 +141,7 @@ async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
         [now.month(), now.day(), now.hour(), now.minute(), now.second()].map(i8::cast_unsigned);
     let time = DateTime { year: now.year().cast_unsigned(), month, day, hour, minute, second };
     run.set_changes(pack, vec![Change::new("clock", before.to_string(), time.to_string())]);
-    run.step(format!("setting the clock of {}", run.pack_label(pack))).await;
+    run.step(message!("clock.setting", pack = run.pack_label(pack))).await;
     // Only the reading counts: an acknowledgement may be lost.
     let written = wires.insist(pack, Order::SetClock(time)).await;
     let after = read().await?;
@@ -146,7 +150,7 @@ async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
             if in_utc(run.wall_time()).duration_since(read).as_secs().abs()
                 <= CLOCK_TOLERANCE_S =>
         {
-            run.report(pack, PackState::Changed, format_args!("reads {after}"));
+            run.report(pack, PackState::Changed, message!("clock.reads", time = after.to_string()));
             Ok(())
         }
         _ => Err(written

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use packgate_message::{Message, message};
 use packgate_wire::units::Millis;
 
 use super::{Operation, OperationKind, Operations, SELF, Switching};
@@ -62,12 +63,12 @@ impl Operations {
             }
             let verdict = match operation.kind {
                 OperationKind::Shutdown => self.verdict_on_cut_shutdown(),
-                OperationKind::Push | OperationKind::Undo => Err("the gateway was stopped half way; any pack that it had written is being put back".into()),
-                OperationKind::Upgrade => Err("the gateway was stopped half way. Every pack runs its old firmware or the new: repeat the upgrade".into()),
-                _ => Err("the gateway was stopped before this had ended".into()),
+                OperationKind::Push | OperationKind::Undo => Err(message!("cut_short.push")),
+                OperationKind::Upgrade => Err(message!("cut_short.upgrade")),
+                _ => Err(message!("cut_short.other")),
             };
             operation.end(verdict, self.runtime.wall_time());
-            self.announce(&operation, &operation.message);
+            self.announce(&operation, operation.coded());
             operation.recorded = self.save(&operation, &[]).await.is_ok();
             self.remember(operation);
         }
@@ -99,12 +100,12 @@ impl Operations {
             && power.boot_id != self.boot_id
     }
 
-    fn verdict_on_cut_shutdown(&self) -> Result<String, String> {
+    fn verdict_on_cut_shutdown(&self) -> Result<Message, Message> {
         match self.power().stage {
-            _ if self.is_cold(&self.power()) => Ok("the gateway lost its power with the bank, as expected, so the packs were not read".into()),
-            Stage::Running => Err("the gateway was stopped half way, and has restored the limits: see each pack for where it stands".into()),
-            Stage::Switching => Err("the gateway was stopped while the packs were being switched; it finishes that in a new operation".into()),
-            _ => Err("the gateway was stopped half way, and the bank stays at 0 A until it is woken: see each pack for where it stands".into()),
+            _ if self.is_cold(&self.power()) => Ok(message!("cut_short.lost_power")),
+            Stage::Running => Err(message!("cut_short.limits_restored")),
+            Stage::Switching => Err(message!("cut_short.switching")),
+            _ => Err(message!("cut_short.held")),
         }
     }
 
@@ -126,7 +127,10 @@ impl Operations {
             _ => return,
         };
         if let Err(refusal) = resumed {
-            self.announce_refusal(kind, format!("cannot finish switching the bank: {refusal}"));
+            self.announce_refusal(
+                kind,
+                message!("cut_short.cannot_finish", refusal = refusal.message()),
+            );
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use packgate_message::{Message, message};
 use serde_json::Value;
 
 use super::{Operation, Operations, Push, Switching};
@@ -49,24 +50,28 @@ pub enum Request {
 
 /// Why an operation was not started. Nothing has been written.
 #[derive(Debug, thiserror::Error)]
+#[error("{}", self.message())]
 pub enum Refusal {
-    #[error("{0}")]
-    NotFound(String),
-    #[error(
-        "this gateway never writes to a pack: `read_only` is set in its configuration, or a bus is `listen_only`"
-    )]
+    NotFound(Message),
     ReadOnly,
-    #[error("{0}")]
-    Conflict(String),
-    #[error("{}", .0.join("; "))]
-    Invalid(Vec<String>),
-    #[error("{0}")]
-    Unavailable(String),
+    Conflict(Message),
+    Invalid(Vec<Message>),
+    Unavailable(Message),
 }
 
 impl Refusal {
+    pub fn message(&self) -> Message {
+        match self {
+            Self::NotFound(cause) | Self::Conflict(cause) | Self::Unavailable(cause) => {
+                cause.clone()
+            }
+            Self::ReadOnly => message!("refusal.read_only"),
+            Self::Invalid(clauses) => message!("text.clauses", clauses),
+        }
+    }
+
     pub fn no_such_operation(id: &str) -> Self {
-        Self::NotFound(format!("there is no operation {id:?}: /api/v1/operations lists them"))
+        Self::NotFound(message!("refusal.no_such_operation", id = format!("{id:?}")))
     }
 }
 
@@ -90,9 +95,7 @@ impl Operations {
     }
 
     pub(super) fn reconfiguring() -> Refusal {
-        Refusal::Unavailable(
-            "a changed configuration is being applied: try again in a moment".into(),
-        )
+        Refusal::Unavailable(message!("refusal.reloading"))
     }
 
     async fn start(self: &Rc<Self>, actor: &str, request: Request) -> Result<Operation, Refusal> {
@@ -133,9 +136,7 @@ impl Operations {
     pub(super) fn select(&self, ids: Option<&[String]>) -> Result<Vec<usize>, Refusal> {
         let (state, setup) = (self.state(), self.setup());
         if state.power.is_quiet() {
-            return Err(Refusal::Conflict(
-                "the bank is shut down, and traffic could wake it: wake it first".into(),
-            ));
+            return Err(Refusal::Conflict(message!("refusal.bank_is_down")));
         }
         let unknown = ids.into_iter().flatten().filter(|id| setup.pack_index(id).is_none());
         let unknown: Vec<_> = unknown.map(|id| no_such_pack(id)).collect();
@@ -147,14 +148,12 @@ impl Operations {
         };
         match (unknown.is_empty(), packs.is_empty()) {
             (true, false) => Ok(packs),
-            (true, true) => Err(Refusal::Invalid(vec![
-                "no pack is named: leave `packs` out to mean all".into(),
-            ])),
+            (true, true) => Err(Refusal::Invalid(vec![message!("refusal.no_pack_named")])),
             (false, _) => Err(Refusal::Invalid(unknown)),
         }
     }
 }
 
-fn no_such_pack(id: &str) -> String {
-    format!("there is no pack {id:?}")
+fn no_such_pack(id: &str) -> Message {
+    message!("refusal.no_such_pack", id = format!("{id:?}"))
 }

@@ -1,10 +1,10 @@
 //! One operation under way: its hold on its packs, and its record.
 
-use std::fmt::Display;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use packgate_message::{Message, message};
 use packgate_wire::units::Millis;
 
 use super::record::{Change, OperationKind, OperationState, PackResult, PackState, Progress};
@@ -102,9 +102,11 @@ impl Operations {
                     );
                 if !(outranks && may_wait) {
                     let (pack, title) = (setup.pack_label(pack), other.kind.title());
-                    return Err(Refusal::Conflict(format!(
-                        "{pack} is busy with the {title} {}: try again when that has ended",
-                        other.id
+                    return Err(Refusal::Conflict(message!(
+                        "refusal.busy",
+                        pack,
+                        kind = title,
+                        id = other.id
                     )));
                 }
                 (other.must_yield, free) = (true, false);
@@ -133,18 +135,18 @@ impl Operations {
         self.state().operations.iter().find(|known| known.id == id).map(|it| Operation::clone(it))
     }
 
-    pub(super) fn announce(&self, operation: &Operation, what: &str) {
+    pub(super) fn announce(&self, operation: &Operation, what: Message) {
         let Operation { kind, id, actor, .. } = operation;
         self.runtime.emit(Output::Event(Event {
             kind: *kind,
             has_failed: operation.state == OperationState::Failed,
             pack: if let [only] = &operation.packs[..] { Some(only.pack.clone()) } else { None },
-            message: format!("{} {id} by {actor}: {what}", kind.title()),
+            message: message!("event.operation", kind = kind.title(), id, actor, what),
         }));
     }
 
     /// For an operation that nobody waits for the reply to.
-    pub(super) fn announce_refusal(&self, kind: OperationKind, message: String) {
+    pub(super) fn announce_refusal(&self, kind: OperationKind, message: Message) {
         let refused = Event { kind, has_failed: true, pack: None, message };
         self.runtime.emit(Output::Event(refused));
     }
@@ -158,15 +160,20 @@ impl Run {
         work: impl FnOnce(Rc<Self>) -> F,
     ) -> Result<Operation, Refusal>
     where
-        F: Future<Output = Result<String, String>> + 'static,
+        F: Future<Output = Result<Message, Message>> + 'static,
     {
         let kind = self.kind;
-        let untouched = |&pack| PackResult {
-            message: format!("{} has not been touched", self.pack_label(pack)),
-            pack: self.pack_id(pack).into(),
-            state: PackState::Unchanged,
-            changes: Vec::new(),
+        let untouched = |&pack| {
+            let message = self.about(pack, message!("result.untouched"));
+            PackResult {
+                pack: self.pack_id(pack).into(),
+                state: PackState::Unchanged,
+                message: message.to_string(),
+                message_coded: Some(message),
+                changes: Vec::new(),
+            }
         };
+        let accepted = message!("step.accepted");
         let mut operation = Operation {
             id: self.id.clone(),
             kind,
@@ -174,7 +181,8 @@ impl Run {
             actor: actor.into(),
             started: self.wall_time(),
             finished: None,
-            message: "accepted".into(),
+            message: accepted.to_string(),
+            message_coded: Some(accepted),
             recorded: true,
             progress: None,
             steps: Vec::new(),
@@ -182,13 +190,13 @@ impl Run {
         };
         match self.operations.save(&operation, &[]).await {
             Err(error) if !matches!(kind, OperationKind::Shutdown | OperationKind::Wake) => {
-                let cause = format!("{error}. Nothing is done that cannot be recorded");
+                let cause = message!("refusal.not_recordable", error = error.message());
                 return Err(Refusal::Unavailable(cause));
             }
             saved => operation.recorded = saved.is_ok(),
         }
         self.operations.remember(operation.clone());
-        self.operations.announce(&operation, "started");
+        self.operations.announce(&operation, message!("step.started"));
         let (operations, run) = (self.operations.clone(), Rc::new(self));
         let work = work(run.clone());
         operations.runtime.spawn(async move { run.finish(work.await).await });
@@ -196,15 +204,15 @@ impl Run {
     }
 
     /// Shown as ended only once it is stored and its packs are free, so that the next one can follow at once.
-    async fn finish(&self, result: Result<String, String>) {
+    async fn finish(&self, result: Result<Message, Message>) {
         let Some(mut operation) = self.record() else { return };
         operation.end(result, self.wall_time());
         operation.recorded = self.operations.save(&operation, &[]).await.is_ok();
         if !operation.recorded {
-            operation.message += ". This was not recorded, since the database cannot be written";
+            operation.say(message!("operation.not_recorded", outcome = operation.coded()));
         }
         self.release();
-        self.operations.announce(&operation, &operation.message);
+        self.operations.announce(&operation, operation.coded());
         self.operations.remember(operation);
     }
 
@@ -234,13 +242,13 @@ impl Run {
     }
 
     /// A step that is stored with the next.
-    pub fn note(&self, text: impl Into<String>) {
+    pub fn note(&self, text: Message) {
         let time = self.wall_time();
-        self.change(|operation| operation.step(text.into(), time));
+        self.change(|operation| operation.step(text, time));
     }
 
     /// A record that cannot be stored says so itself, and is not tried again until the end.
-    pub async fn step(&self, text: impl Into<String>) {
+    pub async fn step(&self, text: Message) {
         self.note(text);
         if self.record().is_some_and(|operation| operation.recorded) {
             _ = self.save(&[]).await;
@@ -248,10 +256,15 @@ impl Run {
     }
 
     /// `rest` follows the pack's label in its message.
-    pub fn report(&self, pack: usize, state: PackState, rest: impl Display) {
+    pub fn report(&self, pack: usize, state: PackState, rest: Message) {
         self.change(|operation| {
-            operation.report(self.pack_id(pack), &self.pack_label(pack), state, rest)
+            operation.report(self.pack_id(pack), state, self.about(pack, rest))
         });
+    }
+
+    /// The pack's label, and then `rest`.
+    pub fn about(&self, pack: usize, rest: Message) -> Message {
+        message!("result.of_pack", pack = self.pack_label(pack), rest)
     }
 
     pub fn set_changes(&self, pack: usize, changes: Vec<Change>) {

@@ -50,7 +50,7 @@ impl Operations {
         match self.ask_disk(Query::Operation { id: id.into() }, TIMEOUT).await {
             Ok(Answer::Operation(Some(operation))) => Ok(*operation),
             Ok(_) => Err(Refusal::no_such_operation(id)),
-            Err(error) => Err(Refusal::Unavailable(error.to_string())),
+            Err(error) => Err(Refusal::Unavailable(error.message())),
         }
     }
 

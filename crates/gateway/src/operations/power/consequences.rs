@@ -1,6 +1,7 @@
 //! What to tell somebody before they confirm a shutdown.
 
 use packgate_bus::Ability;
+use packgate_message::{Message, message};
 use serde::Serialize;
 
 use crate::{Stage, State};
@@ -16,6 +17,7 @@ pub struct Consequences {
     pub outage: bool,
     /// What may follow, to be shown before asking for confirmation.
     pub warnings: Vec<String>,
+    pub warnings_coded: Vec<Message>,
 }
 
 impl State {
@@ -31,38 +33,22 @@ impl State {
             .filter(|(pack, _)| setup.protocol(*pack).can(Ability::Switch))
             .all(|(_, seat)| seat.profile.is_some_and(|profile| profile.wakes_on_traffic));
         let warnings = [
-            (outage, "This is an outage: everything that the bank powers goes dark."),
-            (!outage, "The other packs take over the load, within lower limits."),
-            (
-                true,
-                "This is not isolation: a charger or the sunrise turns packs on again. Open the breaker before any work on the wiring.",
-            ),
-            (
-                !outage,
-                "A charge current from the bank turns this pack on again too. That is reported, not prevented.",
-            ),
-            (
-                outage && setup.gateway_on_bank,
-                "The bank powers this gateway: the result cannot be read, and waking takes somebody on site to press a pack's button.",
-            ),
-            (
-                outage && !wakes_remotely,
-                "After 30 s some boards cut their own supply, and may not wake by the data line: somebody may have to press their buttons.",
-            ),
-            (
-                outage && setup.inverters.is_empty(),
-                "No inverter is configured, so nothing is told to stop: switch the loads and chargers off first.",
-            ),
+            (outage, message!("outage.whole_bank")),
+            (!outage, message!("outage.others_take_over")),
+            (true, message!("outage.not_isolation")),
+            (!outage, message!("outage.charge_wakes_pack")),
+            (outage && setup.gateway_on_bank, message!("outage.powers_gateway")),
+            (outage && !wakes_remotely, message!("outage.boards_sleep")),
+            (outage && setup.inverters.is_empty(), message!("outage.no_inverter")),
         ];
+        let warnings =
+            Vec::from_iter(warnings.into_iter().filter_map(|(applies, it)| applies.then_some(it)));
         Consequences {
             shut_down: self.power.stage != Stage::Running,
             read_only: setup.read_only,
             outage,
-            warnings: warnings
-                .into_iter()
-                .filter(|warning| warning.0)
-                .map(|warning| warning.1.into())
-                .collect(),
+            warnings: warnings.iter().map(Message::to_string).collect(),
+            warnings_coded: warnings,
         }
     }
 }

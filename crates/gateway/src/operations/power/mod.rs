@@ -11,13 +11,14 @@ use std::rc::Rc;
 pub use consequences::Consequences;
 use packgate_bank::Topology;
 use packgate_bus::Ability;
+use packgate_message::{Message, message};
 use packgate_wire::pack::Alarm;
 
 use super::record::{Change, OperationKind, PackState};
 use super::run::Run;
 use super::{Operation, Operations, Refusal, SELF};
-use crate::Stage;
 use crate::power::Transition;
+use crate::{Stage, wording};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Switching {
@@ -30,15 +31,15 @@ pub struct Switching {
 
 impl Operations {
     /// Refuses if any of `packs` has a protocol that cannot switch it.
-    fn may_switch(&self, packs: &[usize], advice: &str) -> Result<(), Refusal> {
+    fn may_switch(&self, packs: &[usize], advice: Message) -> Result<(), Refusal> {
         let lack = |&pack: &usize| {
-            let lack = self.setup().protocol(pack).require(Ability::Switch).err()?;
-            Some(format!("{}: {lack}", self.setup().pack_label(pack)))
+            let lack = wording::lack(self.setup().protocol(pack), Ability::Switch)?;
+            Some(message!("problem.in_pack", pack = self.setup().pack_label(pack), fault = lack))
         };
         let lacks: Vec<_> = packs.iter().filter_map(lack).collect();
         match lacks.is_empty() {
             true => Ok(()),
-            false => Err(Refusal::Conflict(format!("{}. {advice}", lacks.join("; ")))),
+            false => Err(Refusal::Conflict(message!("refusal.cannot_switch", lacks, advice))),
         }
     }
 
@@ -50,11 +51,11 @@ impl Operations {
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
         match pack {
-            Some(pack) => self.may_switch(&[pack], "Use its own button or breaker")?,
+            Some(pack) => self.may_switch(&[pack], message!("refusal.use_own_button"))?,
             None if asked.force || asked.accept_packs_left_on => {}
             None => self.may_switch(
                 &self.state().packs_in_service(),
-                "Force the shutdown to stop the inverter and switch the other packs off, and use the button or breaker for the rest",
+                message!("refusal.force_for_the_others"),
             )?,
         }
         let (state, power) = (self.state(), self.power());
@@ -68,9 +69,7 @@ impl Operations {
             pack.filter(|&pack| !power.is_quiet() && !state.is_off(pack) && state.depends_on(pack));
         if let Some(pack) = outage.filter(|_| !asked.accept_outage) {
             let pack = self.setup().pack_label(pack);
-            return Err(Refusal::Conflict(format!(
-                "the bank cannot serve without {pack}, so this is an outage: say so with `accept_outage`"
-            )));
+            return Err(Refusal::Conflict(message!("refusal.outage", pack)));
         }
         let alone = pack.filter(|pack| !is_last(pack) && !power.is_quiet());
         // Whatever stops the whole bank holds every pack, so that no other operation meets it half way.
@@ -95,7 +94,7 @@ impl Operations {
         self.may_write()?;
         let packs = match pack {
             Some(pack) if self.power().is_quiet() && self.state().packs_in_service() != [pack] => {
-                return Err(Refusal::Conflict("the bank is shut down, and traffic for one pack can wake the others: wake the bank".into()));
+                return Err(Refusal::Conflict(message!("refusal.wake_the_bank")));
             }
             Some(pack) => vec![pack],
             None => self.state().packs_in_service(),
@@ -126,19 +125,17 @@ impl Operations {
                 || self.state().packs_in_service() == [pack]
                 || serves && self.state().depends_on(pack))
         {
-            return Err(Refusal::Conflict(format!(
-                "the bank cannot run without {label}: shut it down instead"
-            )));
+            return Err(Refusal::Conflict(message!("refusal.pack_needed", pack = label)));
         }
         let run = self.claim(OperationKind::Service, vec![pack]).await?;
         let work = async move |run: Rc<Run>| {
             let before = run.operations.power().out_for_service.contains(&id);
             let mark = Transition::Service { pack, is_out: out };
             let stored = run.operations.apply_and_store(mark).await;
-            let state = if out { "is out for service" } else { "is in service" };
+            let state = if out { message!("service.out") } else { message!("service.in") };
             run.set_changes(pack, vec![Change::new("out_for_service", before, out)]);
-            run.report(pack, PackState::Changed, state);
-            Ok(format!("{label} {state}{}", until_a_restart(stored)))
+            run.report(pack, PackState::Changed, state.clone());
+            Ok(until_a_restart(run.about(pack, state), stored))
         };
         run.launch(actor, work).await
     }
@@ -162,7 +159,7 @@ impl Operations {
     }
 }
 
-/// What follows a result that could not be `stored`.
-fn until_a_restart(stored: bool) -> &'static str {
-    if stored { "" } else { ", but only until the gateway restarts" }
+/// Qualifies a `result` that could not be `stored`.
+fn until_a_restart(result: Message, stored: bool) -> Message {
+    if stored { result } else { message!("operation.until_a_restart", result) }
 }

@@ -2,6 +2,7 @@
 
 use packgate_bank::Presence;
 use packgate_bus::Ability;
+use packgate_message::{Message, message};
 use packgate_wire::units::{Milliamps, Millis};
 
 use super::unrest::{Sighting, Unrest, unrest};
@@ -12,7 +13,7 @@ use crate::power::Transition;
 use crate::storage::Query;
 use crate::{Power, Stage, State};
 
-type Verdict = Result<String, String>;
+type Verdict = Result<Message, Message>;
 
 /// An inverter has this long to stop.
 const STOP_WITHIN: Millis = Millis::seconds(10);
@@ -33,11 +34,7 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
     match before.stage {
         Stage::Down => {
             packs.iter().for_each(|&pack| {
-                run.report(
-                    pack,
-                    PackState::Unchanged,
-                    "was not asked again, since traffic could wake it",
-                )
+                run.report(pack, PackState::Unchanged, message!("shutdown.not_asked_again"))
             });
             let unread: Vec<_> = packs
                 .iter()
@@ -46,11 +43,8 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 .map(|id| run.setup.label_of(id))
                 .collect();
             return match unread.is_empty() {
-                true => Ok("the bank is already shut down".into()),
-                false => Err(format!(
-                    "the bank is stopped, but {} has not been read as off: wake the bank and shut it down again",
-                    unread.join(", ")
-                )),
+                true => Ok(message!("shutdown.already")),
+                false => Err(message!("shutdown.unconfirmed", packs = unread)),
             };
         }
         Stage::Switching => {}
@@ -66,9 +60,9 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
                 })
                 .filter(|_| !force)
             {
-                return Err(format!(
-                    "{} is marked as out for service but carries current, and would stay on. Nothing was switched: mark it as back first",
-                    run.setup.label_of(id)
+                return Err(message!(
+                    "shutdown.serviced_pack_connected",
+                    pack = run.setup.label_of(id)
                 ));
             }
             stop(run, &needed, force, &before).await?;
@@ -81,7 +75,7 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
     let was_off = |pack: usize| {
         before.stage != Stage::Switching && before.off.contains_key(run.pack_id(pack))
     };
-    asleep.iter().for_each(|&pack| run.report(pack, PackState::Off, "was off already"));
+    asleep.iter().for_each(|&pack| run.report(pack, PackState::Off, message!("shutdown.was_off")));
     let awake: Vec<_> = packs.iter().copied().filter(|pack| !asleep.contains(pack)).collect();
 
     let stuck = switch::turn(run, &awake, false).await;
@@ -92,42 +86,30 @@ pub async fn bank(run: &Run, force: bool) -> Verdict {
         return Err(turn_back(run, &were_on, &before, reasons).await);
     }
     let stored = operations.apply_and_store(Transition::Down { unread: stuck.clone() }).await;
-    let away: String = before
-        .out_for_service
-        .iter()
-        .map(|id| {
-            format!(
-                ". {} is out for service, and was neither switched nor read",
-                run.setup.label_of(id)
-            )
-        })
-        .collect();
-    match stuck.is_empty() {
-        true => Ok(format!(
-            "every pack{} has been read as off, and the bank is shut down{}{away}",
-            if away.is_empty() { "" } else { " in service" },
-            until_a_restart(stored)
-        )),
-        false => {
-            let why = if force { "As this was forced, the" } else { "The" };
-            Err(format!("{reasons}. {why} others stay off and the limits at 0 A"))
-        }
+    if !stuck.is_empty() {
+        return Err(match force {
+            true => message!("shutdown.forced_partly", reasons),
+            false => message!("shutdown.partly", reasons),
+        });
     }
+    let done = match before.out_for_service.is_empty() {
+        true => message!("shutdown.done"),
+        false => message!("shutdown.done_in_service"),
+    };
+    Ok(before.out_for_service.iter().fold(until_a_restart(done, stored), |result, id| {
+        message!("shutdown.passed_over", result, pack = run.setup.label_of(id))
+    }))
 }
 
 /// A pack of a string, or the last that serves: the bank stops, and the other packs stay on.
 pub async fn needed_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     let before = run.operations.power();
-    run.step(format!(
-        "the bank cannot serve without {}, so this is an outage",
-        run.pack_label(pack)
-    ))
-    .await;
+    run.step(message!("shutdown.outage", pack = run.pack_label(pack))).await;
     stop(run, &[pack], force, &before).await?;
     let stored = store(run, &[pack], Stage::Outage).await;
-    turn_one_off(run, pack, &before).await.map(|off| {
-        format!("{off}, and the bank is stopped until it is woken{}", until_a_restart(stored))
-    })
+    turn_one_off(run, pack, &before)
+        .await
+        .map(|off| until_a_restart(message!("shutdown.bank_stopped", off), stored))
 }
 
 /// A parallel pack that the others can stand in for.
@@ -135,13 +117,14 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     let (operations, before) = (&run.operations, run.operations.power());
     let state = run.state();
     if state.was_read_as_off(pack) {
-        run.report(pack, PackState::Off, "was off already");
-        return Ok(format!("{} was off already", run.pack_label(pack)));
+        run.report(pack, PackState::Off, message!("shutdown.was_off"));
+        return Ok(message!("shutdown.pack_was_off", pack = run.pack_label(pack)));
     }
     if !force {
-        check_others_carry_load(&state, pack).map_err(|cause| cause + ". Nothing was switched")?;
+        check_others_carry_load(&state, pack)
+            .map_err(|cause| message!("shutdown.called_off", cause))?;
     }
-    run.step("lowering the limits to what the other packs can carry").await;
+    run.step(message!("shutdown.lowering_limits")).await;
     operations.apply(Transition::Leave(Some(pack)));
     run.sleep(INVERTER_LAG).await;
     let charged = |state: &State| {
@@ -153,20 +136,16 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     };
     if let Some(current) = charged(&run.state()).filter(|_| !force) {
         operations.apply(Transition::Leave(None));
-        run.report(
-            pack,
-            PackState::On,
-            format_args!("is being charged at {current}, which would turn it on again"),
-        );
-        return Err(format!("{}. Nothing was switched", switch::reasons(run, &[pack])));
+        run.report(pack, PackState::On, message!("shutdown.being_charged", current));
+        return Err(message!("shutdown.called_off", cause = switch::reasons(run, &[pack])));
     }
     let stored = store(run, &[pack], before.stage).await;
     turn_one_off(run, pack, &before)
         .await
-        .map(|off| format!("{off}, and is watched{}", until_a_restart(stored)))
+        .map(|off| until_a_restart(message!("shutdown.watched", off), stored))
 }
 
-pub fn check_others_carry_load(state: &State, pack: usize) -> Result<(), String> {
+pub fn check_others_carry_load(state: &State, pack: usize) -> Result<(), Message> {
     let others = state.gateway.packs().iter().enumerate().filter(|(other, readings)| {
         *other != pack
             && readings.readings().status().is_some_and(|status| status.enabled.discharge)
@@ -175,14 +154,14 @@ pub fn check_others_carry_load(state: &State, pack: usize) -> Result<(), String>
         others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
     let load = -state.gateway.totals().current.unwrap_or_default();
     match load > can_give {
-        true => Err(format!("the other packs can give {can_give}, and the load is {load}")),
+        true => Err(message!("shutdown.load_too_large", can_give, load)),
         false => Ok(()),
     }
 }
 
 async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
     let result = match switch::turn(run, &[pack], false).await.is_empty() {
-        true => Ok(format!("{} has been read as off", run.pack_label(pack))),
+        true => Ok(message!("shutdown.pack_off", pack = run.pack_label(pack))),
         false => Err(turn_back(run, &[pack], before, switch::reasons(run, &[pack])).await),
     };
     run.operations.apply(Transition::Leave(None));
@@ -194,42 +173,37 @@ fn is_online(state: &State, pack: usize) -> bool {
 }
 
 /// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
-pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), String> {
+pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), Message> {
     let is_heard =
         |state: &State, pack: usize| state.gateway.packs()[pack].presence() != Presence::Awaited;
     run.wait_until(STOP_WITHIN, |state| needed.iter().all(|&pack| is_heard(state, pack))).await;
     let unheard: Vec<_> =
         needed.iter().copied().filter(|&pack| !is_online(&run.state(), pack)).collect();
-    unheard.iter().for_each(|&pack| {
-        run.report(pack, PackState::Unknown, "does not answer, so it cannot be switched")
-    });
+    unheard
+        .iter()
+        .for_each(|&pack| run.report(pack, PackState::Unknown, message!("shutdown.silent")));
     if !unheard.is_empty() && !force {
-        return Err(format!(
-            "{}. Nothing was switched: force the shutdown, or mark the pack as out for service",
-            switch::reasons(run, &unheard)
-        ));
+        return Err(message!("shutdown.unheard", reasons = switch::reasons(run, &unheard)));
     }
     let watched = Vec::from_iter(
         (0..run.setup.packs.len())
             .filter(|&pack| is_online(&run.state(), pack) && !run.state().was_read_as_off(pack)),
     );
     run.operations.apply_and_store(Transition::Stop).await;
-    run.step("the inverter is told 0 A; waiting for the current to stop").await;
+    run.step(message!("shutdown.waiting_for_current")).await;
 
     let mut unrest = wait_for_calm(run, &watched).await;
     if !force && feeding(&unrest).is_some() {
         unrest = wait_while_evening_out(run, &watched, unrest).await;
     }
-    unrest.iter().for_each(|(pack, unrest)| run.report(*pack, unrest.state(), unrest));
+    unrest.iter().for_each(|(pack, unrest)| run.report(*pack, unrest.state(), unrest.message()));
     let reasons = switch::reasons(run, &unrest.iter().map(|(pack, _)| *pack).collect::<Vec<_>>());
     match (unrest.is_empty(), force) {
-        (true, _) => {
-            run.step("no current flows, no pack feeds another, and no charger is present").await
-        }
-        (false, true) => run.step(format!("going on by force, though {reasons}")).await,
+        (true, _) => run.step(message!("shutdown.at_rest")).await,
+        (false, true) => run.step(message!("step.forced", cause = reasons)).await,
         (false, false) => {
             run.operations.apply_and_store(Transition::CallOff(before.stage)).await;
-            return Err(format!("{reasons}. Nothing was switched, and the limits are restored"));
+            return Err(message!("shutdown.not_calm", reasons));
         }
     }
     Ok(())
@@ -250,11 +224,11 @@ async fn wait_while_evening_out(
 ) -> Vec<(usize, Unrest)> {
     for _ in 0..EVEN_OUT_ROUNDS {
         let Some(before) = feeding(&unrest) else { break };
-        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest));
-        run.step(format!("waiting for the packs to stop feeding each other, at up to {before}"))
-            .await;
+        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest.message()));
+        run.step(message!("shutdown.waiting_for_circulation", current = before)).await;
         let fed = std::mem::replace(&mut unrest, wait_for_calm(run, watched).await);
-        fed.iter().for_each(|(pack, _)| run.report(*pack, PackState::On, "has not been touched"));
+        fed.iter()
+            .for_each(|(pack, _)| run.report(*pack, PackState::On, message!("result.untouched")));
         if feeding(&unrest).is_some_and(|now| now > before.percent(DYING_AWAY_PERCENT)) {
             break;
         }
@@ -300,24 +274,25 @@ async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
         boot_id: run.operations.boot_id.clone(),
         last_seen: state.gateway.last_seen(),
     };
-    run.step("storing the history and the state").await;
+    run.step(message!("shutdown.storing")).await;
     _ = run.operations.ask_disk(Query::FlushHistory, STORE_WITHIN).await;
     run.operations.apply_and_store(switch_off).await
 }
 
 /// Half a bank off would leave the rest with all the load. Returns the operation's last word.
-async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: String) -> String {
-    run.step(format!("{reasons}; switching back on")).await;
+async fn turn_back(run: &Run, packs: &[usize], before: &Power, reasons: Message) -> Message {
+    run.step(message!("shutdown.turning_back", reasons)).await;
     let still_off = switch::turn(run, packs, true).await;
     switch::resume_polling(run, packs, &still_off).await;
     let stage = if before.stage == Stage::Switching { Stage::Running } else { before.stage };
     run.operations.apply_and_store(Transition::CallOff(stage)).await;
     match still_off.is_empty() {
-        true => format!("{reasons}. Everything is on again, and the limits are restored"),
+        true => message!("shutdown.turned_back", reasons),
         false => {
-            format!(
-                "{reasons}. The limits are restored, but {}. Any that cannot be reached is switched on when it answers again",
-                switch::reasons(run, &still_off)
+            message!(
+                "shutdown.turned_back_partly",
+                reasons,
+                failures = switch::reasons(run, &still_off)
             )
         }
     }

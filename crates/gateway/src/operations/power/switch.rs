@@ -1,13 +1,14 @@
 //! Switches packs, and reads until they are so. An acknowledgement says only that the order was heard.
 
 use packgate_bus::{Ability, Loss, Order};
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Alarm, Status};
 use packgate_wire::units::{Direction, Millis};
 
-use crate::State;
 use crate::operations::record::{Change, PackState};
 use crate::operations::run::Run;
 use crate::power::Transition;
+use crate::{State, wording};
 
 /// The switches move within about a second.
 const SETTLE: Millis = Millis(1100);
@@ -17,32 +18,25 @@ const POLLED_WITHIN: Millis = Millis::seconds(6);
 const ROUNDS: usize = 3;
 
 /// Where a pack stands, and the rest of a sentence about it.
-fn describe(read: &Result<Status, Loss>, wanted_on: bool) -> (PackState, String) {
+fn describe(read: &Result<Status, Loss>, wanted_on: bool) -> (PackState, Message) {
     let status = match read {
         Ok(status) => status,
         Err(Loss::Silent) if wanted_on => {
-            return (
-                PackState::Unknown,
-                "does not answer: somebody must press its button on site".into(),
-            );
+            return (PackState::Unknown, message!("switch.silent"));
         }
-        Err(loss) => return (PackState::Unknown, loss.to_string()),
+        Err(loss) => return (PackState::Unknown, wording::loss(loss)),
     };
     let held_open = status
         .alarms
         .stopping(Direction::Discharge)
-        .map_or("something".into(), |alarm| alarm.name().replace('_', " "));
+        .map_or(message!("switch.something"), |alarm| Message::named("alarm", alarm.name()));
     match (status.alarms.contains(Alarm::SwitchedOff), status.enabled.discharge, wanted_on) {
-        (true, false, false) => (PackState::Off, "is off".into()),
-        (true, false, true) => {
-            (PackState::Off, "stays off: somebody must press its button on site".into())
-        }
-        (false, true, true) => (PackState::On, "is on".into()),
-        (false, false, true) => {
-            (PackState::Off, format!("is on, but {held_open} holds its discharge switch open"))
-        }
-        (true, true, true) => (PackState::Off, "conducts, but still reports that it is off".into()),
-        (_, _, false) => (PackState::On, "does not stay off".into()),
+        (true, false, false) => (PackState::Off, message!("result.off")),
+        (true, false, true) => (PackState::Off, message!("switch.stays_off")),
+        (false, true, true) => (PackState::On, message!("result.on")),
+        (false, false, true) => (PackState::Off, message!("switch.held_open", alarm = held_open)),
+        (true, true, true) => (PackState::Off, message!("switch.conducts")),
+        (_, _, false) => (PackState::On, message!("switch.does_not_stay_off")),
     }
 }
 
@@ -62,8 +56,8 @@ pub async fn read(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
     let mut lagging = Vec::new();
     for &pack in packs {
         let (state, message) = describe(&settled_status(run, pack).await, on);
-        let message = match run.setup.protocol(pack).require(Ability::Switch) {
-            Err(lack) if state == PackState::On && !on => format!("stays on, since {lack}"),
+        let message = match wording::lack(run.setup.protocol(pack), Ability::Switch) {
+            Some(lack) if state == PackState::On && !on => message!("switch.stays_on", lack),
             _ => message,
         };
         if state == PackState::Off && run.state().is_off(pack) {
@@ -82,10 +76,10 @@ pub async fn turn(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
         run.report(
             pack,
             PackState::Unknown,
-            format_args!("is being switched {}", if on { "on" } else { "off" }),
+            if on { message!("switch.turning_on") } else { message!("switch.turning_off") },
         );
     }
-    run.step(format!("switching {}", if on { "on" } else { "off" })).await;
+    run.step(if on { message!("step.switching_on") } else { message!("step.switching_off") }).await;
     let mut lagging = packs.to_vec();
     for _ in 0..ROUNDS {
         order(run, &lagging, on).await;
@@ -141,8 +135,8 @@ pub async fn resume_polling(run: &Run, packs: &[usize], stuck: &[usize]) {
 }
 
 /// The messages of `packs`, as one sentence.
-pub fn reasons(run: &Run, packs: &[usize]) -> String {
+pub fn reasons(run: &Run, packs: &[usize]) -> Message {
     let results = run.record().into_iter().flat_map(|operation| operation.packs);
     let named = results.filter(|result| packs.iter().any(|&pack| run.pack_id(pack) == result.pack));
-    named.map(|result| result.message).collect::<Vec<_>>().join("; ")
+    message!("text.clauses", clauses = Vec::from_iter(named.map(|result| result.coded())))
 }

@@ -1,6 +1,7 @@
 //! Why packs would not stay off if they were switched now.
 
 use packgate_bank::Topology;
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Alarm, Flow};
 use packgate_wire::units::{Milliamps, Millivolts};
 
@@ -12,21 +13,27 @@ pub const WAKING: Milliamps = Milliamps(600);
 const IDLE_LOAD: (Milliamps, Milliamps) = (Milliamps::whole(2), Milliamps(200));
 const CHARGER_LIFT: Millivolts = Millivolts(500);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unrest {
-    #[error("still gives {0}: a load does not heed the limit")]
     Loaded(Milliamps),
-    #[error("is still being charged at {0}: a charger does not heed the limit")]
     Charged(Milliamps),
-    #[error("is being charged by the others at {0}")]
     Fed(Milliamps),
-    #[error("has a charger on its terminals")]
     ChargerPresent,
-    #[error("has stopped answering, so nothing shows that its current has stopped")]
     Unheard,
 }
 
 impl Unrest {
+    /// It follows the pack's name.
+    pub fn message(self) -> Message {
+        match self {
+            Self::Loaded(current) => message!("unrest.discharging", current),
+            Self::Charged(current) => message!("unrest.charging", current),
+            Self::Fed(current) => message!("unrest.fed", current),
+            Self::ChargerPresent => message!("unrest.charger"),
+            Self::Unheard => message!("unrest.unheard"),
+        }
+    }
+
     pub fn state(self) -> PackState {
         if self == Self::Unheard { PackState::Unknown } else { PackState::On }
     }

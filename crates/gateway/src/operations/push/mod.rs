@@ -8,6 +8,7 @@ mod write;
 
 use std::rc::Rc;
 
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Alarms, Parameter, Severity};
 use packgate_wire::units::Millis;
 pub use plan::shown_value;
@@ -18,6 +19,7 @@ use super::record::{OperationKind, PackState};
 use super::run::Run;
 use super::{Operation, OperationState, Operations, Refusal};
 use crate::storage::{self, Fingerprint, JournalEntry};
+use crate::wording;
 
 /// New values act within a second. The first pack is watched this long before any other is written.
 const WATCH_FIRST: Millis = Millis(1500);
@@ -64,14 +66,12 @@ impl Operations {
         if !matches!(earlier.kind, OperationKind::Push | OperationKind::Undo)
             || earlier.state != OperationState::Done
         {
-            return Err(Refusal::Conflict(format!(
-                "only a push that is done can be undone, and {id} is not one"
-            )));
+            return Err(Refusal::Conflict(message!("push.not_undoable", id)));
         }
         let changed = earlier.packs.iter().filter(|result| result.state == PackState::Changed);
         let ids: Vec<_> = changed.clone().map(|result| result.pack.clone()).collect();
         if ids.is_empty() {
-            return Err(Refusal::Conflict(format!("the push {id} changed nothing")));
+            return Err(Refusal::Conflict(message!("push.changed_nothing", id)));
         }
         let mut wishes = Vec::new();
         for pack in self.select(Some(&ids))? {
@@ -116,18 +116,18 @@ impl Operations {
         let run = self.claim(kind, wishes.iter().map(|wish| wish.pack).collect()).await?;
         let is_read = |_: &_| self.memory(|memory| memory.journal.is_some());
         if !self.wait_until(storage::TIMEOUT, is_read).await {
-            let cause = "cannot use the database, whose journal has not been read. Nothing is pushed that cannot be journaled";
-            return Err(Refusal::Unavailable(cause.into()));
+            let cause = message!("push.journal_unread");
+            return Err(Refusal::Unavailable(cause));
         }
         let owed = self.memory(|memory| memory.journal.clone().unwrap_or_default());
         if let Some(entry) = owed
             .iter()
             .find(|entry| entry.place(&run.setup).is_some_and(|pack| run.packs.contains(&pack)))
         {
-            return Err(Refusal::Conflict(format!(
-                "{} has yet to be put back after the push {}",
-                self.setup().label_of(&entry.pack),
-                entry.operation
+            return Err(Refusal::Conflict(message!(
+                "push.owed",
+                pack = self.setup().label_of(&entry.pack),
+                id = entry.operation
             )));
         }
         plan::make(&run, &wishes, false).await?;
@@ -138,34 +138,32 @@ impl Operations {
     }
 }
 
-async fn transact(run: &Run, wishes: &[Wish], dry_run: bool) -> Result<String, String> {
-    run.step("reading the packs").await;
+async fn transact(run: &Run, wishes: &[Wish], dry_run: bool) -> Result<Message, Message> {
+    run.step(message!("step.reading")).await;
     let plans = plan::make(run, wishes, true)
         .await
-        .map_err(|refusal| format!("{refusal}. Nothing was written"))?;
+        .map_err(|refusal| message!("operation.wrote_nothing", cause = refusal.message()))?;
     for plan in &plans {
         run.set_changes(plan.pack, plan.shown());
         match plan.changes.len() {
-            0 => run.report(plan.pack, PackState::Unchanged, "has these values already"),
+            0 => run.report(plan.pack, PackState::Unchanged, message!("push.same")),
             count => run.report(
                 plan.pack,
                 PackState::Unchanged,
-                format_args!(
-                    "differs in {count} of the values{}",
-                    counted_trips(run, plan.pack).map_or(String::new(), |trips| format!(
-                        ", and saving them clears its trip counters ({trips})"
-                    ))
-                ),
+                match counted_trips(run, plan.pack) {
+                    None => message!("push.differs", count),
+                    Some(trips) => message!("push.differs_with_trips", count, trips),
+                },
             ),
         }
     }
     let plans: Vec<_> = plans.into_iter().filter(|plan| !plan.changes.is_empty()).collect();
-    let count = format!("{} of {} packs", plans.len(), wishes.len());
+    let (count, total) = (plans.len(), wishes.len());
     if dry_run || plans.is_empty() {
-        return Ok(format!("{count} would change; nothing was written"));
+        return Ok(message!("push.would_change", count, total));
     }
     let mut journaled = Vec::new();
-    let message = format!("{count} changed, and read back");
+    let message = message!("push.done", count, total);
     let pushed = async {
         write_all(run, &plans, &mut journaled).await?;
         commit(run, &message).await
@@ -173,7 +171,7 @@ async fn transact(run: &Run, wishes: &[Wish], dry_run: bool) -> Result<String, S
     match pushed.await {
         Ok(()) => Ok(message),
         Err(cause) => {
-            run.step(format!("{cause}; putting back what was written")).await;
+            run.step(message!("push.putting_back", cause)).await;
             let mut stranded = Vec::new();
             for (pack, entry) in journaled.iter().rev() {
                 stranded.extend(
@@ -182,11 +180,8 @@ async fn transact(run: &Run, wishes: &[Wish], dry_run: bool) -> Result<String, S
                 );
             }
             Err(match stranded.is_empty() {
-                true => format!("{cause}. Every pack is as it was"),
-                false => format!(
-                    "{cause}. {} could not be put back yet, which is tried for as long as it takes",
-                    stranded.join(", ")
-                ),
+                true => message!("push.all_put_back", cause),
+                false => message!("push.some_owed", cause, packs = stranded),
             })
         }
     }
@@ -196,14 +191,14 @@ async fn write_all(
     run: &Run,
     plans: &[Plan],
     journaled: &mut Vec<(usize, JournalEntry)>,
-) -> Result<(), String> {
+) -> Result<(), Message> {
     let wires = run.wires();
     for (done, plan) in plans.iter().enumerate() {
         let (pack, label) = (plan.pack, run.pack_label(plan.pack));
-        let failed = |cause: &dyn std::fmt::Display| format!("{label} {cause}");
+        let failed = |loss| run.about(pack, wording::loss(&loss));
         run.progress(done, plans.len());
-        let tripped_before = protections(run, pack).await.map_err(|loss| failed(&loss))?;
-        let gauge = wires.gauge(pack).await.map_err(|loss| failed(&loss))?;
+        let tripped_before = protections(run, pack).await.map_err(failed)?;
+        let gauge = wires.gauge(pack).await.map_err(failed)?;
         let old = |&(parameter, _): &(Parameter, i32)| {
             Some((parameter.name().into(), plan.old.get(parameter)?))
         };
@@ -217,39 +212,38 @@ async fn write_all(
             fingerprint: Some(Fingerprint::of(&run.state(), plan)),
         };
         journaled.push((pack, entry.clone()));
-        run.operations.journal(&entry).await.map_err(|error| error.to_string())?;
-        run.report(pack, PackState::Unknown, "is being written");
-        let cleared = counted_trips(run, pack)
-            .map(|trips| format!(", which clears its trip counters ({trips})"));
-        run.note(format!("writing {label}{}", cleared.unwrap_or_default()));
-        run.save(&[]).await.map_err(|error| error.to_string())?;
+        run.operations.journal(&entry).await.map_err(|error| error.message())?;
+        run.report(pack, PackState::Unknown, message!("push.being_written"));
+        run.note(match counted_trips(run, pack) {
+            None => message!("push.writing", pack = label),
+            Some(trips) => message!("push.writing_with_trips", pack = label, trips),
+        });
+        run.save(&[]).await.map_err(|error| error.message())?;
 
         write::values(wires, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
             .await
-            .map_err(|loss| failed(&loss))?;
-        write::capacity(run, pack, gauge.full, gauge.remaining)
-            .await
-            .map_err(|loss| failed(&loss))?;
+            .map_err(failed)?;
+        write::capacity(run, pack, gauge.full, gauge.remaining).await.map_err(failed)?;
         if done == 0 {
             run.sleep(WATCH_FIRST).await;
-            let tripped =
-                protections(run, pack).await.map_err(|loss| failed(&loss))? - tripped_before;
+            let tripped = protections(run, pack).await.map_err(failed)? - tripped_before;
             if let Some(alarm) = tripped.iter().next() {
-                return Err(failed(&format_args!("has tripped on {alarm} with the new values")));
+                return Err(run.about(pack, message!("push.tripped", alarm)));
             }
         }
-        run.report(pack, PackState::Changed, "has been read back with the new values");
+        run.report(pack, PackState::Changed, message!("push.written"));
     }
     run.progress(plans.len(), plans.len());
     Ok(())
 }
 
 /// The trip counters that are not at zero. A save clears them, so the operation's record keeps them.
-fn counted_trips(run: &Run, pack: usize) -> Option<String> {
+fn counted_trips(run: &Run, pack: usize) -> Option<Vec<Message>> {
     let trips = run.state().gateway.packs()[pack].readings().trips()?;
     let counted = trips.iter().filter(|&(_, count)| count > 0);
-    let counted: Vec<_> = counted.map(|(alarm, count)| format!("{alarm} {count}")).collect();
-    (!counted.is_empty()).then(|| counted.join(", "))
+    let counted: Vec<_> =
+        counted.map(|(alarm, count)| message!("push.trips", alarm, count)).collect();
+    (!counted.is_empty()).then_some(counted)
 }
 
 async fn protections(run: &Run, pack: usize) -> Result<Alarms, packgate_bus::Loss> {
@@ -264,9 +258,9 @@ async fn protections(run: &Run, pack: usize) -> Result<Alarms, packgate_bus::Los
 }
 
 /// The push stands from the moment that its record says done and its journal is gone, which is one commit.
-async fn commit(run: &Run, message: &str) -> Result<(), String> {
+async fn commit(run: &Run, message: &Message) -> Result<(), Message> {
     let Some(mut done) = run.record() else { return Ok(()) };
-    done.end(Ok(message.into()), run.wall_time());
+    done.end(Ok(message.clone()), run.wall_time());
     let all: Vec<_> = done.packs.iter().map(|result| result.pack.clone()).collect();
-    run.operations.save(&done, &all).await.map_err(|error| error.to_string())
+    run.operations.save(&done, &all).await.map_err(|error| error.message())
 }

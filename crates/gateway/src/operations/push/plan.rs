@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use packgate_bank::{Presence, Review};
 use packgate_bus::Ability;
+use packgate_message::{Message, message};
 use packgate_wire::pack::{Parameter, Parameters, Quantity, Unit};
 use serde_json::Value;
 
-use crate::State;
 use crate::operations::Refusal;
 use crate::operations::record::Change;
 use crate::operations::run::Run;
+use crate::{State, wording};
 
 /// Beyond any parameter's range, and within what its steps can count.
 const MAX_VALUE: f64 = 1e6;
@@ -58,7 +59,7 @@ pub fn shown_value(quantity: Quantity) -> Value {
 }
 
 /// From the API's names and units. The error has a reason for each value that is wrong.
-pub fn parse(values: &Named) -> Result<Values, Vec<String>> {
+pub fn parse(values: &Named) -> Result<Values, Vec<Message>> {
     let (mut parsed, mut reasons) = (Vec::new(), Vec::new());
     for (name, value) in values {
         match parse_one(name, value) {
@@ -66,34 +67,32 @@ pub fn parse(values: &Named) -> Result<Values, Vec<String>> {
             Err(reason) => reasons.push(reason),
         }
     }
-    reasons.extend(
-        (reasons.is_empty() && parsed.is_empty()).then(|| "`values` names no setting".into()),
-    );
+    reasons.extend((reasons.is_empty() && parsed.is_empty()).then(|| message!("push.no_values")));
     if reasons.is_empty() { Ok(parsed) } else { Err(reasons) }
 }
 
-fn parse_one(name: &str, value: &Value) -> Result<(Parameter, i32), String> {
+fn parse_one(name: &str, value: &Value) -> Result<(Parameter, i32), Message> {
     let Some(parameter) = Parameter::named(name) else {
         let name: String = name.chars().take(60).collect();
         let likeness = |known: &&str| strsim::jaro_winkler(&name, known);
         let known = Parameter::ALL.iter().map(|parameter| parameter.name());
         let nearest = known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
-        return Err(format!("there is no parameter {name:?}: the nearest is {nearest}"));
+        return Err(message!("push.no_such_parameter", name = format!("{name:?}"), nearest));
     };
     if parameter.unit() == Unit::Switch {
         return value
             .as_bool()
             .map(|on| (parameter, on.into()))
-            .ok_or_else(|| format!("{name} must be true or false"));
+            .ok_or_else(|| message!("push.not_a_switch", name));
     }
     let number = value
         .as_f64()
         .filter(|number| number.abs() <= MAX_VALUE)
-        .ok_or_else(|| format!("{name} must be a number within its range"))?;
+        .ok_or_else(|| message!("push.not_a_number", name))?;
     let steps = number * f64::from(parameter.unit().steps());
     match (steps - steps.round()).abs() < 1e-6 {
         true => Ok((parameter, steps.round() as i32)),
-        false => Err(format!("{name} = {number} is finer than a pack can hold")),
+        false => Err(message!("push.too_fine", name, number)),
     }
 }
 
@@ -104,22 +103,18 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
         run.progress(done, wishes.len());
         let (label, state) = (run.pack_label(wish.pack), run.state());
         if state.gateway.packs()[wish.pack].presence() == Presence::Lost {
-            return Err(Refusal::Conflict(format!(
-                "{label} is not online: leave it out, or mark it as out for service"
-            )));
+            return Err(Refusal::Conflict(message!("push.offline", pack = label)));
         }
-        if let Err(lack) = run.setup.protocol(wish.pack).require(Ability::ReadParameters) {
-            return Err(Refusal::Conflict(format!("{label}: {lack}. Leave it out")));
+        if let Some(lack) = wording::lack(run.setup.protocol(wish.pack), Ability::ReadParameters) {
+            return Err(Refusal::Conflict(message!("push.unable", pack = label, lack)));
         }
-        let (old, frame) = match state.details[wish.pack].parameters.as_deref().filter(|_| !afresh)
-        {
-            Some(known) => (known.clone(), Vec::new()),
-            None => run
-                .wires()
-                .parameters(wish.pack)
-                .await
-                .map_err(|loss| Refusal::Conflict(format!("{label} {loss}")))?,
-        };
+        let (old, frame) =
+            match state.details[wish.pack].parameters.as_deref().filter(|_| !afresh) {
+                Some(known) => (known.clone(), Vec::new()),
+                None => run.wires().parameters(wish.pack).await.map_err(|loss| {
+                    Refusal::Conflict(run.about(wish.pack, wording::loss(&loss)))
+                })?,
+            };
         let changes = wish
             .values
             .iter()
@@ -130,21 +125,21 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
     }
     run.progress(wishes.len(), wishes.len());
     // Packs that are alike have the same reasons, which are given once.
-    let (state, mut reasons) = (run.state(), BTreeMap::<String, Vec<String>>::new());
+    let (state, mut reasons) = (run.state(), BTreeMap::new());
     for (wish, plan) in wishes.iter().zip(&plans) {
-        objections(&state, wish, plan)
-            .into_iter()
-            .for_each(|reason| reasons.entry(reason).or_default().push(run.pack_label(plan.pack)));
+        for reason in objections(&state, wish, plan) {
+            let (_, packs) = reasons.entry(reason.to_string()).or_insert((reason, Vec::new()));
+            packs.push(run.pack_label(plan.pack));
+            packs.dedup();
+        }
     }
-    reasons.values_mut().for_each(Vec::dedup);
-    let reasons: Vec<_> = reasons
-        .into_iter()
-        .map(|(reason, packs)| format!("{reason} ({})", packs.join(", ")))
-        .collect();
+    let reasons =
+        reasons.into_values().map(|(reason, packs)| message!("push.objection", reason, packs));
+    let reasons = Vec::from_iter(reasons);
     if reasons.is_empty() { Ok(plans) } else { Err(Refusal::Invalid(reasons)) }
 }
 
-fn objections(state: &State, wish: &Wish, plan: &Plan) -> Vec<String> {
+fn objections(state: &State, wish: &Wish, plan: &Plan) -> Vec<Message> {
     let (setup, new) = (&state.setup, plan.old.with(&plan.changes));
     let seat = &setup.packs[plan.pack];
     let review = Review {
@@ -154,41 +149,39 @@ fn objections(state: &State, wish: &Wish, plan: &Plan) -> Vec<String> {
         board_ranges: seat.profile.map_or(&[], |profile| profile.ranges),
         readings: state.gateway.packs()[plan.pack].readings(),
     };
-    let mut reasons: Vec<String> = match &wish.replaces {
-        None => review.objections().map(|objection| objection.to_string()).collect(),
+    let mut reasons: Vec<Message> = match &wish.replaces {
+        None => review.objections().map(|objection| wording::objection(&objection)).collect(),
         // The pack has lived with these values, so only the present can speak against them.
         Some(replaced) => {
             let moved = replaced.iter().filter(|&&(parameter, value)| {
                 plan.old.get(parameter) != Some(value)
                     && plan.changes.iter().any(|change| change.0 == parameter)
             });
-            let moved = moved.map(|(parameter, _)| {
-                format!("{} has been changed again since that push", parameter.name())
-            });
-            review.trips().map(|objection| objection.to_string()).chain(moved).collect()
+            let moved =
+                moved.map(|(parameter, _)| message!("push.changed_since", name = parameter.name()));
+            review.trips().map(|objection| wording::objection(&objection)).chain(moved).collect()
         }
     };
     let unguarded = review.guards_switched_off().filter(|_| !wish.accept_unguarded);
-    reasons.extend(unguarded.map(|guard| {
-        format!("{} guards the cells: say `accept_unguarded` to switch it off", guard.name())
-    }));
+    reasons.extend(unguarded.map(|guard| message!("push.unguarded", name = guard.name())));
     let (valid, protocol) = (reasons.is_empty(), setup.buses[seat.bus].line.protocol);
     if let Some(lack) =
-        protocol.require(Ability::WriteParameters).err().filter(|_| !plan.changes.is_empty())
+        wording::lack(protocol, Ability::WriteParameters).filter(|_| !plan.changes.is_empty())
     {
         return vec![lack];
     }
     for &(parameter, value) in &plan.changes {
         let (asked, nearest) = (Quantity { parameter, value }, protocol.nearest(parameter, value));
         if plan.old.get(parameter).is_none() {
-            reasons.push(format!("the pack has no {}", parameter.name()));
+            reasons.push(message!("push.lacks_parameter", name = parameter.name()));
         } else if !protocol.writes(parameter) {
-            reasons.push(format!("{} can only be read over {}", parameter.name(), protocol.name()));
-        } else if valid && nearest != value {
-            reasons.push(format!(
-                "{asked} is finer than the pack can hold: the nearest is {}",
-                asked.at(nearest)
+            reasons.push(message!(
+                "push.read_only_parameter",
+                name = parameter.name(),
+                protocol = protocol.name()
             ));
+        } else if valid && nearest != value {
+            reasons.push(message!("push.too_fine_for_pack", asked, nearest = asked.at(nearest)));
         }
     }
     reasons

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use packgate_bank::Presence;
 use packgate_bus::Loss;
+use packgate_message::message;
 use packgate_wire::pack::Parameter;
 use packgate_wire::units::{MilliampHours, Millis};
 
@@ -14,6 +15,7 @@ use crate::operations::record::{OperationKind, PackResult, PackState};
 use crate::operations::run::Run;
 use crate::runtime::until;
 use crate::storage::JournalEntry;
+use crate::wording;
 
 const LOOK_EVERY: Millis = Millis::seconds(1);
 /// A pack that answers but cannot be put back is tried again after this, so as not to wear out its flash.
@@ -32,17 +34,13 @@ pub enum When {
 pub async fn pack(run: &Run, pack: usize, entry: &JournalEntry, when: When) -> bool {
     let restored = restore(run, pack, entry, when).await;
     let (state, rest) = match &restored {
-        Ok(true) => (PackState::Restored, "has been read back with its old values".into()),
-        Ok(false) => (
-            PackState::Unknown,
-            "is no longer the pack that was written, or has been changed since, and is left alone. The one that was written may still hold the new values".into(),
-        ),
-        Err(loss) => (
-            PackState::Unknown,
-            format!("{loss}; it may hold the new values until it can be put back"),
-        ),
+        Ok(true) => (PackState::Restored, message!("push.restored")),
+        Ok(false) => (PackState::Unknown, message!("push.left_alone")),
+        Err(loss) => {
+            (PackState::Unknown, message!("push.may_hold_new_values", loss = wording::loss(loss)))
+        }
     };
-    run.change(|push| push.report(&entry.pack, &run.pack_label(pack), state, rest));
+    run.change(|push| push.report(&entry.pack, state, run.about(pack, rest)));
     let settled = if restored.is_ok() { std::slice::from_ref(&entry.pack) } else { &[] };
     _ = run.save(settled).await;
     restored.is_ok()
@@ -138,15 +136,13 @@ impl Operations {
         let is_open =
             |it: &&PackResult| matches!(it.state, PackState::Unknown | PackState::Changed);
         let ended = match push.packs.iter().filter(is_open).find(|it| it.pack == entry.pack) {
-            Some(left_alone) => left_alone.message.clone(),
-            None => format!("{} has now been put back", entry.pack),
+            Some(left_alone) => left_alone.coded(),
+            None => message!("push.put_back_late", pack = entry.pack),
         };
-        self.announce(&push, &ended);
+        self.announce(&push, ended.clone());
         match push.packs.iter().find(is_open) {
             Some(_) => run.note(ended),
-            None => {
-                run.note(format!("the push did not finish; {ended}, and every pack is as it was"))
-            }
+            None => run.note(message!("push.all_put_back_late", ended)),
         }
         run.save(&[]).await.is_ok()
     }

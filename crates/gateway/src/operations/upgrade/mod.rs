@@ -6,13 +6,14 @@ mod transfer;
 use std::rc::Rc;
 
 use packgate_bus::{Ability, Loss, Order, Outcome};
+use packgate_message::{Message, message};
 use packgate_wire::upgrade::{self, Header, Reply, Request, Standing};
 
 use super::record::{Change, OperationKind, PackState};
 use super::run::Run;
 use super::{Operation, Operations, Refusal};
-use crate::Stage;
 use crate::operations::wires::unexpected;
+use crate::{Stage, wording};
 
 /// What a pack says of its firmware.
 #[derive(Clone, Copy)]
@@ -40,8 +41,12 @@ impl Operations {
         accept_outage: bool,
     ) -> Result<Operation, Refusal> {
         self.may_write()?;
-        let header = Header::of(&image)
-            .map_err(|error| Refusal::Invalid(vec![format!("the image is refused: {error}")]))?;
+        let header = Header::of(&image).map_err(|error| {
+            Refusal::Invalid(vec![message!(
+                "upgrade.image_refused",
+                error = wording::image_error(error)
+            )])
+        })?;
         let packs = self.select(ids)?;
         if let Some(cause) =
             packs.iter().find_map(|&pack| self.objection_to_restart(pack, accept_outage))
@@ -53,23 +58,20 @@ impl Operations {
         run.launch(actor, async move |run: Rc<_>| upgrade.carry_out(&run).await).await
     }
 
-    fn objection_to_restart(&self, pack: usize, accept_outage: bool) -> Option<String> {
+    fn objection_to_restart(&self, pack: usize, accept_outage: bool) -> Option<Message> {
         let (power, label) = (self.power(), self.setup().pack_label(pack));
         if power.stage != Stage::Running || power.off.contains_key(self.setup().pack_id(pack)) {
-            return Some(format!(
-                "{label} or its bank is shut down, and a restart would switch it on: wake it first"
-            ));
+            return Some(message!("upgrade.shut_down", pack = label));
         }
-        (!accept_outage && self.state().depends_on(pack)).then(|| {
-            format!("the bank cannot serve while {label} restarts, so this is an outage: say so with `accept_outage`")
-        })
+        (!accept_outage && self.state().depends_on(pack))
+            .then(|| message!("upgrade.outage_unaccepted", pack = label))
     }
 }
 
 impl Upgrade {
-    async fn carry_out(&self, run: &Run) -> Result<String, String> {
-        let Header { target, version, .. } = self.header;
-        run.step(format!("the image is version {version} for {target}; asking the packs")).await;
+    async fn carry_out(&self, run: &Run) -> Result<Message, Message> {
+        let (target, version) = (self.header.target.to_string(), self.header.version.to_string());
+        run.step(message!("upgrade.asking", version, target)).await;
         let fit = self.survey(run).await?;
         let mut progress = transfer::Progress::new(
             fit.iter().map(|&(_, installed)| self.bytes_for(installed)).sum(),
@@ -77,33 +79,33 @@ impl Upgrade {
         let mut upgraded = 0;
         for &(pack, installed) in &fit {
             if self.bytes_for(installed) == 0 {
-                run.report(pack, PackState::Read, format_args!("runs version {version} already"));
+                run.report(pack, PackState::Read, message!("upgrade.current", version));
                 continue;
             }
             let was = installed.running.version.to_string();
-            run.set_changes(pack, vec![Change::new("firmware", was, version.to_string())]);
+            run.set_changes(pack, vec![Change::new("firmware", was, version.clone())]);
             // What fails on one pack would fail on the next, so the rest are left alone.
             if let Err((state, cause)) = self.install(run, pack, installed, &mut progress).await {
                 if state == PackState::Unchanged {
                     run.set_changes(pack, Vec::new());
                 }
-                run.report(pack, state, &cause);
-                return Err(format!(
-                    "{} {cause}. Upgraded before it: {upgraded}; the rest are as they were",
-                    run.pack_label(pack)
+                run.report(pack, state, cause.clone());
+                return Err(message!(
+                    "upgrade.failed",
+                    pack = run.pack_label(pack),
+                    cause,
+                    upgraded
                 ));
             }
-            run.report(
-                pack,
-                PackState::Changed,
-                format_args!("runs version {version}, and has confirmed it"),
-            );
+            run.report(pack, PackState::Changed, message!("upgrade.confirmed", version));
             upgraded += 1;
         }
-        Ok(format!(
-            "{} of {} packs run version {version}; upgraded now: {upgraded}",
-            fit.len(),
-            run.packs.len()
+        Ok(message!(
+            "upgrade.done",
+            running = fit.len(),
+            total = run.packs.len(),
+            version,
+            upgraded
         ))
     }
 
@@ -120,7 +122,7 @@ impl Upgrade {
     }
 
     /// The packs that the image is for. Nothing is written until every pack has been asked.
-    async fn survey(&self, run: &Run) -> Result<Vec<(usize, Installed)>, String> {
+    async fn survey(&self, run: &Run) -> Result<Vec<(usize, Installed)>, Message> {
         let (mut fit, mut unfit, mut unheard) = (Vec::new(), Vec::new(), Vec::new());
         for &pack in &run.packs {
             let (list, cause) = match own_firmware(run, pack).await {
@@ -128,17 +130,15 @@ impl Upgrade {
                     fit.push((pack, installed));
                     continue;
                 }
-                Ok(Some(Installed { running, .. })) => {
-                    (&mut unfit, format!("is a {}, which the image is not for", running.target))
-                }
-                Ok(None) => (
+                Ok(Some(Installed { running, .. })) => (
                     &mut unfit,
-                    "runs its maker's firmware, which packgate does not replace".into(),
+                    message!("upgrade.other_board", board = running.target.to_string()),
                 ),
-                Err(loss) => (&mut unheard, loss.to_string()),
+                Ok(None) => (&mut unfit, message!("upgrade.makers_firmware")),
+                Err(loss) => (&mut unheard, wording::loss(&loss)),
             };
-            run.report(pack, PackState::Unchanged, &cause);
-            list.push(format!("{} {cause}", run.pack_label(pack)));
+            run.report(pack, PackState::Unchanged, cause.clone());
+            list.push(run.about(pack, cause));
         }
         if self.is_named || fit.is_empty() {
             unheard.extend(unfit);
@@ -146,7 +146,10 @@ impl Upgrade {
         if unheard.is_empty() {
             Ok(fit)
         } else {
-            Err(format!("{}. Nothing was written", unheard.join("; ")))
+            Err(message!(
+                "operation.wrote_nothing",
+                cause = message!("text.clauses", clauses = unheard)
+            ))
         }
     }
 
@@ -157,33 +160,37 @@ impl Upgrade {
         pack: usize,
         before: Installed,
         progress: &mut transfer::Progress,
-    ) -> Result<(), (PackState, String)> {
+    ) -> Result<(), (PackState, Message)> {
         let ((core, annex), label) =
             (self.image.split_at(self.header.core.length as usize), run.pack_label(pack));
         if !self.is_running(before) {
-            let unchanged = |cause| {
+            let unchanged = |cause: Message| {
                 (
                     PackState::Unchanged,
-                    format!("still runs version {}: it {cause}", before.running.version),
+                    message!(
+                        "upgrade.still_old",
+                        version = before.running.version.to_string(),
+                        cause
+                    ),
                 )
             };
-            run.step(format!("sending the image to {label}, which goes on working")).await;
+            run.step(message!("upgrade.sending", pack = label)).await;
             transfer::send(run, pack, Request::Begin(self.header), core, progress)
                 .await
-                .map_err(|loss| unchanged(loss.to_string()))?;
+                .map_err(|loss| unchanged(wording::loss(&loss)))?;
             if let Some(cause) = run.operations.objection_to_restart(pack, self.accept_outage) {
-                return Err(unchanged(format!("was not restarted, since {cause}")));
+                return Err(unchanged(message!("upgrade.not_restarted", cause)));
             }
             restart::make_room(run, pack)
                 .await
-                .map_err(|cause| unchanged(format!("was not restarted, since {cause}")))?;
+                .map_err(|cause| unchanged(message!("upgrade.not_restarted", cause)))?;
             let tried = restart::restart(run, pack, self.header).await;
             restart::give_back(run).await;
             tried?;
         }
-        run.step(format!("sending {label} the part that it needs as a master")).await;
+        run.step(message!("upgrade.sending_master_part", pack = label)).await;
         transfer::send(run, pack, Request::BeginAnnex, annex, progress).await.map_err(|loss| {
-            (PackState::Changed, format!("runs the new version, but cannot be a master until the upgrade is repeated: it {loss}"))
+            (PackState::Changed, message!("upgrade.no_master", loss = wording::loss(&loss)))
         })
     }
 }

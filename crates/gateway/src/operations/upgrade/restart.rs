@@ -1,16 +1,17 @@
 //! The only part of an upgrade in which a pack is away: its restart into the new image.
 
 use packgate_bank::Presence;
+use packgate_message::{Message, message};
 use packgate_wire::pack::Alarm;
 use packgate_wire::units::Millis;
 use packgate_wire::upgrade::{Header, Request, Standing};
 
 use super::{Installed, ask, installed};
-use crate::State;
 use crate::operations::power::shutdown::{INVERTER_LAG, check_others_carry_load, stop};
 use crate::operations::record::PackState;
 use crate::operations::run::Run;
 use crate::power::Transition;
+use crate::{State, wording};
 
 const LOOK_EVERY: Millis = Millis::seconds(1);
 /// By then a pack has left the old firmware, if it heard the order.
@@ -20,16 +21,15 @@ const BACK_WITHIN: Millis = Millis::seconds(6 * 60);
 const PRECHARGED_WITHIN: Millis = Millis::seconds(10);
 
 /// Lowers the limits to what the bank allows without this pack, which may be nothing.
-pub async fn make_room(run: &Run, pack: usize) -> Result<(), String> {
+pub async fn make_room(run: &Run, pack: usize) -> Result<(), Message> {
     let (operations, label) = (&run.operations, run.pack_label(pack));
     let is_outage = operations.state().depends_on(pack);
     if is_outage {
-        run.step(format!("the bank cannot serve while {label} restarts, so this is an outage"))
-            .await;
+        run.step(message!("upgrade.outage", pack = label)).await;
         stop(run, &[pack], false, &operations.power()).await?;
     } else {
         check_others_carry_load(&run.state(), pack)?;
-        run.step(format!("lowering the limits to what the bank allows without {label}")).await;
+        run.step(message!("upgrade.lowering_limits", pack = label)).await;
     }
     operations.apply(Transition::Restart(pack));
     if !is_outage {
@@ -43,22 +43,15 @@ pub async fn give_back(run: &Run) {
 }
 
 /// The error is where the pack stands, and the rest of a sentence about it.
-pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (PackState, String)> {
-    run.report(
-        pack,
-        PackState::Unknown,
-        "is restarting; if it stays on the old version, repeat the upgrade",
-    );
-    run.step(format!("restarting {}", run.pack_label(pack))).await;
+pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (PackState, Message)> {
+    run.report(pack, PackState::Unknown, message!("upgrade.is_restarting"));
+    run.step(message!("upgrade.restarting", pack = run.pack_label(pack))).await;
     // It may have gone before its reply was through, so only what it says afterwards counts.
     let (ordered, since) = (ask(run, pack, Request::Install).await, run.now());
     let result = loop {
         run.sleep(LOOK_EVERY).await;
         if run.must_yield() {
-            return Err((
-                PackState::Unknown,
-                "was left in its restart, since it is needed for a shutdown or a wake".into(),
-            ));
+            return Err((PackState::Unknown, message!("upgrade.left_restarting")));
         }
         let is_heard = run.state().gateway.packs()[pack].presence() == Presence::Online;
         match if is_heard { installed(run, pack).await.ok() } else { None } {
@@ -66,28 +59,22 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
                 break Ok(());
             }
             Some(Installed { running, standing: Standing::RolledBack, .. }) => {
-                let version = running.version;
-                break Err((
-                    PackState::Restored,
-                    format!(
-                        "is back on version {version}, since the new firmware did not confirm itself. It cannot be a master until an upgrade succeeds, to that version too"
-                    ),
-                ));
+                let version = running.version.to_string();
+                break Err((PackState::Restored, message!("upgrade.rolled_back", version)));
             }
             Some(Installed { running, .. })
                 if running != header && run.now() - since > GONE_WITHIN =>
             {
-                let cause = ordered.err().map_or("did not restart".into(), |loss| loss.to_string());
+                let cause = ordered
+                    .err()
+                    .map_or(message!("upgrade.did_not_restart"), |loss| wording::loss(&loss));
                 break Err((
                     PackState::Unchanged,
-                    format!("still runs version {}: it {cause}", running.version),
+                    message!("upgrade.still_old", version = running.version.to_string(), cause),
                 ));
             }
             _ if run.now() - since > BACK_WITHIN => {
-                return Err((
-                    PackState::Unknown,
-                    "has not come back from its restart: somebody must look at it on site".into(),
-                ));
+                return Err((PackState::Unknown, message!("upgrade.not_back")));
             }
             _ => {}
         }
