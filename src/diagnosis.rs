@@ -52,7 +52,7 @@ impl Examiner {
         let lines = lines.map(|(bus, state)| (bus.name.as_str(), state.health.counters));
         let (packs, lines) = (&packs.collect::<Vec<_>>(), &lines.collect::<Vec<_>>());
         self.diagnosis.observe(&Observation {
-            bank: &snapshot.gateway,
+            bank: &snapshot.bank,
             now: snapshot.at,
             wall_ms,
             packs,

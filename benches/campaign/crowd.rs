@@ -12,7 +12,7 @@ use crate::Scale;
 use crate::arena::Arena;
 use crate::harness::send;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 const BETWEEN_CONNECTIONS: Duration = Duration::from_millis(500);
 
 /// What a client does with one connection, until the time given at the latest.
@@ -59,8 +59,8 @@ fn trickle(stream: &mut TcpStream, start: &str, end: Instant) -> io::Result<()> 
 fn connect(daemon: SocketAddr) -> io::Result<TcpStream> {
     let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
     socket.bind(&SocketAddr::from(([127, 0, 0, 2], 0)).into())?;
-    socket.connect_timeout(&daemon.into(), PATIENCE)?;
-    socket.set_read_timeout(Some(PATIENCE)).and(socket.set_write_timeout(Some(PATIENCE)))?;
+    socket.connect_timeout(&daemon.into(), TIMEOUT)?;
+    socket.set_read_timeout(Some(TIMEOUT)).and(socket.set_write_timeout(Some(PATIENCE)))?;
     Ok(socket.into())
 }
 

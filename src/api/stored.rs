@@ -31,7 +31,7 @@ const DEFAULT_RANGE: SignedDuration = SignedDuration::from_hours(24);
 const DEFAULT_ENERGY_DAYS: i64 = 31;
 const MAX_STEP: Duration = Duration::from_hours(24 * 366);
 /// How long a query waits for its turn.
-const PATIENCE: Duration = Duration::from_secs(2);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -171,7 +171,7 @@ fn parse_step(text: &str) -> Option<Duration> {
 
 impl App {
     pub(super) async fn turn_to_query(&self) -> Result<OwnedSemaphorePermit, ApiError> {
-        let turn = tokio::time::timeout(PATIENCE, self.queries.clone().acquire_owned()).await;
+        let turn = tokio::time::timeout(QUEUE_TIMEOUT, self.queries.clone().acquire_owned()).await;
         turn.ok().and_then(Result::ok).ok_or_else(|| {
             ApiError::new(StatusCode::TOO_MANY_REQUESTS, message!("api.history_busy"))
         })

@@ -145,7 +145,7 @@ pub fn write<'a>(
             Entry::State { after_gap: false, .. } if index > 0 => continue,
             Entry::State { snapshot, .. } => Line::State {
                 at: snapshot.at,
-                bank: to_raw_value(&snapshot.gateway)?,
+                bank: to_raw_value(&snapshot.bank)?,
                 calls: snapshot.as_calls(),
             },
             Entry::Call(call) => Line::Call(call.clone()),

@@ -4,7 +4,7 @@
 mod format;
 mod replay;
 mod ring;
-mod shelf;
+mod store;
 #[cfg(test)]
 mod tests;
 
@@ -18,7 +18,7 @@ use packgate_wire::pack::{Alarms, Severity};
 use packgate_wire::units::Millis;
 pub use replay::{Replay, replay};
 use ring::Ring;
-pub use shelf::{Incident, list, recording};
+pub use store::{Incident, list, recording};
 
 use crate::clock::Allowance;
 use crate::control::{Entry, Snapshot, Snapshots};
@@ -42,23 +42,21 @@ struct Running {
 
 /// Finds the trips and losses.
 #[derive(Default)]
-struct Lookout {
+struct Trigger {
     /// Of each pack that was online.
     alarms: Vec<Option<Alarms>>,
     recordings: Allowance,
 }
 
-impl Lookout {
+impl Trigger {
     /// The name of a problem that has just begun, and its pack.
     fn look(&mut self, snapshot: &Snapshot) -> Option<(&'static str, usize)> {
         let alarms = |pack: &Pack| {
             let alarms = pack.readings().status().map_or(Alarms::NONE, |status| status.alarms);
             (pack.presence() == Presence::Online).then_some(alarms)
         };
-        let before = std::mem::replace(
-            &mut self.alarms,
-            snapshot.gateway.packs().iter().map(alarms).collect(),
-        );
+        let before =
+            std::mem::replace(&mut self.alarms, snapshot.bank.packs().iter().map(alarms).collect());
         self.alarms.iter().enumerate().find_map(|(pack, &now)| {
             let before = before.get(pack).copied().flatten();
             let cause = match now {
@@ -78,15 +76,15 @@ impl Lookout {
 }
 
 pub async fn follow(entries: Receiver<Entry>, mut snapshots: Snapshots, history: Arc<History>) {
-    let (mut ring, mut lookout, mut running) =
-        (Ring::default(), Lookout::default(), None::<Running>);
+    let (mut ring, mut trigger, mut running) =
+        (Ring::default(), Trigger::default(), None::<Running>);
     while snapshots.changed().await.is_ok() {
         let snapshot = snapshots.borrow_and_update().clone();
         let now = snapshot.at;
         entries.try_iter().for_each(|entry| ring.add(entry));
-        if let Some((cause, pack)) = lookout.look(&snapshot)
+        if let Some((cause, pack)) = trigger.look(&snapshot)
             && running.is_none()
-            && lookout.may_record(now)
+            && trigger.may_record(now)
         {
             let header = Header::new(&snapshot, view::wall_time(), cause, pack);
             running = Some(Running { header, id: None, store_at: now + FIRST_STORED_AFTER });
@@ -113,11 +111,12 @@ async fn store(
     header: Header,
     id: Option<i64>,
 ) -> anyhow::Result<i64> {
-    let reels = ring.reels();
+    let segments = ring.segments();
     let write = move || {
-        format::write(&header, reels.iter().flat_map(|reel| reel.entries())).map(|it| (header, it))
+        format::write(&header, segments.iter().flat_map(|segment| segment.entries()))
+            .map(|it| (header, it))
     };
     let (header, recording) = tokio::task::spawn_blocking(write).await??;
     let pool = history.readable().await.map_err(anyhow::Error::msg)?;
-    Ok(shelf::put(&pool, id, &header, &recording).await?)
+    Ok(store::put(&pool, id, &header, &recording).await?)
 }

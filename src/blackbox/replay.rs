@@ -51,7 +51,7 @@ pub fn replay(Recording { header, lines }: &Recording) -> anyhow::Result<Replay>
             (Line::State { at, bank, calls }, _) => {
                 let bank = read_state(bank.get(), header.packs.len()).unwrap_or_else(|| {
                     replay.cold_start = true;
-                    let mut cold = State::new(setup.clone(), *at).gateway;
+                    let mut cold = State::new(setup.clone(), *at).bank;
                     calls.iter().for_each(|call| call.apply(&mut cold));
                     cold
                 });

@@ -1,4 +1,4 @@
-//! The last minutes of the tape, in bounded memory.
+//! The last minutes of the feed, in bounded memory.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -15,49 +15,49 @@ pub const MAX_BYTES: usize = 8 << 20;
 
 /// A state, and all that followed until the next. A recording begins with a whole one.
 #[derive(Clone)]
-pub struct Reel {
+pub struct Segment {
     from: Millis,
     entries: Vec<Arc<Entry>>,
     bytes: usize,
 }
 
-impl Reel {
+impl Segment {
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.entries.iter().map(Arc::as_ref)
     }
 }
 
 #[derive(Default)]
-pub struct Ring(VecDeque<Reel>);
+pub struct Ring(VecDeque<Segment>);
 
 impl Ring {
     pub fn add(&mut self, entry: Entry) {
         if let Entry::State { snapshot, .. } = &entry {
-            self.0.push_back(Reel { from: snapshot.at, entries: Vec::new(), bytes: 0 });
+            self.0.push_back(Segment { from: snapshot.at, entries: Vec::new(), bytes: 0 });
         }
         let bytes = size_of::<Entry>() + held_by(&entry);
         // A line that babbles must not push out the last decisions.
-        let is_crowded = self.0.back().is_some_and(|reel| reel.bytes > MAX_BYTES / 2);
+        let is_crowded = self.0.back().is_some_and(|segment| segment.bytes > MAX_BYTES / 2);
         if is_crowded && matches!(entry, Entry::Bytes { .. }) {
             return;
         }
-        while self.0.iter().map(|reel| reel.bytes).sum::<usize>() + bytes > MAX_BYTES {
+        while self.0.iter().map(|segment| segment.bytes).sum::<usize>() + bytes > MAX_BYTES {
             if self.0.pop_front().is_none() {
                 return;
             }
         }
-        let Some(reel) = self.0.back_mut() else { return };
-        reel.bytes += bytes;
+        let Some(segment) = self.0.back_mut() else { return };
+        segment.bytes += bytes;
         // A reply comes in many small reads.
         if let Entry::Bytes { bus, sent: false, bytes: more, .. } = &entry
             && let Some(Entry::Bytes { bus: same, sent: false, bytes, .. }) =
-                reel.entries.last_mut().and_then(Arc::get_mut)
+                segment.entries.last_mut().and_then(Arc::get_mut)
             && same == bus
         {
-            reel.bytes -= size_of::<Entry>();
+            segment.bytes -= size_of::<Entry>();
             return bytes.extend(more);
         }
-        reel.entries.push(Arc::new(entry));
+        segment.entries.push(Arc::new(entry));
     }
 
     pub fn forget_before(&mut self, time: Millis) {
@@ -66,16 +66,14 @@ impl Ring {
         }
     }
 
-    pub fn reels(&self) -> Vec<Reel> {
+    pub fn segments(&self) -> Vec<Segment> {
         self.0.iter().cloned().collect()
     }
 }
 
 fn held_by(entry: &Entry) -> usize {
     match entry {
-        Entry::State { snapshot, .. } => {
-            snapshot.gateway.packs().len() * CheckedBank::BYTES_PER_PACK
-        }
+        Entry::State { snapshot, .. } => snapshot.bank.packs().len() * CheckedBank::BYTES_PER_PACK,
         Entry::Call(Call::Parameters { values, .. }) => {
             values.keys().map(|name| 32 + name.len()).sum()
         }

@@ -18,7 +18,7 @@ struct Gateway {
     site: Site,
     snapshot: Snapshot,
     ring: Ring,
-    lookout: Lookout,
+    trigger: Trigger,
     causes: Vec<(&'static str, usize)>,
 }
 
@@ -37,7 +37,7 @@ impl Gateway {
             site,
             snapshot,
             ring: Ring::default(),
-            lookout: Lookout::default(),
+            trigger: Trigger::default(),
             causes: Vec::new(),
         }
     }
@@ -52,7 +52,7 @@ impl Gateway {
             }
             self.site.conditions.load_watts = if second % 40 < 20 { 200.0 } else { 900.0 };
             self.site.step(Millis::seconds(1));
-            let (at, bank) = (self.site.now(), &mut self.snapshot.gateway);
+            let (at, bank) = (self.site.now(), &mut self.snapshot.bank);
             for (index, pack) in
                 self.site.packs.iter().enumerate().filter(|pack| !pack.1.quirks.silent)
             {
@@ -67,7 +67,7 @@ impl Gateway {
             let frames = (self.site.inverter.dialect.encode)(&bank.battery().unwrap(), "");
             frames.iter().for_each(|frame| self.site.inverter.hear(frame, at));
             self.snapshot.at = at;
-            self.causes.extend(self.lookout.look(&self.snapshot));
+            self.causes.extend(self.trigger.look(&self.snapshot));
             self.ring.forget_before(at - AROUND.0);
         }
     }
@@ -77,9 +77,10 @@ impl Gateway {
     }
 
     fn recording(&self) -> Recording {
-        let reels = self.ring.reels();
+        let segments = self.ring.segments();
         let file =
-            format::write(&self.header(), reels.iter().flat_map(|reel| reel.entries())).unwrap();
+            format::write(&self.header(), segments.iter().flat_map(|segment| segment.entries()))
+                .unwrap();
         Recording::read(&file[..]).unwrap()
     }
 }
@@ -124,8 +125,8 @@ fn a_trip_is_one_cause_however_long_it_lasts() {
 
 #[test]
 fn a_pack_that_flaps_all_day_is_recorded_at_a_bounded_rate() {
-    let mut lookout = Lookout::default();
-    let recorded = (0..24 * 60).filter(|&minute| lookout.may_record(Millis::minutes(minute)));
+    let mut trigger = Trigger::default();
+    let recorded = (0..24 * 60).filter(|&minute| trigger.may_record(Millis::minutes(minute)));
     assert_eq!(recorded.count(), 12 + 23);
 }
 
@@ -140,9 +141,9 @@ fn a_babbling_line_fills_no_more_than_the_rings_size() {
         }
     }
     gateway.ring.add(Entry::Decision { at: Millis::ZERO, decision: None });
-    let reels = gateway.ring.reels();
+    let segments = gateway.ring.segments();
     let (mut bytes, mut decisions) = (0, 0);
-    for entry in reels.iter().flat_map(|reel| reel.entries()) {
+    for entry in segments.iter().flat_map(|segment| segment.entries()) {
         bytes += if let Entry::Bytes { bytes, .. } = entry { bytes.len() } else { 0 };
         decisions += usize::from(matches!(entry, Entry::Decision { .. }));
     }
@@ -155,7 +156,7 @@ async fn the_oldest_recordings_make_room() {
     let (folder, header) = (tempfile::tempdir().unwrap(), Gateway::new().header());
     let pool = database::open(&folder.path().join("history.db"), &MIGRATIONS, 1).await.unwrap();
     for (id, bytes) in [(None, 8_000_000), (None, 8_000_000), (None, 1), (Some(3), 8_000_000)] {
-        shelf::put(&pool, id, &header, &vec![0; bytes]).await.unwrap();
+        store::put(&pool, id, &header, &vec![0; bytes]).await.unwrap();
     }
     let kept = list(&pool).await.unwrap();
     assert_eq!(

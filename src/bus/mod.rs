@@ -17,7 +17,7 @@ use reader::Reader;
 use verdicts::Verdicts;
 
 use crate::config::{Bus, Config};
-use crate::control::{BusState, Command, Entry, Inbox, Input, Ruling, Tape};
+use crate::control::{BusState, Command, Entry, Inbox, Input, Judgement, RecordingFeed};
 use crate::{clock, serial};
 
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
@@ -41,7 +41,7 @@ pub struct Port {
     reader: Reader,
     inbox: Inbox,
     verdicts: Verdicts,
-    tape: Tape,
+    feed: RecordingFeed,
     commands: Receiver<Command>,
 }
 
@@ -50,7 +50,7 @@ impl Port {
         config: &Config,
         index: usize,
         inbox: Inbox,
-        tape: Tape,
+        feed: RecordingFeed,
         commands: Receiver<Command>,
     ) -> Self {
         let bus = config.buses[index].clone();
@@ -62,7 +62,7 @@ impl Port {
             devices: seats.map(|seat| DeviceId::pack(&seat.id)).collect(),
             inbox,
             verdicts: Verdicts::new(),
-            tape,
+            feed,
             commands,
         }
     }
@@ -86,7 +86,7 @@ impl Port {
             self.take_commands();
             // Before the next request, which may have to be the last one again.
             self.forward_events();
-            self.take_rulings();
+            self.take_judgements();
             let action = self.reader.action(clock::now());
             // Before a request and never after one, whose reply would be lost.
             if self.bus.listen_only || matches!(action, Action::Send(_)) {
@@ -125,7 +125,7 @@ impl Port {
 
     fn record(&self, sent: bool, bytes: &[u8]) {
         if !bytes.is_empty() {
-            self.tape.add(Entry::Bytes {
+            self.feed.add(Entry::Bytes {
                 at: clock::now(),
                 bus: self.index,
                 sent,
@@ -134,12 +134,12 @@ impl Port {
         }
     }
 
-    fn take_rulings(&mut self) {
-        for ruling in self.verdicts.take() {
-            let (device, ask): (_, fn(&mut Reader, usize)) = match ruling {
-                Ruling::Believed => continue,
-                Ruling::ReadingDoubted(device) => (device, Reader::ask_again),
-                Ruling::ParametersDoubted(device) => (device, Reader::read_parameters_again),
+    fn take_judgements(&mut self) {
+        for judgement in self.verdicts.take() {
+            let (device, ask): (_, fn(&mut Reader, usize)) = match judgement {
+                Judgement::Believed => continue,
+                Judgement::ReadingDoubted(device) => (device, Reader::ask_again),
+                Judgement::ParametersDoubted(device) => (device, Reader::read_parameters_again),
             };
             if let Some(pack) = self.devices.iter().position(|own| *own == device) {
                 ask(&mut self.reader, pack);

@@ -5,15 +5,15 @@ use std::time::{Duration, Instant};
 
 use packgate_wire::pack::Report;
 
-use crate::control::Ruling;
+use crate::control::Judgement;
 
 /// Control answers in well under a millisecond. When it does not, the line goes on, and asks again a little later.
 const WITHIN: Duration = Duration::from_millis(10);
 const CAPACITY: usize = 64;
 
 pub struct Verdicts {
-    sender: SyncSender<Ruling>,
-    receiver: Receiver<Ruling>,
+    sender: SyncSender<Judgement>,
+    receiver: Receiver<Judgement>,
     awaited: usize,
 }
 
@@ -24,13 +24,13 @@ impl Verdicts {
     }
 
     /// Where control is to answer.
-    pub fn expect_for(&mut self, report: &Report) -> SyncSender<Ruling> {
+    pub fn expect_for(&mut self, report: &Report) -> SyncSender<Judgement> {
         self.awaited += usize::from(!matches!(report, Report::Identity(_)));
         self.sender.clone()
     }
 
     /// Those that have come since the last call.
-    pub fn take(&mut self) -> impl Iterator<Item = Ruling> {
+    pub fn take(&mut self) -> impl Iterator<Item = Judgement> {
         let (deadline, receiver) = (Instant::now() + WITHIN, &self.receiver);
         let wait =
             move |_| receiver.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok();

@@ -13,7 +13,7 @@ use super::terminal::{show, show_json, tell};
 
 const LOOK_EVERY: Duration = Duration::from_millis(200);
 /// How long an operation's daemon may be out of reach before it counts as gone.
-const PATIENCE: Duration = Duration::from_secs(5);
+const RETRY_FOR: Duration = Duration::from_secs(5);
 
 #[derive(Deserialize)]
 pub struct Operation {
@@ -114,7 +114,7 @@ impl Operation {
             sleep(LOOK_EVERY);
             match Self::get(client, id) {
                 Ok(operation) => return Ok(operation),
-                Err(_) if since.elapsed() < PATIENCE => {}
+                Err(_) if since.elapsed() < RETRY_FOR => {}
                 Err(error) => {
                     let expected = match self.kind.contains("shutdown") {
                         true => " A gateway that the bank powers goes off with it.",

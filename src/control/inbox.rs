@@ -13,7 +13,7 @@ use packgate_wire::pack::{Parameters, Report};
 use packgate_wire::units::Millis;
 use tokio::sync::oneshot;
 
-use super::{BusState, InverterState, Service, Tape, Wires};
+use super::{BusState, InverterState, RecordingFeed, Service, Wires};
 use crate::clock;
 use crate::config::Config;
 
@@ -28,7 +28,7 @@ pub enum Input {
         report: Box<Report>,
         at: Millis,
         /// For a reading or parameters: where to say at once what is made of it.
-        verdicts: SyncSender<Ruling>,
+        verdicts: SyncSender<Judgement>,
     },
     Lost {
         device: DeviceId,
@@ -74,7 +74,7 @@ pub enum Input {
     Reconfigure {
         config: Arc<Config>,
         wires: Wires,
-        tape: Tape,
+        feed: RecordingFeed,
     },
 }
 
@@ -89,7 +89,7 @@ impl Input {
 }
 
 /// What control has made of a report.
-pub enum Ruling {
+pub enum Judgement {
     Believed,
     ReadingDoubted(DeviceId),
     ParametersDoubted(DeviceId),

@@ -4,17 +4,17 @@
 
 mod inbox;
 mod inverters;
+mod recording;
 mod service;
 mod setup;
 mod snapshot;
-mod tape;
 mod wires;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use inbox::Inputs;
-pub use inbox::{Inbox, Input, Reply, Ruling};
+pub use inbox::{Inbox, Input, Judgement, Reply};
 pub use inverters::{Announcement, Announcements, InverterState};
 use packgate_bank::Source;
 use packgate_bus::Loss;
@@ -24,12 +24,12 @@ use packgate_gateway::{DeviceId, Event, Gateway, Output, Start, Ticket, Verdict}
 use packgate_wire::inverter::Limits;
 use packgate_wire::pack::Report;
 use packgate_wire::units::Millis;
+use recording::Recorder;
+pub use recording::{Entry, RecordingFeed};
 pub use service::Service;
 pub use setup::device_of;
 use setup::setup;
 pub use snapshot::{Snapshot, Snapshots};
-use tape::Recorder;
-pub use tape::{Entry, Tape};
 use tokio::sync::{mpsc, oneshot, watch};
 pub use wires::{BusState, Command, Wires};
 
@@ -67,10 +67,10 @@ pub struct Control {
 
 impl Control {
     /// When it returns, the buses have been told whether to stay silent.
-    pub fn new(start: Start, channels: Channels, tape: Tape) -> Self {
+    pub fn new(start: Start, channels: Channels, feed: RecordingFeed) -> Self {
         let snapshot = Snapshot::clone(&channels.snapshots.borrow());
         let gateway = Gateway::start(snapshot.setup.clone(), start, clock::now());
-        let (recorder, requests) = (Recorder::new(tape), HashMap::new());
+        let (recorder, requests) = (Recorder::new(feed), HashMap::new());
         let mut control = Self { gateway, snapshot, channels, recorder, requests };
         control.carry_out();
         control.publish();
@@ -98,7 +98,7 @@ impl Control {
             let urgent =
                 limits.is_some_and(|limits| told.is_none_or(|told| limits.is_tighter_than(&told)));
             told = limits;
-            if let Some(battery) = self.gateway.state().gateway.battery() {
+            if let Some(battery) = self.gateway.state().bank.battery() {
                 self.channels.announcements.publish(battery, decided_at, urgent);
             }
             self.carry_out();
@@ -118,8 +118,8 @@ impl Control {
         let Self { gateway, snapshot, .. } = self;
         match input {
             Input::Report { device, report, at, verdicts } => {
-                if let Some(ruling) = self.hear(device, *report, at) {
-                    _ = verdicts.try_send(ruling);
+                if let Some(judgement) = self.hear(device, *report, at) {
+                    _ = verdicts.try_send(judgement);
                 }
             }
             Input::Lost { device, loss } => {
@@ -156,26 +156,26 @@ impl Control {
             }
             Input::Service { service, trouble: None } => _ = snapshot.troubles.remove(&service),
             Input::PrepareToReconfigure(reply) => _ = reply.send(gateway.prepare_to_reconfigure()),
-            Input::Reconfigure { config, wires, tape } => {
+            Input::Reconfigure { config, wires, feed } => {
                 let places = config.places_in(&snapshot.config);
                 gateway.reconfigure(setup(&config).into(), &places, clock::now());
                 snapshot.reconfigure(config);
-                (self.channels.wires, self.recorder) = (wires, Recorder::new(tape));
+                (self.channels.wires, self.recorder) = (wires, Recorder::new(feed));
             }
         }
     }
 
     /// A bus waits for no word on an identity.
-    fn hear(&mut self, device: DeviceId, report: Report, at: Millis) -> Option<Ruling> {
+    fn hear(&mut self, device: DeviceId, report: Report, at: Millis) -> Option<Judgement> {
         let call = Call::of(self.gateway.state().setup.place(&device)?, &report, at);
         let (verdict, call) = (self.gateway.hear(&device, report, at), call?);
-        let ruling = match (verdict, &call) {
-            (Verdict::Believed, _) => Ruling::Believed,
-            (Verdict::Doubted, Call::Parameters { .. }) => Ruling::ParametersDoubted(device),
-            (Verdict::Doubted, _) => Ruling::ReadingDoubted(device),
+        let judgement = match (verdict, &call) {
+            (Verdict::Believed, _) => Judgement::Believed,
+            (Verdict::Doubted, Call::Parameters { .. }) => Judgement::ParametersDoubted(device),
+            (Verdict::Doubted, _) => Judgement::ReadingDoubted(device),
         };
         self.recorder.add(Entry::Call(call));
-        Some(ruling)
+        Some(judgement)
     }
 
     fn carry_out(&mut self) {

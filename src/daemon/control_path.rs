@@ -14,8 +14,8 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::bus;
 use crate::config::{Config, Inverter};
 use crate::control::{
-    Announcements, Channels, Command, Control, Inbox, Input, Snapshot, Snapshots, StorageWork,
-    Tape, Wires,
+    Announcements, Channels, Command, Control, Inbox, Input, RecordingFeed, Snapshot, Snapshots,
+    StorageWork, Wires,
 };
 use crate::inverter::Talk;
 
@@ -65,7 +65,7 @@ impl ControlPath {
     pub fn start(
         config: &Arc<Config>,
         start: Start,
-        tape: Tape,
+        feed: RecordingFeed,
         storage_work: UnboundedSender<StorageWork>,
     ) -> anyhow::Result<Self> {
         let ((inbox, inputs), (wires, commands)) = (Inbox::new(), Wires::new(config.buses.len()));
@@ -78,9 +78,9 @@ impl ControlPath {
             snapshots: publisher,
             storage_work,
         };
-        let ((ready, is_ready), its_tape) = (mpsc::channel(), tape.clone());
+        let ((ready, is_ready), its_feed) = (mpsc::channel(), feed.clone());
         let control = Worker::spawn("control", inbox.clone(), move |inbox| {
-            let control = Control::new(start, channels, its_tape);
+            let control = Control::new(start, channels, its_feed);
             _ = ready.send(());
             control.run(&inbox);
         })?;
@@ -95,21 +95,25 @@ impl ControlPath {
             inverters: Vec::new(),
         };
         path.start_inverters(config)?;
-        path.start_buses(config, commands, &tape)?;
+        path.start_buses(config, commands, &feed)?;
         Ok(path)
     }
 
     /// While the buses are opened anew, control goes by readings that are a second old at most. An inverter
     /// whose section has not changed is spoken to without a break.
-    pub async fn reconfigure(&mut self, config: &Arc<Config>, tape: Tape) -> anyhow::Result<()> {
+    pub async fn reconfigure(
+        &mut self,
+        config: &Arc<Config>,
+        feed: RecordingFeed,
+    ) -> anyhow::Result<()> {
         end(self.buses.drain(..)).await;
         let (wires, commands) = Wires::new(config.buses.len());
-        self.inbox.send(Input::Reconfigure { config: config.clone(), wires, tape: tape.clone() });
+        self.inbox.send(Input::Reconfigure { config: config.clone(), wires, feed: feed.clone() });
         let taken_over = self.snapshots.wait_for(|snapshot| Arc::ptr_eq(&snapshot.config, config));
         if !timeout(TAKE_OVER_WITHIN, taken_over).await.is_ok_and(|waited| waited.is_ok()) {
             bail!("the control loop has stopped");
         }
-        self.start_buses(config, commands, &tape)?;
+        self.start_buses(config, commands, &feed)?;
         let changed = self.inverters.extract_if(.., |(old, _)| !config.inverters.contains(old));
         end(changed.map(|(_, worker)| worker)).await;
         self.start_inverters(config)
@@ -119,11 +123,11 @@ impl ControlPath {
         &mut self,
         config: &Arc<Config>,
         commands: Vec<Receiver<Command>>,
-        tape: &Tape,
+        feed: &RecordingFeed,
     ) -> anyhow::Result<()> {
         for (index, commands) in commands.into_iter().enumerate() {
-            let (config, tape) = (config.clone(), tape.clone());
-            let poll = move |inbox| bus::Port::new(&config, index, inbox, tape, commands).run();
+            let (config, feed) = (config.clone(), feed.clone());
+            let poll = move |inbox| bus::Port::new(&config, index, inbox, feed, commands).run();
             self.buses.push(Worker::spawn("bus", self.inbox.branch(), poll)?);
         }
         Ok(())

@@ -23,7 +23,7 @@ use tokio::time::{Instant, timeout};
 
 use crate::api::{self, Endpoint};
 use crate::config::Config;
-use crate::control::{Entry, Service, Tape};
+use crate::control::{Entry, RecordingFeed, Service};
 use crate::history::{self, Event, History, StateDatabase};
 use crate::integrations::{Integrations, Sources};
 use crate::operations::{self, Operations, Store};
@@ -113,8 +113,9 @@ impl Daemon {
         let store = Store(state.clone());
         let (power, saved) = tokio::join!(store.power_at_start(), history::load_saved(&state));
         let start = Start { power, saved, boot_id: clock::boot_id(), seed: fastrand::u64(..) };
-        let ((tape, taped), (storage_work, to_run)) = (Tape::new(), mpsc::unbounded_channel());
-        let path = ControlPath::start(&config, start, tape, storage_work)?;
+        let ((feed, entries), (storage_work, to_run)) =
+            (RecordingFeed::new(), mpsc::unbounded_channel());
+        let path = ControlPath::start(&config, start, feed, storage_work)?;
         let (snapshots, inbox) = (path.snapshots.clone(), path.inbox.clone());
         systemd::watch_over(snapshots.clone())?;
         let history = History::start(snapshots.clone(), inbox.clone());
@@ -139,15 +140,15 @@ impl Daemon {
         let version = env!("CARGO_PKG_VERSION");
         daemon.note("started", message!("event.started", version, site = view::summary(&config)));
         tokio::spawn(operations.serve_storage(to_run));
-        daemon.take_up(&config, taped).await;
+        daemon.take_up(&config, entries).await;
         Ok(daemon)
     }
 
-    async fn take_up(&mut self, config: &Config, taped: Receiver<Entry>) {
+    async fn take_up(&mut self, config: &Config, entries: Receiver<Entry>) {
         self.integrations.follow(config, &self.sources).await;
         let Sources { snapshots, history, inbox, .. } = self.sources.clone();
         let (tasks, operations) = (&mut self.tasks, self.operations.clone());
-        tasks.spawn(blackbox::follow(taped, snapshots.clone(), history.clone()));
+        tasks.spawn(blackbox::follow(entries, snapshots.clone(), history.clone()));
         tasks.spawn(operations::watch_button(config.operations.button.clone(), inbox.clone()));
         tasks.spawn(api::serve(self.endpoint.clone(), snapshots, history, operations, inbox));
     }
@@ -166,10 +167,10 @@ impl Daemon {
 
     async fn reconfigure(&mut self, config: Arc<Config>) -> anyhow::Result<()> {
         self.tasks.shutdown().await;
-        let (tape, taped) = Tape::new();
-        self.path.reconfigure(&config, tape).await?;
+        let (feed, entries) = RecordingFeed::new();
+        self.path.reconfigure(&config, feed).await?;
         self.note("reloaded", message!("reload.applied", site = view::summary(&config)));
-        self.take_up(&config, taped).await;
+        self.take_up(&config, entries).await;
         Ok(())
     }
 

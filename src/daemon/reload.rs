@@ -56,7 +56,7 @@ fn may_replace(running: &Config, changed: &Config) -> Result<(), Message> {
 /// A bank that does not suit the system's voltage is told to no inverter.
 fn suits_the_cells(running: &Snapshot, changed: &Config) -> Result<(), Message> {
     let is_same_string = packs_in_series(changed) == packs_in_series(&running.config);
-    let told = running.gateway.battery().filter(|_| is_same_string);
+    let told = running.bank.battery().filter(|_| is_same_string);
     match told.map(|battery| battery.cell_count).filter(|&cells| !changed.bank.suits(cells.into()))
     {
         Some(cells) => Err(message!("reload.other_voltage", cells)),

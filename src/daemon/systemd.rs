@@ -35,7 +35,7 @@ pub fn watch_over(snapshots: Snapshots) -> std::io::Result<()> {
 }
 
 fn status(snapshot: &Snapshot) -> String {
-    let totals = snapshot.gateway.totals();
+    let totals = snapshot.bank.totals();
     let online = format!("{} of {} packs online", totals.packs_online, snapshot.config.packs.len());
     let charge = totals.gauge.map(|gauge| format!(", at {}", gauge.soc));
     let worst = view::problems(snapshot).into_iter().next();

@@ -107,7 +107,7 @@ impl Journal {
     pub fn observe(&mut self, snapshot: &Snapshot) -> Vec<Event> {
         let mut events = Vec::new();
         for (seat @ Seat { id, .. }, pack) in
-            snapshot.config.packs.iter().zip(snapshot.gateway.packs())
+            snapshot.config.packs.iter().zip(snapshot.bank.packs())
         {
             if pack.presence() == Presence::Online && !self.found.contains(id) {
                 self.found.insert(id.clone());
@@ -118,7 +118,7 @@ impl Journal {
             }
         }
         let no_longer_lost = |id: &str| {
-            let pack = snapshot.config.pack_index(id).map(|pack| &snapshot.gateway.packs()[pack]);
+            let pack = snapshot.config.pack_index(id).map(|pack| &snapshot.bank.packs()[pack]);
             let label = snapshot.config.label_of(id);
             match pack.is_some_and(|pack| pack.presence() == Presence::Online) {
                 true => message!("event.pack_back", pack = label),
@@ -127,7 +127,7 @@ impl Journal {
             }
         };
         self.follow_problems(view::problems(snapshot), no_longer_lost, snapshot.at, &mut events);
-        if let Some(decision) = snapshot.gateway.decision() {
+        if let Some(decision) = snapshot.bank.decision() {
             self.follow_limits(&view::Bank::from(snapshot).reading, snapshot.at, &mut events);
             let phase = decision.phase.name();
             if self.phase.replace(phase).is_some_and(|before| before != phase) {

@@ -94,7 +94,7 @@ impl History {
             let snapshot = snapshots.borrow_and_update().clone();
             let (now, interval) = (Instant::now(), snapshot.config.history.interval);
             let beat = last_beat.map_or(now, |last| last + interval);
-            if now >= beat && snapshot.gateway.decision().is_some() {
+            if now >= beat && snapshot.bank.decision().is_some() {
                 let sample = sample(&snapshot, clock::now().0 as i64);
                 self.with_waiting(|waiting| waiting.samples.push_back(sample));
                 last_beat = Some(if now < beat + interval { beat } else { now });

@@ -53,10 +53,10 @@ impl Saver {
         snapshot: &Snapshot,
     ) -> sqlx::Result<()> {
         // Before the first limits, what the last run saved is the better knowledge.
-        if snapshot.gateway.decision().is_none() {
+        if snapshot.bank.decision().is_none() {
             return Ok(());
         }
-        let (saved, now) = (snapshot.gateway.saved(snapshot.at), snapshot.at);
+        let (saved, now) = (snapshot.bank.saved(snapshot.at), snapshot.at);
         let is_due = self.last.as_ref().is_none_or(|(last, at)| {
             now - *at >= SAVE_EVERY || saved.has_news_since(last) && self.news.take(NEWS_RATE, now)
         });

@@ -118,7 +118,7 @@ impl Store {
             .filter_map(|(seat, details)| Some((seat.id.clone(), details.parameters.clone()?)))
             .filter(|(id, parameters)| self.saved_parameters.get(id) != Some(parameters))
             .collect();
-        let since_full = snapshot.gateway.since_full_charge();
+        let since_full = snapshot.bank.since_full_charge();
         let cycle_moved = since_full < self.saved_since_full
             || since_full - self.saved_since_full >= CYCLE_PRECISION;
         if changed.is_empty() && !cycle_moved {

@@ -2,9 +2,9 @@
 //!
 //! Each is a task that follows control's snapshots, so none can delay a frame, whatever its peer does.
 
-mod courier;
 mod mqtt;
 mod nut;
+mod poster;
 mod remote_write;
 mod retry;
 mod webhook;
@@ -41,7 +41,7 @@ impl Sources {
     /// Waits out a start, in which a bank that has not been asked yet would pass for a lost one.
     async fn until_packs_are_asked(&self) {
         let is_asked = |snapshot: &Arc<Snapshot>| {
-            snapshot.gateway.packs().iter().all(|pack| pack.presence() != Presence::Awaited)
+            snapshot.bank.packs().iter().all(|pack| pack.presence() != Presence::Awaited)
         };
         _ = timeout(ASKED_WITHIN, self.snapshots.clone().wait_for(is_asked)).await;
     }

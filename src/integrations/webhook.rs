@@ -11,7 +11,7 @@ use tokio::sync::broadcast::error::{RecvError, TryRecvError};
 use tokio::time::sleep;
 
 use super::Sources;
-use super::courier::{Courier, Headers};
+use super::poster::{Headers, Poster};
 use super::retry::Retry;
 use crate::config::integrations::Webhook;
 use crate::control::Service;
@@ -57,7 +57,7 @@ pub fn run(config: Webhook, sources: &Sources) -> impl Future<Output = ()> + use
     let mut events = sources.history.subscribe();
     let standing = sources.history.standing();
     let retry = Retry::new(Service::Webhook, &sources.inbox);
-    let mut courier = Courier::new(config.endpoint.clone(), message!("webhook.alarms"), retry);
+    let mut poster = Poster::new(config.endpoint.clone(), message!("webhook.alarms"), retry);
     async move {
         let mut sieve = Sieve { level: config.level, raised: BTreeSet::new() };
         // It shows the installer that the URL works, and later that the gateway has restarted.
@@ -90,8 +90,8 @@ pub fn run(config: Webhook, sources: &Sources) -> impl Future<Output = ()> + use
             }
             let sent: Vec<_> = batch.drain(..batch.len().min(MAX_IN_A_REQUEST)).collect();
             let (headers, body) = request(&config, &sent);
-            // The courier reports a refusal, and the same request would only meet it again.
-            _ = courier.deliver(headers, body.into()).await;
+            // The poster reports a refusal, and the same request would only meet it again.
+            _ = poster.deliver(headers, body.into()).await;
         }
     }
 }

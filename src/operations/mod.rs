@@ -81,8 +81,8 @@ impl Operations {
         let (in_order, mut queued) = mpsc::unbounded_channel();
         let sort = async {
             let in_order = in_order;
-            while let Some(errand) = storage_work.recv().await {
-                match errand {
+            while let Some(work) = storage_work.recv().await {
+                match work {
                     StorageWork::Event(told) => self.history.record(event(told)),
                     StorageWork::Storage { ticket, query } if query.is_for_the_history() => {
                         tokio::spawn(self.clone().answer(ticket, query));

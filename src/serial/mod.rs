@@ -142,13 +142,13 @@ impl Port {
         }
     }
 
-    /// Makes a connection anew that has been silent for `patience`, since an adapter that hangs may still
+    /// Makes a connection anew that has been silent for `timeout`, since an adapter that hangs may still
     /// acknowledge all that it is sent. True if it did.
-    pub fn revive(&mut self, patience: Millis) -> Result<bool, Error> {
+    pub fn revive(&mut self, timeout: Millis) -> Result<bool, Error> {
         let (Stream::Tcp(old), Address::Tcp(target)) = (&self.stream, &self.address) else {
             return Ok(false);
         };
-        if clock::now() - self.heard_at < Millis(patience.0 << self.revivals_in_vain) {
+        if clock::now() - self.heard_at < Millis(timeout.0 << self.revivals_in_vain) {
             return Ok(false);
         }
         // Many adapters serve one client at a time.

@@ -16,10 +16,10 @@ pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Prob
             alert.pack().is_some_and(|pack| snapshot.power.excuses(config.pack_id(pack)));
         // Each of the lost packs has said so already.
         let is_lost = |pack: &Pack| pack.presence() == Presence::Lost;
-        let is_old_news = *alert == Alert::NoLimits && snapshot.gateway.packs().iter().all(is_lost);
+        let is_old_news = *alert == Alert::NoLimits && snapshot.bank.packs().iter().all(is_lost);
         !is_excused && !is_old_news && (is_told || !alert.is_about_a_limit())
     };
-    snapshot.gateway.alerts().filter(applies).map(|alert| {
+    snapshot.bank.alerts().filter(applies).map(|alert| {
         let level = match alert.severity() {
             Severity::Note => Level::Info,
             Severity::Warning => Level::Warning,

@@ -152,9 +152,8 @@ impl Reasons {
 impl Reason {
     fn of(reason: Option<packgate_bank::Reason>, snapshot: &Snapshot) -> Self {
         let config = &snapshot.config;
-        let suspected =
-            reason.and_then(|reason| snapshot.gateway.suspected_rule(reason, snapshot.at));
-        let text = match (reason, snapshot.gateway.unsuitable_cell_count()) {
+        let suspected = reason.and_then(|reason| snapshot.bank.suspected_rule(reason, snapshot.at));
+        let text = match (reason, snapshot.bank.unsuitable_cell_count()) {
             (Some(reason), _) => wording::reason(reason, |pack| config.pack_label(pack)),
             (None, Some(_)) => message!("reason.unsuitable_bank"),
             (None, None) => message!("reason.nothing_read"),
@@ -180,14 +179,14 @@ impl Reason {
 impl From<&Snapshot> for Bank {
     fn from(snapshot: &Snapshot) -> Self {
         let (config, totals, decision) =
-            (&snapshot.config, snapshot.gateway.totals(), snapshot.gateway.decision());
+            (&snapshot.config, snapshot.bank.totals(), snapshot.bank.decision());
         let limits = decision.map(|decision| decision.limits().as_sent());
         let reason = |pick: fn(&packgate_bank::Decision) -> packgate_bank::Reason| {
             Reason::of(decision.map(pick), snapshot)
         };
         let is_guessed =
             |pack: &Pack| pack.gauge().is_some() && pack.readings().capacity().is_none();
-        let charge = totals.gauge.filter(|_| !snapshot.gateway.packs().iter().any(is_guessed));
+        let charge = totals.gauge.filter(|_| !snapshot.bank.packs().iter().any(is_guessed));
         let reading = BankReading {
             voltage_v: totals.voltage.map(Millivolts::to_f64),
             current_a: totals.current.map(Milliamps::to_f64),

@@ -18,14 +18,14 @@ pub fn is_heard(state: &InverterState, now: Millis) -> bool {
 
 /// Only the bank's current is measured, so this is one verdict on them all. `None` with no limits to obey.
 pub fn obey(snapshot: &Snapshot) -> Option<bool> {
-    let bank = &snapshot.gateway;
+    let bank = &snapshot.bank;
     let is_held_back = bank.notices().any(|notice| matches!(notice, Notice::LimitIgnored(_)));
     bank.decision().and(bank.totals().current).map(|_| bank.excess().is_none() && !is_held_back)
 }
 
 pub fn problems(snapshot: &Snapshot) -> impl Iterator<Item = Problem> {
     let links = snapshot.config.inverters.iter().zip(&snapshot.inverters);
-    let excess = snapshot.gateway.excess().filter(|_| !snapshot.inverters.is_empty());
+    let excess = snapshot.bank.excess().filter(|_| !snapshot.inverters.is_empty());
     let unfit = snapshot.config.inverters.iter().filter_map(|it| of_voltage(it, snapshot));
     unfit
         .chain(links.filter_map(|(inverter, state)| of_link(inverter, state, snapshot)))
@@ -34,7 +34,7 @@ pub fn problems(snapshot: &Snapshot) -> impl Iterator<Item = Problem> {
 
 /// For a bank that only its counted cells show to be too much for the frames. The others are refused with their file.
 fn of_voltage(inverter: &Inverter, snapshot: &Snapshot) -> Option<Problem> {
-    let cell_count = snapshot.gateway.last_seen()?.cell_count;
+    let cell_count = snapshot.bank.last_seen()?.cell_count;
     let cause = inverter.cannot_tell(snapshot.config.bank.charge_voltage * cell_count)?;
     let link = inverter.link.to_string();
     let message = message!("inverter.beyond_frames", link, cause);

@@ -118,7 +118,7 @@ impl Pack {
     pub fn of(snapshot: &Snapshot, index: usize) -> Self {
         let (seat, pack, details) = (
             &snapshot.config.packs[index],
-            &snapshot.gateway.packs()[index],
+            &snapshot.bank.packs()[index],
             &snapshot.details[index],
         );
         let said = pack.readings();
@@ -171,7 +171,7 @@ impl Pack {
                     .map(Into::into)
                     .collect(),
             },
-            estimated_soc_percent: snapshot.gateway.estimated_soc(index).map(Permille::to_f64),
+            estimated_soc_percent: snapshot.bank.estimated_soc(index).map(Permille::to_f64),
             cells_age_s: said.cells_at().map(age),
             lowest_cell_v: cells.map(|span| span.lowest.to_f64()),
             highest_cell_v: cells.map(|span| span.highest.to_f64()),

@@ -91,7 +91,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     }
     for (bus, state) in config.buses.iter().zip(&snapshot.buses) {
         if let Some((name, text)) = state.trouble() {
-            let works = config.packs.iter().zip(snapshot.gateway.packs()).any(|(seat, pack)| {
+            let works = config.packs.iter().zip(snapshot.bank.packs()).any(|(seat, pack)| {
                 config.buses[seat.bus].name == bus.name && pack.presence() == Presence::Online
             });
             let level = if works && state.open { Level::Warning } else { Level::Error };
@@ -114,12 +114,12 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
         let named = (misfit.name(), Some(config.pack_id(misfit.pack())));
         cautions.iter().all(|caution| (caution.name, caution.pack.as_deref()) != named)
     };
-    for misfit in snapshot.gateway.misfits().filter(is_news) {
+    for misfit in snapshot.bank.misfits().filter(is_news) {
         let subject = Subject::named(misfit.name()).in_pack(Some(config.pack_id(misfit.pack())));
         add(Level::Warning, subject, wording::misfit(misfit, |pack| config.pack_label(pack)));
     }
     for ((seat, pack), details) in
-        config.packs.iter().zip(snapshot.gateway.packs()).zip(&snapshot.details)
+        config.packs.iter().zip(snapshot.bank.packs()).zip(&snapshot.details)
     {
         let (id, subject) = (&seat.id, |name| Subject::named(name).in_pack(Some(&seat.id)));
         let label = seat.label();
@@ -196,7 +196,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
     // A bank that its own master runs has been told none of our limits.
     let is_told = config.buses.iter().all(|bus| !bus.listen_only) || !config.inverters.is_empty();
     let applies = |notice: &Notice| is_told || !matches!(notice, Notice::LimitIgnored(_));
-    for notice in snapshot.gateway.notices().filter(applies) {
+    for notice in snapshot.bank.notices().filter(applies) {
         let level = if notice == Notice::FullChargeDue { Level::Info } else { Level::Warning };
         let subject =
             Subject::named(notice.name()).in_pack(notice.pack().map(|pack| config.pack_id(pack)));

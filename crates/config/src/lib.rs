@@ -134,11 +134,6 @@ impl Config {
         self.pack_index(id).map_or_else(|| id.to_owned(), |pack| self.pack_label(pack))
     }
 
-    /// The index of the first pack of this bus.
-    pub fn first_pack(&self, bus: usize) -> usize {
-        self.packs.iter().take_while(|seat| seat.bus < bus).count()
-    }
-
     pub fn pack_index(&self, id: &str) -> Option<usize> {
         self.packs.iter().position(|seat| seat.id == id)
     }

@@ -52,12 +52,6 @@ pub struct TlsError {
     why: Box<PemError>,
 }
 
-impl From<TlsError> for String {
-    fn from(error: TlsError) -> Self {
-        error.to_string()
-    }
-}
-
 fn blame(key: &'static str, file: &Path) -> impl Fn(PemError) -> TlsError {
     move |why| TlsError { key, file: file.into(), why: why.into() }
 }

@@ -40,7 +40,7 @@ impl Gateway {
     pub fn start(setup: Arc<Setup>, start: Start, now: Millis) -> Self {
         let mut state = State::new(setup, now);
         if let Some((saved, away)) = &start.saved {
-            state.gateway.restore(saved, *away);
+            state.bank.restore(saved, *away);
         }
         let operations = Operations::new(state, start.boot_id, start.seed);
         operations.begin(start.power.unwrap_or_default());
@@ -49,7 +49,7 @@ impl Gateway {
 
     /// Goes on from a recorded `bank`, which has the packs of `setup`.
     pub fn replaying(setup: Arc<Setup>, bank: CheckedBank, now: Millis) -> Self {
-        let state = State { gateway: bank, ..State::new(setup, now) };
+        let state = State { bank, ..State::new(setup, now) };
         Self { operations: Operations::new(state, String::new(), 0), tasks: Tasks::default() }
     }
 
@@ -68,7 +68,7 @@ impl Gateway {
                 Verdict::Believed
             }),
             Report::Parameters(parameters) => self.operations.change(|state| {
-                let verdict = state.gateway.set_parameters(pack, &parameters, Source::Own, at);
+                let verdict = state.bank.set_parameters(pack, &parameters, Source::Own, at);
                 if verdict == Verdict::Believed {
                     state.details[pack].parameters = Some(Arc::new(parameters));
                 }
@@ -85,7 +85,7 @@ impl Gateway {
         let tells_switches = reading.status.is_some();
         let verdict = self.operations.change(|state| {
             state.details[pack].loss = None;
-            state.gateway.record(pack, reading, at)
+            state.bank.record(pack, reading, at)
         });
         if tells_switches && verdict == Verdict::Believed {
             self.operations.note_switch(pack);
@@ -97,14 +97,14 @@ impl Gateway {
     pub fn lose(&mut self, device: &DeviceId, loss: Loss) {
         let Some(pack) = self.pack(device) else { return };
         self.operations.change(|state| {
-            state.gateway.lose(pack);
+            state.bank.lose(pack);
             state.details[pack].loss = Some(loss);
         });
     }
 
     /// For what comes from a recording or from the disk, and not from a pack.
     pub fn tell(&mut self, call: &Call) {
-        self.operations.change(|state| call.apply(&mut state.gateway));
+        self.operations.change(|state| call.apply(&mut state.bank));
     }
 
     /// To an [`Output::Order`].
@@ -139,7 +139,7 @@ impl Gateway {
         self.tasks.run(&self.operations.runtime);
         self.operations.change(|state| {
             state.at = now;
-            state.gateway.decide(now).copied()
+            state.bank.decide(now).copied()
         })
     }
 

@@ -17,7 +17,7 @@ pub struct State {
     pub setup: Arc<Setup>,
     /// When it last decided.
     pub at: Millis,
-    pub gateway: CheckedBank,
+    pub bank: CheckedBank,
     pub power: Arc<Power>,
     /// For each pack.
     pub details: Vec<Details>,
@@ -41,7 +41,7 @@ impl State {
         let packs = setup.packs.iter().map(|seat| seat.pack.clone()).collect();
         let mut state = Self {
             at,
-            gateway: CheckedBank::new(setup.bank.clone(), packs, at),
+            bank: CheckedBank::new(setup.bank.clone(), packs, at),
             power: Arc::default(),
             details: vec![Details::default(); setup.packs.len()],
             operations: Vec::new(),
@@ -57,7 +57,7 @@ impl State {
         for (pack, seat) in self.setup.packs.iter().enumerate() {
             if let Some(profile) = seat.profile {
                 let parameters = profile.factory_parameters();
-                self.gateway.set_parameters(pack, &parameters, Source::Profile, self.at);
+                self.bank.set_parameters(pack, &parameters, Source::Profile, self.at);
             }
         }
     }
@@ -65,7 +65,7 @@ impl State {
     /// Keeps all that is known of the packs that have old `places`.
     pub(crate) fn reconfigure(&mut self, setup: Arc<Setup>, places: &[Option<usize>]) {
         let packs = setup.packs.iter().map(|seat| seat.pack.clone()).zip(places.iter().copied());
-        self.gateway.reconfigure(setup.bank.clone(), packs.collect(), self.at);
+        self.bank.reconfigure(setup.bank.clone(), packs.collect(), self.at);
         let moved = |place: &Option<usize>| place.map(|place| self.details[place].clone());
         self.details = places.iter().map(|place| moved(place).unwrap_or_default()).collect();
         self.setup = setup;
@@ -94,7 +94,7 @@ impl State {
                 Some(Call::parameters(pack, &factory, Source::Profile, self.at))
             }
         });
-        let resume = Call::Resume { since_full_charge: self.gateway.since_full_charge() };
+        let resume = Call::Resume { since_full_charge: self.bank.since_full_charge() };
         parameters.chain([resume, self.power_call(self.at)]).collect()
     }
 
@@ -125,7 +125,7 @@ impl State {
 
     /// Whether the pack says that its discharge switch is closed.
     pub(crate) fn serves(&self, pack: usize) -> bool {
-        let status = self.gateway.packs()[pack].readings().status();
+        let status = self.bank.packs()[pack].readings().status();
         status.is_some_and(|status| status.enabled.discharge)
     }
 

@@ -34,7 +34,7 @@ pub async fn live(mut site: Site, config: &Config, days: u8) -> anyhow::Result<(
     let mut examiner = Examiner::default();
     while sample_at < now_ms {
         site.conditions = weather.at(midnight + site.now());
-        site.stride_under(&mut snapshot.gateway);
+        site.stride_under(&mut snapshot.bank);
         snapshot.at = site.now();
         let time_ms = start_ms + site.now().0 as i64;
         if now_ms - time_ms <= EXAMINED {

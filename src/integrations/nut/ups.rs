@@ -16,7 +16,7 @@ pub type Variables = Vec<(&'static str, String)>;
 
 /// What a UPS needs of the bank.
 #[derive(Clone, Copy, Debug)]
-pub struct Sight {
+pub struct Observation {
     pub voltage_v: f64,
     pub current_a: f64,
     pub soc_percent: f64,
@@ -26,7 +26,7 @@ pub struct Sight {
     pub failing_limit_a: Option<f64>,
 }
 
-impl Sight {
+impl Observation {
     /// `None` while the bank is not heard.
     pub fn of(bank: &Bank<Vec<Pack>>) -> Option<Self> {
         let (totals, limit) = (bank.totals(), bank.decision()?.current.discharge);
@@ -59,7 +59,7 @@ impl Ups {
     }
 
     /// To be called about once a second.
-    pub fn observe(&mut self, sight: Sight, now: Millis) -> Variables {
+    pub fn observe(&mut self, sight: Observation, now: Millis) -> Variables {
         let on_battery = self.follow_current(-sight.current_a, now);
         let Nut { on_battery_a, low_runtime_s, load_w, .. } = self.config;
         let measured = self.load.map(|(load_a, _)| load_a);

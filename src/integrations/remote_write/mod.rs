@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use ureq::http::StatusCode;
 
 use super::Sources;
-use super::courier::Courier;
+use super::poster::Poster;
 use super::retry::Retry;
 use crate::config::integrations::RemoteWrite;
 use crate::control::{Service, Snapshot};
@@ -55,7 +55,7 @@ fn next(sent_ms: Option<i64>, now_ms: i64, step_ms: i64, catch_up_ms: i64) -> Ne
 struct Pusher {
     config: RemoteWrite,
     sources: Sources,
-    courier: Courier,
+    poster: Poster,
     batch: Batch,
     sent_ms: Option<i64>,
 }
@@ -63,7 +63,7 @@ struct Pusher {
 pub async fn run(config: RemoteWrite, sources: Sources) {
     let retry = Retry::new(Service::RemoteWrite, &sources.inbox);
     let mut pusher = Pusher {
-        courier: Courier::new(config.endpoint.clone(), message!("remote_write.metrics"), retry),
+        poster: Poster::new(config.endpoint.clone(), message!("remote_write.metrics"), retry),
         batch: Batch::new(config.site.clone()),
         sent_ms: None,
         config,
@@ -80,7 +80,7 @@ pub async fn run(config: RemoteWrite, sources: Sources) {
 }
 
 fn are_sensors_listed(snapshot: &Snapshot) -> bool {
-    let mut packs = snapshot.gateway.packs().iter();
+    let mut packs = snapshot.bank.packs().iter();
     packs.all(|pack| pack.presence() != Presence::Online || pack.readings().sensors().is_some())
 }
 
@@ -133,7 +133,7 @@ impl Pusher {
     async fn deliver(&mut self) -> Result<(), StatusCode> {
         let is_empty = self.batch.sample_count() == 0;
         match self.batch.take() {
-            Ok(body) if !is_empty => self.courier.deliver(HEADERS, body).await,
+            Ok(body) if !is_empty => self.poster.deliver(HEADERS, body).await,
             _ => Ok(()),
         }
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use prometheus::proto::{MetricFamily, MetricType};
 use prost::Message;
 
-use crate::integrations::courier::Headers;
+use crate::integrations::poster::Headers;
 
 pub const HEADERS: Headers = &[
     ("content-encoding", "snappy"),

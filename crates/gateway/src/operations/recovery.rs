@@ -174,8 +174,7 @@ impl Operations {
         let answering = || -> Vec<_> {
             let state = self.state();
             let owed = state.power.owed_on.iter().filter_map(|id| state.setup.pack_index(id));
-            let is_heard =
-                |&pack: &usize| state.gateway.packs()[pack].readings().status().is_some();
+            let is_heard = |&pack: &usize| state.bank.packs()[pack].readings().status().is_some();
             let may = state.power.stage == Stage::Running && !state.setup.read_only;
             owed.filter(|pack| may && is_heard(pack)).collect()
         };

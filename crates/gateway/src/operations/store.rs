@@ -64,7 +64,7 @@ impl Operations {
         let (call, is_quiet) = self.change(|state| {
             Arc::make_mut(&mut state.power).apply(transition, &state.setup);
             let call = state.power_call(now);
-            call.apply(&mut state.gateway);
+            call.apply(&mut state.bank);
             (call, state.power.is_quiet())
         });
         self.memory(|memory| memory.is_power_stored = false);

@@ -99,7 +99,7 @@ impl Packgate {
 impl Controller for Packgate {
     fn read(&mut self, pack: usize, reading: Reading, at: Millis) -> bool {
         let (parameters, source) = &self.parameters[pack];
-        if self.gateway.state().gateway.packs()[pack].source() < *source {
+        if self.gateway.state().bank.packs()[pack].source() < *source {
             self.gateway.tell(&Call::parameters(pack, parameters, *source, at));
         }
         if self.without == Some(Mechanism::AskingAgain) {
@@ -115,10 +115,10 @@ impl Controller for Packgate {
 
     fn restart(&mut self, away: Millis, now: Millis) {
         let old = self.state();
-        let saved = (old.gateway.saved(now - away), Some(away));
+        let saved = (old.bank.saved(now - away), Some(away));
         let saved = Some(saved).filter(|_| self.without != Some(Mechanism::SavedState));
         self.gateway = Gateway::start(old.setup.clone(), Start { saved, ..Start::default() }, now);
-        self.gateway.tell(&Call::Resume { since_full_charge: old.gateway.since_full_charge() });
+        self.gateway.tell(&Call::Resume { since_full_charge: old.bank.since_full_charge() });
         self.escalation = Escalation::default();
     }
 
@@ -133,18 +133,18 @@ impl Controller for Packgate {
     }
 
     fn battery(&mut self, site: &Site) -> Option<Battery> {
-        let mut battery = self.state().gateway.battery()?;
+        let mut battery = self.state().bank.battery()?;
         self.escalation.apply(site.inverter.dialect, &mut battery, site.now());
         Some(battery)
     }
 
     fn leaves_to_open(&self, pack: usize) -> bool {
-        self.state().gateway.notices().any(|notice| notice == Notice::LeftToOpen { pack })
+        self.state().bank.notices().any(|notice| notice == Notice::LeftToOpen { pack })
     }
 
     fn explain(&self) -> String {
         let state = self.state();
-        let reasons = state.gateway.decision().into_iter().flat_map(|it| {
+        let reasons = state.bank.decision().into_iter().flat_map(|it| {
             [
                 it.charge_voltage.reason,
                 it.current.charge.reason,
@@ -156,7 +156,6 @@ impl Controller for Packgate {
             let pack = reason.pack.map_or(String::new(), |pack| format!("@{pack}"));
             format!("{}{pack}{}", reason.rule.name(), if reason.rising { "↑" } else { "" })
         });
-        Vec::from_iter(named.chain(state.gateway.alerts().map(|alert| alert.name().into())))
-            .join(" ")
+        Vec::from_iter(named.chain(state.bank.alerts().map(|alert| alert.name().into()))).join(" ")
     }
 }

@@ -214,7 +214,7 @@ impl World {
         let state = self.state().ok_or("the gateway starts")?;
         let is_running = self.disk.operations.iter().any(|it| it.state == OperationState::Running);
         ensure(!self.is_busy() && !is_running, "every operation ends, and its record too")?;
-        let discharge = state.gateway.decision().map(|it| it.current.discharge.value.0);
+        let discharge = state.bank.decision().map(|it| it.current.discharge.value.0);
         let is_whole =
             state.power.out_for_service.is_empty() && self.places.iter().all(|it| it.switched.1);
         ensure(discharge > Some(0) && is_whole, "a wake brings the power back")?;

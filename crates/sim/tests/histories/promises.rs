@@ -45,7 +45,7 @@ impl World {
         if !is_whole || self.is_busy() || !state.power.out_for_service.is_empty() {
             self.watch.stirred_at = now;
         }
-        let Some(decision) = state.gateway.decision() else {
+        let Some(decision) = state.bank.decision() else {
             self.watch.lit_at = now;
             return Ok(());
         };
@@ -76,7 +76,7 @@ impl World {
         if !is_dark || state.power.stage != Stage::Running {
             self.watch.lit_at = now;
         }
-        let worst = state.gateway.alerts().map(|alert| alert.severity()).max();
+        let worst = state.bank.alerts().map(|alert| alert.severity()).max();
         let has_lasted = now - self.watch.lit_at.max(self.started_at) > Millis::seconds(15);
         ensure(!has_lasted || worst >= Some(Severity::Fault), "10: a dark site never looks well")
     }
@@ -86,8 +86,7 @@ impl World {
         let is_series = self.site.topology == Topology::Series;
         for direction in Direction::BOTH {
             let limit = decision.current[direction];
-            let serving =
-                (0..self.places.len()).filter(|&pack| state.gateway.packs()[pack].is_seen());
+            let serving = (0..self.places.len()).filter(|&pack| state.bank.packs()[pack].is_seen());
             let is_bridged =
                 matches!(limit.reason.rule, Rule::Unseen | Rule::Restart | Rule::Unanswered);
             let carrying = if is_series {
@@ -97,7 +96,7 @@ impl World {
             } else {
                 serving.count() as i32
             };
-            let rated = state.gateway.packs().iter().map(|pack| pack.capacity()).max();
+            let rated = state.bank.packs().iter().map(|pack| pack.capacity()).max();
             self.watch.largest = self.watch.largest.max(rated.unwrap_or_default());
             let each = self.watch.largest.at(state.setup.bank.max_rate[direction]);
             ensure(

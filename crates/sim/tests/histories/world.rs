@@ -160,7 +160,7 @@ impl World {
         let Some(gateway) = &mut self.gateway else { return Ok(()) };
         gateway.decide(now);
         let state = gateway.state();
-        if let Some(battery) = state.gateway.battery() {
+        if let Some(battery) = state.bank.battery() {
             let frames = (self.site.inverter.dialect.encode)(&battery, "");
             frames.iter().for_each(|frame| self.site.inverter.hear(frame, now));
         }
@@ -189,10 +189,10 @@ impl World {
 
     pub fn kill(&mut self, away: Millis) {
         let (Some(state), now) = (self.state(), self.now()) else { return };
-        let is_saved = self.disk_health == DiskHealth::Sound && state.gateway.decision().is_some();
+        let is_saved = self.disk_health == DiskHealth::Sound && state.bank.decision().is_some();
         self.watch.has_forgotten |= !is_saved;
         if is_saved {
-            self.saved = Some((state.gateway.saved(now), now));
+            self.saved = Some((state.bank.saved(now), now));
         }
         // What the disk was given may or may not have reached it.
         if self.random.bool() {

@@ -5,7 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
-const IDLE: Sight = Sight {
+const IDLE: Observation = Observation {
     voltage_v: 12.5,
     current_a: 0.0,
     soc_percent: 80.0,
@@ -13,10 +13,10 @@ const IDLE: Sight = Sight {
     reserve_percent: None,
     failing_limit_a: None,
 };
-const LOADED: Sight = Sight { current_a: -20.0, ..IDLE };
+const LOADED: Observation = Observation { current_a: -20.0, ..IDLE };
 
 /// The variables after so many seconds of each sight in turn.
-fn after(load_w: Option<f64>, course: &[(u64, Sight)]) -> HashMap<&'static str, String> {
+fn after(load_w: Option<f64>, course: &[(u64, Observation)]) -> HashMap<&'static str, String> {
     let mut ups = Ups::new(Nut {
         listen: ([127, 0, 0, 1], 0).into(),
         name: "packgate".into(),
@@ -31,7 +31,7 @@ fn after(load_w: Option<f64>, course: &[(u64, Sight)]) -> HashMap<&'static str, 
     told.fold(Vec::new(), |_, latest| latest).into_iter().collect()
 }
 
-fn status(course: &[(u64, Sight)]) -> String {
+fn status(course: &[(u64, Observation)]) -> String {
     after(None, course)["ups.status"].clone()
 }
 
@@ -40,25 +40,28 @@ fn it_is_on_battery_once_a_discharge_has_lasted_and_at_once_after_a_start() {
     assert_eq!(status(&[(9, IDLE), (4, LOADED)]), "OL");
     assert_eq!(status(&[(9, IDLE), (5, LOADED)]), "OB DISCHRG");
     assert_eq!(status(&[(1, LOADED)]), "OB DISCHRG");
-    assert_eq!(status(&[(1, LOADED), (60, Sight { current_a: -0.7, ..IDLE })]), "OB DISCHRG");
-    assert_eq!(status(&[(1, LOADED), (5, Sight { current_a: 9.0, ..IDLE })]), "OL CHRG");
+    assert_eq!(status(&[(1, LOADED), (60, Observation { current_a: -0.7, ..IDLE })]), "OB DISCHRG");
+    assert_eq!(status(&[(1, LOADED), (5, Observation { current_a: 9.0, ..IDLE })]), "OL CHRG");
 }
 
 #[test]
 fn the_battery_is_low_before_whatever_ends_the_discharge() {
     let is_low = |sight| status(&[(1, sight)]).ends_with("LB");
-    assert!(!is_low(Sight { soc_percent: 20.1, ..LOADED }));
-    assert!(is_low(Sight { soc_percent: 20.0, ..LOADED }));
-    assert!(is_low(Sight { soc_percent: 35.0, reserve_percent: Some(30.0), ..LOADED }));
-    assert!(is_low(Sight { soc_percent: 25.0, current_a: -301.0, ..IDLE }));
-    assert!(is_low(Sight { failing_limit_a: Some(29.0), ..LOADED }));
-    assert!(!is_low(Sight { failing_limit_a: Some(31.0), ..LOADED }));
+    assert!(!is_low(Observation { soc_percent: 20.1, ..LOADED }));
+    assert!(is_low(Observation { soc_percent: 20.0, ..LOADED }));
+    assert!(is_low(Observation { soc_percent: 35.0, reserve_percent: Some(30.0), ..LOADED }));
+    assert!(is_low(Observation { soc_percent: 25.0, current_a: -301.0, ..IDLE }));
+    assert!(is_low(Observation { failing_limit_a: Some(29.0), ..LOADED }));
+    assert!(!is_low(Observation { failing_limit_a: Some(31.0), ..LOADED }));
 }
 
 #[test]
 fn a_motors_start_does_not_make_the_battery_low() {
-    let quarter = Sight { soc_percent: 25.0, ..LOADED };
-    assert_eq!(status(&[(60, quarter), (2, Sight { current_a: -400.0, ..quarter })]), "OB DISCHRG");
+    let quarter = Observation { soc_percent: 25.0, ..LOADED };
+    assert_eq!(
+        status(&[(60, quarter), (2, Observation { current_a: -400.0, ..quarter })]),
+        "OB DISCHRG"
+    );
 }
 
 #[test]
@@ -69,7 +72,7 @@ fn the_runtime_is_of_the_load_that_is_known_and_ends_at_the_reserve() {
     assert_eq!(runtime(Some(125.0), &[(1, LOADED)]).unwrap(), "14400");
     assert_eq!(runtime(None, &[(9, LOADED), (60, IDLE)]).unwrap(), "14400");
     assert_eq!(
-        runtime(None, &[(1, Sight { reserve_percent: Some(30.0), ..LOADED })]).unwrap(),
+        runtime(None, &[(1, Observation { reserve_percent: Some(30.0), ..LOADED })]).unwrap(),
         "9000"
     );
 }
@@ -82,8 +85,8 @@ proptest! {
         before in prop::collection::vec((1..20_u64, -300.0..300.0), 0..8),
         current_a in -300.0..=-1.0, soc_percent in 0.0..=20.0,
     ) {
-        let before = before.into_iter().map(|(seconds, current_a)| (seconds, Sight { current_a, ..IDLE }));
-        let course: Vec<_> = before.chain([(5, Sight { current_a, soc_percent, ..IDLE })]).collect();
+        let before = before.into_iter().map(|(seconds, current_a)| (seconds, Observation { current_a, ..IDLE }));
+        let course: Vec<_> = before.chain([(5, Observation { current_a, soc_percent, ..IDLE })]).collect();
         prop_assert_eq!(status(&course), "OB DISCHRG LB");
     }
 }

@@ -143,7 +143,7 @@ impl Operations {
     /// After each reading of a pack's switches.
     pub fn note_switch(&self, pack: usize) {
         let state = self.state();
-        let Some(status) = state.gateway.packs()[pack].readings().status() else { return };
+        let Some(status) = state.bank.packs()[pack].readings().status() else { return };
         let is_on = status.enabled.discharge || !status.alarms.contains(Alarm::SwitchedOff);
         if state.is_off(pack) && is_on == state.was_read_as_off(pack) {
             drop(state);

@@ -128,7 +128,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
     operations.apply(Transition::Leave(Some(pack)));
     run.sleep(INVERTER_LAG).await;
     let charged = |state: &State| {
-        state.gateway.packs()[pack]
+        state.bank.packs()[pack]
             .readings()
             .flow()
             .map(|flow| flow.current)
@@ -146,13 +146,13 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Verdict {
 }
 
 pub fn check_others_carry_load(state: &State, pack: usize) -> Result<(), Message> {
-    let others = state.gateway.packs().iter().enumerate().filter(|(other, readings)| {
+    let others = state.bank.packs().iter().enumerate().filter(|(other, readings)| {
         *other != pack
             && readings.readings().status().is_some_and(|status| status.enabled.discharge)
     });
     let can_give: Milliamps =
         others.filter_map(|(_, other)| Some(other.allowance()?.discharge)).sum();
-    let load = -state.gateway.totals().current.unwrap_or_default();
+    let load = -state.bank.totals().current.unwrap_or_default();
     match load > can_give {
         true => Err(message!("shutdown.load_too_large", can_give, load)),
         false => Ok(()),
@@ -169,13 +169,13 @@ async fn turn_one_off(run: &Run, pack: usize, before: &Power) -> Verdict {
 }
 
 fn is_online(state: &State, pack: usize) -> bool {
-    state.gateway.packs()[pack].presence() == Presence::Online
+    state.bank.packs()[pack].presence() == Presence::Online
 }
 
 /// Tells the inverter 0 A and waits for calm. `needed` are the packs that must be heard.
 pub async fn stop(run: &Run, needed: &[usize], force: bool, before: &Power) -> Result<(), Message> {
     let is_heard =
-        |state: &State, pack: usize| state.gateway.packs()[pack].presence() != Presence::Awaited;
+        |state: &State, pack: usize| state.bank.packs()[pack].presence() != Presence::Awaited;
     run.wait_until(STOP_WITHIN, |state| needed.iter().all(|&pack| is_heard(state, pack))).await;
     let unheard: Vec<_> =
         needed.iter().copied().filter(|&pack| !is_online(&run.state(), pack)).collect();
@@ -242,7 +242,7 @@ async fn wait_for_calm(run: &Run, watched: &[usize]) -> Vec<(usize, Unrest)> {
     let (mut astir, mut calm_from) = (Vec::new(), run.now() + CALM_FOR);
     let mut unheard = Vec::new();
     let calm = run.wait_until(STOP_WITHIN, |state| {
-        let packs = state.gateway.packs();
+        let packs = state.bank.packs();
         let each = packs.iter().enumerate();
         let sightings =
             Vec::from_iter(each.filter_map(|(index, pack)| Sighting::of(index, pack.readings())));
@@ -266,13 +266,12 @@ async fn wait_for_calm(run: &Run, watched: &[usize]) -> Vec<(usize, Unrest)> {
 /// Puts on the disk all that a gateway about to lose its power will need. False if that failed.
 async fn store(run: &Run, packs: &[usize], stage: Stage) -> bool {
     let state = run.state();
-    let voltages =
-        packs.iter().map(|&pack| (pack, state.gateway.packs()[pack].readings().voltage()));
+    let voltages = packs.iter().map(|&pack| (pack, state.bank.packs()[pack].readings().voltage()));
     let switch_off = Transition::SwitchOff {
         packs: voltages.collect(),
         stage,
         boot_id: run.operations.boot_id.clone(),
-        last_seen: state.gateway.last_seen(),
+        last_seen: state.bank.last_seen(),
     };
     run.step(message!("shutdown.storing")).await;
     _ = run.operations.ask_disk(Query::FlushHistory, STORE_WITHIN).await;

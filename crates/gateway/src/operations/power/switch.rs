@@ -129,7 +129,7 @@ pub async fn resume_polling(run: &Run, packs: &[usize], stuck: &[usize]) {
     let on = Transition::SwitchedOn { packs: packs.into(), unreached: unreached.collect() };
     run.operations.apply_and_store(on).await;
     let is_ready = |state: &State, pack: usize| {
-        stuck.contains(&pack) || state.gateway.packs()[pack].is_seen() && state.serves(pack)
+        stuck.contains(&pack) || state.bank.packs()[pack].is_seen() && state.serves(pack)
     };
     run.wait_until(POLLED_WITHIN, |state| packs.iter().all(|&pack| is_ready(state, pack))).await;
 }

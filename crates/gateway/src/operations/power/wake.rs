@@ -48,7 +48,7 @@ fn too_far_apart(run: &Run, state: &State, power: &Power) -> Option<Message> {
         |pack: &usize| run.packs.contains(pack) || !power.off.contains_key(run.pack_id(*pack));
     let voltages = state.packs_in_service().into_iter().filter(joined).filter_map(|pack| {
         let stored = || power.off.get(run.pack_id(pack)).copied().flatten().map(Millivolts);
-        Some((state.gateway.packs()[pack].readings().voltage().or_else(stored)?, pack))
+        Some((state.bank.packs()[pack].readings().voltage().or_else(stored)?, pack))
     });
     let (low, high) = (voltages.clone().min()?, voltages.max()?);
     if state.setup.bank.topology == Topology::Series

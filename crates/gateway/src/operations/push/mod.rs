@@ -239,7 +239,7 @@ async fn write_all(
 
 /// The trip counters that are not at zero. A save clears them, so the operation's record keeps them.
 fn counted_trips(run: &Run, pack: usize) -> Option<Vec<Message>> {
-    let trips = run.state().gateway.packs()[pack].readings().trips()?;
+    let trips = run.state().bank.packs()[pack].readings().trips()?;
     let counted = trips.iter().filter(|&(_, count)| count > 0);
     let counted: Vec<_> =
         counted.map(|(alarm, count)| message!("push.trips", alarm, count)).collect();

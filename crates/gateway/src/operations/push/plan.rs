@@ -102,7 +102,7 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
     for (done, wish) in wishes.iter().enumerate() {
         run.progress(done, wishes.len());
         let (label, state) = (run.pack_label(wish.pack), run.state());
-        if state.gateway.packs()[wish.pack].presence() == Presence::Lost {
+        if state.bank.packs()[wish.pack].presence() == Presence::Lost {
             return Err(Refusal::Conflict(message!("push.offline", pack = label)));
         }
         if let Some(lack) = wording::lack(run.setup.protocol(wish.pack), Ability::ReadParameters) {
@@ -147,7 +147,7 @@ fn objections(state: &State, wish: &Wish, plan: &Plan) -> Vec<Message> {
         new: &new,
         chemistry: setup.bank.chemistry,
         board_ranges: seat.profile.map_or(&[], |profile| profile.ranges),
-        readings: state.gateway.packs()[plan.pack].readings(),
+        readings: state.bank.packs()[plan.pack].readings(),
     };
     let mut reasons: Vec<Message> = match &wish.replaces {
         None => review.objections().map(|objection| wording::objection(&objection)).collect(),

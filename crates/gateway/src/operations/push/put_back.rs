@@ -116,7 +116,7 @@ impl Operations {
     fn reachable(&self, entry: &JournalEntry) -> Option<usize> {
         let state = self.state();
         let may = !state.power.is_quiet() && !state.setup.read_only;
-        let is_online = |&pack: &usize| state.gateway.packs()[pack].presence() == Presence::Online;
+        let is_online = |&pack: &usize| state.bank.packs()[pack].presence() == Presence::Online;
         entry.place(&state.setup).filter(|pack| may && is_online(pack))
     }
 

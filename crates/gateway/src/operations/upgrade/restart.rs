@@ -53,7 +53,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
         if run.must_yield() {
             return Err((PackState::Unknown, message!("upgrade.left_restarting")));
         }
-        let is_heard = run.state().gateway.packs()[pack].presence() == Presence::Online;
+        let is_heard = run.state().bank.packs()[pack].presence() == Presence::Online;
         match if is_heard { installed(run, pack).await.ok() } else { None } {
             Some(Installed { running, standing: Standing::Confirmed, .. }) if running == header => {
                 break Ok(());
@@ -80,7 +80,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
         }
     };
     let is_ready = |state: &State| {
-        let pack = &state.gateway.packs()[pack];
+        let pack = &state.bank.packs()[pack];
         pack.is_seen()
             && pack
                 .readings()

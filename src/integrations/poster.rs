@@ -28,7 +28,7 @@ const SHORTEST_SECRET: usize = 6;
 
 pub type Headers = &'static [(&'static str, &'static str)];
 
-pub struct Courier {
+pub struct Poster {
     endpoint: Endpoint,
     /// What it carries, such as "the metrics".
     cargo: Message,
@@ -54,7 +54,7 @@ enum Error {
     Interrupted(#[from] tokio::task::JoinError),
 }
 
-impl Courier {
+impl Poster {
     pub fn new(endpoint: Endpoint, cargo: Message, retry: Retry) -> Self {
         Self { endpoint, cargo, retry, agent: None }
     }

@@ -32,9 +32,9 @@ pub enum Entry {
 }
 
 #[derive(Clone)]
-pub struct Tape(SyncSender<Entry>);
+pub struct RecordingFeed(SyncSender<Entry>);
 
-impl Tape {
+impl RecordingFeed {
     pub fn new() -> (Self, Receiver<Entry>) {
         let (sender, receiver) = mpsc::sync_channel(CAPACITY);
         (Self(sender), receiver)
@@ -46,17 +46,17 @@ impl Tape {
     }
 }
 
-/// Control's end of a tape. After a gap it adds nothing until the next state, since that could not be replayed.
+/// Control's end of a feed. After a gap it adds nothing until the next state, since that could not be replayed.
 pub(super) struct Recorder {
-    tape: Tape,
+    feed: RecordingFeed,
     /// `None` before the first.
     state_at: Option<Millis>,
     is_whole: bool,
 }
 
 impl Recorder {
-    pub fn new(tape: Tape) -> Self {
-        Self { tape, state_at: None, is_whole: false }
+    pub fn new(feed: RecordingFeed) -> Self {
+        Self { feed, state_at: None, is_whole: false }
     }
 
     pub fn wants_state(&self, now: Millis) -> bool {
@@ -65,10 +65,10 @@ impl Recorder {
 
     pub fn add_state(&mut self, state: &Snapshot) {
         let after_gap = self.state_at.replace(state.at).is_some() && !self.is_whole;
-        self.is_whole = self.tape.add(Entry::State { snapshot: state.clone().into(), after_gap });
+        self.is_whole = self.feed.add(Entry::State { snapshot: state.clone().into(), after_gap });
     }
 
     pub fn add(&mut self, entry: Entry) {
-        self.is_whole = self.is_whole && self.tape.add(entry);
+        self.is_whole = self.is_whole && self.feed.add(entry);
     }
 }
