@@ -6,6 +6,7 @@ import { t } from "./language.js";
 import { outcome, showProgress, showRecord } from "./operation.js";
 import { hindrance } from "./permission.js";
 
+/** @import { Refusal } from "./api.js" */
 /** @import { Tone } from "./tags.js" */
 /** @typedef {{action: string, warnings?: string[], acknowledgement?: string, danger?: boolean, writes?: boolean}} Question */
 
@@ -53,6 +54,8 @@ function startAfresh(text) {
 /** One use of the dialog. Once that is closed, late answers change nothing. */
 export class Task {
   #signal;
+  /** @type {Refusal | null} Of the last run. */
+  refusal = null;
 
   /** @param {string} title */
   constructor(title) {
@@ -102,6 +105,7 @@ export class Task {
   run(url, body) {
     startAfresh(t("request.asking"));
     closeButton.focus();
+    this.refusal = null;
     return runOperation(url, body, {
       signal: this.#signal,
       show(operation) {
@@ -113,7 +117,8 @@ export class Task {
         showRecord(dialog, { ...operation, steps: isRunning ? operation.steps : operation.steps.slice(0, -1) });
         fill(dialog, { aside: isRunning ? t("task.goes_on") : "" });
       },
-      showRefusal({ message, reasons }) {
+      showRefusal: (refusal) => {
+        const { message, reasons } = (this.refusal = refusal);
         showOutcome(reasons.length ? t("task.nothing_written") : t("task.refused", { cause: message }), "error");
         showNotices(reasons, "error");
       },

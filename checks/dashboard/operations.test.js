@@ -127,6 +127,22 @@ test("an invalid push shows the gateway's reasons, and cannot be confirmed", asy
   await assertClean(page, complaints, 422);
 });
 
+test("a guard is switched off only after a tick", async (t) => {
+  const { page, complaints, gateway } = await openAsOperator(t, browser);
+  const guard = "temperature_sensor_fault_enabled";
+  await page.getByRole("searchbox").fill(guard);
+  await page.getByLabel(`New ${guard}`, { exact: true }).selectOption("switch-off");
+  await button(page, "Preview").click();
+  await acknowledge(page, "Go on");
+  assert.match((await texts(page, "#task .notice"))[0], new RegExp(`^${guard} guards the cells`));
+  await button(dialogOf(page), "Go on").click();
+  await untilOutcome(page, /^Preview.*nothing was written/);
+  await confirm(page, "Push", /^Done.*read back/);
+  const { values } = (await api(gateway, "parameters")).find(({ name }) => name === guard);
+  assert.deepEqual(values, { "rack-1": false, "rack-2": false });
+  await assertClean(page, complaints, 422);
+});
+
 test("the bank is shut down after its warnings, looks so, and is woken", async (t) => {
   const { page, complaints, gateway } = await openAsOperator(t, browser);
   await button(page, "Shut down the bank").press("Enter");
