@@ -60,7 +60,7 @@ fn connect(daemon: SocketAddr) -> io::Result<TcpStream> {
     let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
     socket.bind(&SocketAddr::from(([127, 0, 0, 2], 0)).into())?;
     socket.connect_timeout(&daemon.into(), TIMEOUT)?;
-    socket.set_read_timeout(Some(TIMEOUT)).and(socket.set_write_timeout(Some(PATIENCE)))?;
+    socket.set_read_timeout(Some(TIMEOUT)).and(socket.set_write_timeout(Some(TIMEOUT)))?;
     Ok(socket.into())
 }
 

@@ -35,7 +35,7 @@ impl Talk {
             if now >= report_at {
                 state.dropped += responder.take_unanswered();
                 state.heard_at = responder.asked_at().or(state.heard_at);
-                state.trouble = responder.hitch().map(wording::hitch);
+                state.trouble = responder.hitch().map(wording::request_error);
                 state.lacks_limits = !responder.has_limits();
                 state.open = true;
                 self.report(state);

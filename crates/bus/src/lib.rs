@@ -28,5 +28,5 @@ pub use protocol::{
 pub use slcan_setup::SlcanSetup;
 pub use speaker::{Speaker, Speech, Voice};
 
-#[deprecated = "renamed to `DialogueAction`"]
-pub type Step = DialogueAction;
+/// Its released name.
+pub use DialogueAction as Step;

@@ -13,8 +13,8 @@ const STUCK_AFTER: Millis = Millis::seconds(5);
 /// Longer than any inverter's round of requests.
 const LIMITS_WITHIN: Millis = Millis::minutes(1);
 
-#[deprecated = "renamed to `RequestError`"]
-pub type Hitch = RequestError;
+/// Its released name. A type alias would break `use Hitch::*`.
+pub use RequestError as Hitch;
 
 /// Why an inverter that talks gets no answer, or no limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

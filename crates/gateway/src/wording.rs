@@ -2,7 +2,7 @@
 //! catalogue, so they have an English `Display` of their own, which a test holds equal to these.
 
 use packgate_bank::{Drift, Fault, Misfit, Notice, Objection, Reason, Rule};
-use packgate_bus::responder::Hitch;
+use packgate_bus::responder::RequestError;
 use packgate_bus::{Ability, Loss, Protocol, Trouble};
 use packgate_message::{Message, message};
 use packgate_wire::pack::Gauge;
@@ -121,15 +121,17 @@ pub fn line_trouble(trouble: &Trouble) -> Message {
     }
 }
 
-pub fn hitch(hitch: Hitch) -> Message {
-    match hitch {
-        Hitch::Garbage => message!("hitch.garbage"),
-        Hitch::OtherAddress(address) => {
-            message!("hitch.other_address", address = format!("{address:02X}"))
+pub fn request_error(error: RequestError) -> Message {
+    match error {
+        RequestError::Garbage => message!("responder.garbage"),
+        RequestError::OtherAddress(address) => {
+            message!("responder.other_address", address = format!("{address:02X}"))
         }
-        Hitch::VoltageTooHigh => message!("hitch.voltage_too_high"),
-        Hitch::Refused(command) => message!("hitch.refused", command = format!("{command:02X}")),
-        Hitch::LimitsUnasked => message!("hitch.limits_unasked"),
+        RequestError::VoltageTooHigh => message!("responder.voltage_too_high"),
+        RequestError::Refused(command) => {
+            message!("responder.refused", command = format!("{command:02X}"))
+        }
+        RequestError::LimitsUnasked => message!("responder.limits_unasked"),
     }
 }
 

@@ -53,8 +53,8 @@ pub enum ScanAction {
     Done(Survey),
 }
 
-#[deprecated = "renamed to `ScanAction`"]
-pub type Step = ScanAction;
+/// Its released name.
+pub use ScanAction as Step;
 
 /// What a scan is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

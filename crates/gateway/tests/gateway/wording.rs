@@ -1,7 +1,7 @@
 //! The English catalogue says what the lower crates' own `Display`s do.
 
 use packgate_bank::{Chemistry, Drift, Fault, Misfit, Notice, Objection, Reason, Rule, Source};
-use packgate_bus::responder::Hitch;
+use packgate_bus::responder::RequestError;
 use packgate_bus::{Ability, Loss, PROTOCOLS, Trouble};
 use packgate_gateway::wording;
 use packgate_wire::pack::{Alarm, Gauge, Parameter, Quantity};
@@ -75,7 +75,7 @@ fn the_banks_notices_misfits_and_faults_read_the_same() {
 
 #[test]
 fn the_buses_troubles_read_the_same() {
-    use Hitch::{LimitsUnasked, OtherAddress, VoltageTooHigh};
+    use RequestError::{LimitsUnasked, OtherAddress, VoltageTooHigh};
     use Trouble::{Damaged, NoBias, Noise, OnlyEcho, OtherMaster, Reversed, Silence};
 
     let caused = [Loss::Garbled, Loss::Refusing, Loss::Refused, Loss::Impossible]
@@ -101,10 +101,14 @@ fn the_buses_troubles_read_the_same() {
         let lack = wording::lack(protocol, ability).map(|lack| lack.to_string());
         assert_eq!(lack, protocol.require(ability).err());
     }
-    for hitch in
-        [Hitch::Garbage, OtherAddress(10), VoltageTooHigh, Hitch::Refused(11), LimitsUnasked]
-    {
-        assert_eq!(wording::hitch(hitch).to_string(), hitch.to_string());
+    for error in [
+        RequestError::Garbage,
+        OtherAddress(10),
+        VoltageTooHigh,
+        RequestError::Refused(11),
+        LimitsUnasked,
+    ] {
+        assert_eq!(wording::request_error(error).to_string(), error.to_string());
     }
 }
 

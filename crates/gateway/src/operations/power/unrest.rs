@@ -106,7 +106,7 @@ mod tests {
             .collect();
         unrest(&packs, topology)
             .into_iter()
-            .map(|(pack, unrest)| format!("{pack} {unrest}"))
+            .map(|(pack, unrest)| format!("{pack} {}", unrest.message()))
             .collect()
     }
 
