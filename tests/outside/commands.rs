@@ -67,7 +67,7 @@ fn a_wrong_configuration_is_refused_with_file_line_and_cause() {
 #[test]
 fn the_demo_serves_a_bank_that_status_shows_and_leaves_no_files_behind() {
     let folder = tempfile::tempdir().unwrap();
-    let mut command = packgate(&["demo", "--json", "--listen", "127.0.0.1:0"]);
+    let mut command = packgate(&["demo", "--json", "--past-days", "1", "--listen", "127.0.0.1:0"]);
     let demo = Process::start(command.env("TMPDIR", folder.path()).current_dir(&folder));
     let started = demo.wait_for_json();
     let url = started["url"].as_str().unwrap();

@@ -63,6 +63,7 @@ fn limits_go_from_none_to_provisional_to_the_packs_own_and_are_remembered() {
 fn a_second_daemon_on_the_same_site_ends_at_once_and_names_the_first() {
     let (bench, _rack) = Bench::with_packs(1);
     let first = bench.start();
+    first.wait_for("bank", has_limits);
     let second = run(&["run", "--config", &bench.config_file()], "");
     let named = format!("already runs this site, as process {}", first.process.id());
     assert!(second.code == Some(1) && format!("{second:?}").contains(&named), "{second:?}");

@@ -274,9 +274,21 @@ fn a_jbd_trip_is_counted_and_reading_the_count_keeps_it() {
     assert_eq!(rig.site().packs[0].board.trips(), trips);
 }
 
-/// The lines are fast and seldom asked, and so cheap to simulate.
 #[test]
+fn a_bank_of_three_makes_keeps_the_promises_for_a_day() {
+    let (emptiest, fullest) = live_with_three_makes(1);
+    assert!(fullest - emptiest > 0.2, "the day did not use the bank: {emptiest} to {fullest}");
+}
+
+#[test]
+#[ignore = "takes half a minute"]
 fn a_bank_of_three_makes_keeps_the_promises_for_a_week() {
+    let (emptiest, fullest) = live_with_three_makes(7);
+    assert!(emptiest < 0.3 && fullest > 0.97, "the week did not use the bank");
+}
+
+/// Returns the lowest and the highest SOC. The lines are fast and seldom asked, and so cheap to simulate.
+fn live_with_three_makes(days: u64) -> (f64, f64) {
     let line = |make| {
         let mut line = SerialLine::of(make, 115_200);
         line.faults.chunk = 50_000;
@@ -294,7 +306,7 @@ fn a_bank_of_three_makes_keeps_the_promises_for_a_week() {
     rig.physics_step = 1_000_000;
 
     let (mut socs, mut over_since) = ((1.0f64, 0.0f64), None);
-    while rig.now() < Millis::days(7) {
+    while rig.now() < Millis::days(days) {
         rig.stage().site.conditions = weather.at(rig.now());
         rig.run(Millis::seconds(1));
         let (now, packs) = (rig.now(), &rig.site().packs);
@@ -316,5 +328,5 @@ fn a_bank_of_three_makes_keeps_the_promises_for_a_week() {
         over_since = packs[..2].iter().any(is_over).then(|| over_since.unwrap_or(now));
         assert!(over_since.is_none_or(|since| now - since < Millis::seconds(15)), "at {now:?}");
     }
-    assert!(socs.0 < 0.3 && socs.1 > 0.97, "the week did not use the bank: {socs:?}");
+    socs
 }

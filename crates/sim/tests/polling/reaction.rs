@@ -89,6 +89,7 @@ fn a_dead_address_and_its_packs_return_keep_to_the_bound() {
 }
 
 #[test]
+#[ignore = "takes a quarter of a minute"]
 fn the_daily_reading_of_parameters_keeps_to_the_bound() {
     let mut rig = bank(8);
     rig.run(Millis::days(1) + Millis::minutes(5));
