@@ -110,7 +110,9 @@ impl Guard {
         let holder = self.keyring.holder(Digest::of(token)).await;
         if holder.is_none() {
             if let Some(skipped) = self.failures_log.take() {
-                tracing::warn!("{peer} sent a token that is not valid{skipped}");
+                let fault =
+                    self.keyring.failure().await.map_or("is not valid", |_| "cannot be checked");
+                tracing::warn!("{peer} sent a token that {fault}{skipped}");
             }
             if !self.failures.wait_out(peer).await {
                 return Err(ApiError::new(

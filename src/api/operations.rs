@@ -156,7 +156,7 @@ async fn power(
     Ok(Json(app.snapshots.borrow().consequences(pack)))
 }
 
-/// The one key: stops the current, switches every pack off, and reads that each is.
+/// Stops the current, switches every pack off, and reads that each is.
 #[utoipa::path(post, path = "/api/v1/bank/shutdown", request_body = Option<SwitchRequest>, responses(Answers))]
 async fn shut_down_bank(
     State(app): State<App>,

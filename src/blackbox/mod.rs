@@ -66,7 +66,8 @@ impl Trigger {
                     .find(|alarm| alarm.severity() == Severity::Protection)
                     .map(|alarm| alarm.name()),
             };
-            Some((cause?, pack)).filter(|_| !snapshot.power.excuses(snapshot.config.pack_id(pack)))
+            Some((cause?, pack))
+                .filter(|_| !snapshot.power.expects_silence_of(snapshot.config.pack_id(pack)))
         })
     }
 

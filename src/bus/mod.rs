@@ -2,19 +2,19 @@
 //!
 //! A thread of its own, because opening or closing a port can block for seconds.
 
+mod judgements;
 mod reader;
-mod verdicts;
 
 use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
 
+use judgements::Judgements;
 use packgate_bus::{Action, Event, Job, Loss};
 use packgate_gateway::{DeviceId, Ticket};
 use packgate_message::Message;
 use packgate_wire::units::Millis;
 use reader::Reader;
-use verdicts::Verdicts;
 
 use crate::config::{Bus, Config};
 use crate::control::{BusState, Command, Entry, Inbox, Input, Judgement, RecordingFeed};
@@ -40,7 +40,7 @@ pub struct Port {
     devices: Vec<DeviceId>,
     reader: Reader,
     inbox: Inbox,
-    verdicts: Verdicts,
+    judgements: Judgements,
     feed: RecordingFeed,
     commands: Receiver<Command>,
 }
@@ -61,7 +61,7 @@ impl Port {
             index,
             devices: seats.map(|seat| DeviceId::pack(&seat.id)).collect(),
             inbox,
-            verdicts: Verdicts::new(),
+            judgements: Judgements::new(),
             feed,
             commands,
         }
@@ -135,7 +135,7 @@ impl Port {
     }
 
     fn take_judgements(&mut self) {
-        for judgement in self.verdicts.take() {
+        for judgement in self.judgements.take() {
             let (device, ask): (_, fn(&mut Reader, usize)) = match judgement {
                 Judgement::Believed => continue,
                 Judgement::ReadingDoubted(device) => (device, Reader::ask_again),
@@ -170,12 +170,12 @@ impl Port {
         while let Some(event) = self.reader.take_event() {
             self.inbox.send(match event {
                 Event::Report { pack, report } => {
-                    let verdicts = self.verdicts.expect_for(&report);
+                    let judgements = self.judgements.expect_for(&report);
                     Input::Report {
                         device: self.devices[pack].clone(),
                         report,
                         at: clock::now(),
-                        verdicts,
+                        judgements,
                     }
                 }
                 Event::Done { id, result } => Input::Answer { ticket: Ticket(id), answer: result },

@@ -127,7 +127,7 @@ fn pack_line(pack: &Pack, width: usize) -> String {
         .zip(pack.highest_cell_v)
         .map_or("-".into(), |(low, high)| format!("{low:.3} to {high:.3} V"));
     let states = [
-        (!pack.online, "offline"),
+        (!pack.online, if pack.switched_off { "switched off" } else { "offline" }),
         (reading.charge_enabled == Some(false), "charge off"),
         (reading.discharge_enabled == Some(false), "discharge off"),
     ];

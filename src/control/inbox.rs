@@ -28,7 +28,7 @@ pub enum Input {
         report: Box<Report>,
         at: Millis,
         /// For a reading or parameters: where to say at once what is made of it.
-        verdicts: SyncSender<Judgement>,
+        judgements: SyncSender<Judgement>,
     },
     Lost {
         device: DeviceId,

@@ -117,9 +117,9 @@ impl Control {
     fn take(&mut self, input: Input) {
         let Self { gateway, snapshot, .. } = self;
         match input {
-            Input::Report { device, report, at, verdicts } => {
+            Input::Report { device, report, at, judgements } => {
                 if let Some(judgement) = self.hear(device, *report, at) {
-                    _ = verdicts.try_send(judgement);
+                    _ = judgements.try_send(judgement);
                 }
             }
             Input::Lost { device, loss } => {

@@ -12,8 +12,9 @@ use crate::control::Snapshot;
 pub fn problems(snapshot: &Snapshot, is_told: bool) -> impl Iterator<Item = Problem> {
     let config = &snapshot.config;
     let applies = move |alert: &Alert| {
-        let is_excused =
-            alert.pack().is_some_and(|pack| snapshot.power.excuses(config.pack_id(pack)));
+        let is_excused = alert
+            .pack()
+            .is_some_and(|pack| snapshot.power.expects_silence_of(config.pack_id(pack)));
         // Each of the lost packs has said so already.
         let is_lost = |pack: &Pack| pack.presence() == Presence::Lost;
         let is_old_news = *alert == Alert::NoLimits && snapshot.bank.packs().iter().all(is_lost);

@@ -141,7 +141,13 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                     message!("problem.out_for_service", pack = label),
                 ),
             }
-        } else if power.off.contains_key(id) && !power.is_quiet() && !power.is_turning(id) {
+        } else if power.has_left_on(id) {
+            add(
+                Level::Warning,
+                subject("pack_left_on"),
+                message!("problem.pack_left_on", pack = label),
+            );
+        } else if power.off.contains_key(id) && !power.is_quiet() && !power.is_leaving(id) {
             match is_on {
                 true => add(
                     Level::Warning,
@@ -155,7 +161,7 @@ pub fn problems(snapshot: &Snapshot) -> Vec<Problem> {
                 ),
             }
         }
-        if pack.presence() == Presence::Lost && !power.excuses(id) {
+        if pack.presence() == Presence::Lost && !power.expects_silence_of(id) {
             add(
                 Level::Error,
                 subject(Problem::PACK_LOST),

@@ -60,7 +60,8 @@ const VITAL: [Parameter; 8] = [
 ];
 
 /// The other protections and self-checks. A site can have a reason to go without one.
-const GUARDS: [Parameter; 21] = [
+const GUARDS: [Parameter; 22] = [
+    PrechargeEnabled,
     PackOverVoltageEnabled,
     PackUnderVoltageEnabled,
     ChargerOverVoltageEnabled,

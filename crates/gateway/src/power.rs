@@ -15,13 +15,13 @@ use crate::Setup;
 pub enum Stage {
     #[default]
     Running,
-    /// At 0 A, with nothing switched yet. A restart ends it.
+    /// At 0 A and polled, before a shutdown switches or while a wake ends. A restart ends it.
     Stopping,
     /// Packs are being switched off. A restart finishes that.
     Switching,
     /// At 0 A because a pack that the bank needs is off. The others are still polled.
     Outage,
-    /// Every pack is off, and the buses are silent.
+    /// Every pack has been told to switch off, and the buses are silent.
     Down,
 }
 
@@ -29,7 +29,8 @@ pub enum Stage {
 #[serde(default)]
 pub struct Power {
     pub stage: Stage,
-    /// The packs that are meant to be off, and the millivolts that each had then.
+    /// The packs that are meant to be off, and the millivolts that each had then. While the bank is down, only those
+    /// that were read as off.
     pub off: BTreeMap<String, Option<i32>>,
     /// Those of them that have not been switched yet, or have come back on.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
@@ -48,6 +49,9 @@ pub struct Power {
     /// The machine's, at the shutdown. Another one means that it has been without power since.
     pub boot_id: String,
     pub last_seen: Option<StoredLastSeen>,
+    /// Whether the shutdown was, for the start that has to finish it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_forced: bool,
 }
 
 /// Packs go by their places.
@@ -66,6 +70,7 @@ pub(crate) enum Transition {
         stage: Stage,
         boot_id: String,
         last_seen: Option<LastSeen>,
+        is_forced: bool,
     },
     /// Every pack has been switched, and these have not been read as off.
     Down {
@@ -85,7 +90,7 @@ pub(crate) enum Transition {
     /// The wake has ended.
     Serve,
     /// A wake has taken over these packs that were owed one.
-    Repay(Vec<usize>),
+    TakeOverOwed(Vec<usize>),
     Service {
         pack: usize,
         is_out: bool,
@@ -104,7 +109,7 @@ impl Power {
             Transition::Stop => {}
             Transition::CallOff(before) => self.stage = before,
             Transition::Leave(pack) => self.leaving = pack.map(id),
-            Transition::SwitchOff { packs, stage, boot_id, last_seen } => {
+            Transition::SwitchOff { packs, stage, boot_id, last_seen, is_forced } => {
                 self.leaving =
                     packs.first().filter(|_| stage != Stage::Switching).map(|it| id(it.0));
                 for (pack, voltage) in packs {
@@ -114,8 +119,8 @@ impl Power {
                     let stored = self.off.entry(id(pack)).or_default();
                     *stored = voltage.map(|voltage| voltage.0).or(*stored);
                 }
-                (self.stage, self.boot_id) = (stage, boot_id);
-                self.last_seen = last_seen.map(Into::into);
+                (self.stage, self.boot_id, self.is_forced) = (stage, boot_id, is_forced);
+                self.last_seen = last_seen.map(Into::into).or(self.last_seen);
             }
             Transition::Down { unread } => {
                 ids(unread).for_each(|id| _ = self.off.remove(&id));
@@ -137,7 +142,9 @@ impl Power {
                 self.waking.clear();
                 self.stage = if is_open { Stage::Outage } else { Stage::Running };
             }
-            Transition::Repay(packs) => ids(packs).for_each(|id| _ = self.owed_on.remove(&id)),
+            Transition::TakeOverOwed(packs) => {
+                ids(packs).for_each(|id| _ = self.owed_on.remove(&id))
+            }
             Transition::Service { pack, is_out: true } => {
                 // Nothing may switch on by itself under somebody's hands.
                 self.owed_on.remove(&id(pack));
@@ -174,7 +181,7 @@ impl Power {
     }
 
     pub(crate) fn duty(&self, id: &str) -> Duty {
-        match (self.out_for_service.contains(id), self.is_turning(id)) {
+        match (self.out_for_service.contains(id), self.is_leaving(id)) {
             (true, _) => Duty::OutForService,
             (false, true) => Duty::Leaving,
             // In an outage nobody stands in for it.
@@ -201,7 +208,7 @@ impl Power {
         matches!(self.stage, Stage::Switching | Stage::Down)
     }
 
-    pub fn is_turning(&self, id: &str) -> bool {
+    pub fn is_leaving(&self, id: &str) -> bool {
         self.leaving.as_deref() == Some(id)
     }
 
@@ -209,8 +216,15 @@ impl Power {
         self.restarting.as_deref() == Some(id)
     }
 
+    /// Whether a shutdown has ended without having read this pack as off.
+    pub fn has_left_on(&self, id: &str) -> bool {
+        self.stage == Stage::Down
+            && !self.off.contains_key(id)
+            && !self.out_for_service.contains(id)
+    }
+
     /// Whether this pack's silence is no alarm.
-    pub fn excuses(&self, id: &str) -> bool {
+    pub fn expects_silence_of(&self, id: &str) -> bool {
         self.is_quiet()
             || self.is_restarting(id)
             || self.waking.contains(id)

@@ -48,10 +48,8 @@ fn a_bank_is_shut_down_and_woken_twice_and_stays_down_and_silent_over_a_restart(
             plant.daemon().wait_for("bank", |bank| bank["packs_online"] == 0);
             let requests = plant.requests.lock().unwrap().len();
             plant.let_pass(UNTIL_ASLEEP);
-            assert_eq!(
-                message(&plant.run("bank/shutdown", json!({}), "done")),
-                "the bank is already shut down"
-            );
+            let again = plant.run("bank/shutdown", json!({}), "done");
+            assert!(message(&again).starts_with("the bank is already shut down"));
             if restart {
                 plant.kill();
                 plant.restart();
@@ -224,6 +222,9 @@ fn a_pack_that_is_out_for_service_is_not_missed() {
             .starts_with("rack-3 does not answer")
     );
 
+    let alone = plant.run("packs/rack-3/shutdown", json!({}), "failed");
+    assert!(message(&alone).contains("Nothing was switched"), "{alone}");
+
     plant.run("packs/rack-3/service", json!({"out_for_service": true}), "done");
     plant.daemon().wait_for("bank", |bank| bank["charge_voltage_limit_v"] == 14.0);
     assert_eq!(plant.problems(), ["out_for_service"]);
@@ -256,6 +257,28 @@ fn the_push_button_shuts_down_and_wakes() {
         plant.wait_for_operation("push button", kind);
         assert_eq!(plant.are_on(), [on; 2]);
     }
+}
+
+#[test]
+fn a_forced_shutdown_of_a_bank_that_is_down_switches_again_and_names_what_it_missed() {
+    let plant = Plant::new(Topology::Parallel, 2, |_, _| {});
+    plant.run("bank/shutdown", json!({}), "done");
+    plant.rack.lock().pack(1).board.press_button();
+    plant.rack.lock().pack(2).quirks.silent = true;
+    wait_for(|| plant.are_on(), |are_on| are_on[0]);
+    let forced = plant.run("bank/shutdown", json!({"force": true}), "failed");
+    assert_eq!(pack_states(&forced), ["off", "unknown"]);
+    assert_eq!(plant.are_on(), [false; 2]);
+    assert!(plant.daemon().wait_for_problem("pack_left_on").starts_with("rack-2"));
+}
+
+#[test]
+fn a_spare_pack_stays_on_if_the_pack_that_would_stand_in_falls_silent() {
+    let plant = Plant::new(Topology::Parallel, 2, |_, _| {});
+    let started = plant.start("packs/rack-1/shutdown", json!({}));
+    plant.rack.lock().pack(2).quirks.silent = true;
+    assert!(message(&plant.finish(&started, "failed")).starts_with("rack-2 has stopped answering"));
+    assert_eq!(plant.are_on(), [true; 2]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use packgate_message::message;
 use packgate_wire::units::Millis;
 
-use super::{OperationKind, Operations, Refusal, Switching};
+use super::{OperationKind, OperationState, Operations, Refusal, Switching};
 use crate::Stage;
 use crate::runtime::until;
 
@@ -40,12 +40,12 @@ impl Presses {
         !self.is_released && self.pressed_at.is_some_and(|at| at <= moment)
     }
 
-    /// True once in a press, when it has lasted for `needed`.
-    fn has_lasted(&mut self, needed: Millis, now: Millis) -> bool {
-        let Some((began, ended)) = self.open else { return false };
-        let has_lasted = ended.unwrap_or(now) - began >= needed;
-        self.open.take_if(|_| has_lasted || ended.is_some());
-        has_lasted
+    /// How long a press has lasted: once in each, when that is what is `needed` or more.
+    fn take(&mut self, needed: Millis, now: Millis) -> Option<Millis> {
+        let (began, ended) = self.open?;
+        let length = Some(ended.unwrap_or(now) - began).filter(|&length| length >= needed);
+        self.open.take_if(|_| length.is_some() || ended.is_some());
+        length
     }
 }
 
@@ -58,25 +58,45 @@ impl Operations {
     }
 
     pub(super) async fn watch_button(self: Rc<Self>) {
-        let has_lasted = |needed| {
-            let now = self.now();
-            self.memory(|memory| memory.button.has_lasted(needed, now))
-        };
-        let is_running = || self.power().stage == Stage::Running;
         loop {
-            until(|| has_lasted(if is_running() { HOLD } else { PRESS })).await;
-            match is_running() {
+            let mut length = None;
+            until(|| {
+                length = self.take_press();
+                length.is_some()
+            })
+            .await;
+            match length >= Some(HOLD) && self.has_packs_to_shut_down() {
                 true => self.shut_down_by_button().await,
                 false => self.wake_by_button().await,
             }
         }
     }
 
+    fn has_packs_to_shut_down(&self) -> bool {
+        matches!(self.power().stage, Stage::Running | Stage::Outage)
+    }
+
+    fn take_press(&self) -> Option<Millis> {
+        let (state, now) = (self.state(), self.now());
+        let is_stopping = state.operations.iter().any(|operation| {
+            operation.kind == OperationKind::Shutdown && operation.state == OperationState::Running
+        });
+        self.memory(|memory| {
+            let needed = match state.power.stage {
+                Stage::Running => HOLD,
+                // Either may be meant, so a press counts only when it ends.
+                Stage::Outage if !is_stopping && !memory.button.is_released => HOLD,
+                _ => PRESS,
+            };
+            memory.button.take(needed, now)
+        })
+    }
+
     /// It waits its turn, unless somebody else stops the bank meanwhile.
     async fn shut_down_by_button(self: &Rc<Self>) {
         let how = Switching { accept_packs_left_on: true, ..Switching::default() };
         let deadline = self.now() + WAITS_FOR;
-        while self.power().stage == Stage::Running {
+        while self.has_packs_to_shut_down() {
             match self.shut_down(ACTOR, None, how).await {
                 Ok(_) => break,
                 Err(Refusal::Conflict(_) | Refusal::Unavailable(_)) if self.now() < deadline => {}
@@ -124,7 +144,7 @@ mod tests {
         let mut presses = Presses::default();
         let counts = |&(tick, level): &(u64, char)| {
             presses.set(level == '#', Millis(50 * tick));
-            presses.has_lasted(PRESS, Millis(50 * tick))
+            presses.take(PRESS, Millis(50 * tick)).is_some()
         };
         (0..).zip(pattern.chars()).filter(counts).count()
     }

@@ -3,6 +3,7 @@
 //! Each is recorded before it starts, holds its packs against any other, and believes only what it reads back.
 
 mod button;
+mod orders;
 mod power;
 mod push;
 mod record;
@@ -12,7 +13,6 @@ mod request;
 mod run;
 mod store;
 mod upgrade;
-mod wires;
 
 use std::cell::RefCell;
 use std::rc::Rc;

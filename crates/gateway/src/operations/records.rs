@@ -12,7 +12,7 @@ use packgate_wire::units::Millis;
 use super::record::{Change, OperationKind, PackState};
 use super::run::Run;
 use super::{Operation, Operations, Refusal};
-use crate::operations::wires::unexpected;
+use crate::operations::orders::unexpected;
 use crate::storage::{Answer, Query};
 use crate::wording;
 
@@ -96,7 +96,7 @@ async fn read_all(run: &Run, pack: usize, records: &mut Vec<Record>) -> Result<(
         }
         run.progress(records.len(), USUAL_RECORDS.max(records.len() + 1));
         let Outcome::Record(record) =
-            run.wires().send(pack, Order::Record { oldest: records.is_empty() }).await?
+            run.orders().send(pack, Order::Record { oldest: records.is_empty() }).await?
         else {
             break;
         };
@@ -131,8 +131,8 @@ async fn set_clocks(run: &Run) -> Result<Message, Message> {
 }
 
 async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
-    let wires = run.wires();
-    let read = async || match wires.insist(pack, Order::ReadClock).await? {
+    let orders = run.orders();
+    let read = async || match orders.insist(pack, Order::ReadClock).await? {
         Outcome::Clock(time) => Ok(time),
         _ => Err(unexpected()),
     };
@@ -143,7 +143,7 @@ async fn set_clock(run: &Run, pack: usize) -> Result<(), Loss> {
     run.set_changes(pack, vec![Change::new("clock", before.to_string(), time.to_string())]);
     run.step(message!("clock.setting", pack = run.pack_label(pack))).await;
     // Only the reading counts: an acknowledgement may be lost.
-    let written = wires.insist(pack, Order::SetClock(time)).await;
+    let written = orders.insist(pack, Order::SetClock(time)).await;
     let after = read().await?;
     match after.to_string().parse::<civil::DateTime>() {
         Ok(read)

@@ -23,7 +23,7 @@ impl Operations {
         self.runtime.spawn(async move {
             let has_read = operations.take_over().await;
             operations.resume_switching().await;
-            operations.attend(has_read);
+            operations.spawn_watchers(has_read);
         });
     }
 
@@ -38,10 +38,10 @@ impl Operations {
             (memory.holders, memory.is_closed) = (vec![None; places.len()], false)
         });
         self.apply(Transition::Start(power));
-        self.attend(self.memory(|memory| memory.journal.is_some()));
+        self.spawn_watchers(self.memory(|memory| memory.journal.is_some()));
     }
 
-    fn attend(self: &Rc<Self>, has_read: bool) {
+    fn spawn_watchers(self: &Rc<Self>, has_read: bool) {
         self.runtime.spawn(self.clone().keep_disk_up_to_date(has_read));
         self.runtime.spawn(self.clone().wake_what_is_owed());
         self.runtime.spawn(self.clone().put_back_for_ever());
@@ -121,7 +121,11 @@ impl Operations {
                 (OperationKind::Wake, self.wake_packs(SELF, waking, true).await)
             }
             Stage::Switching => {
-                let how = Switching { accept_packs_left_on: true, ..Switching::default() };
+                let how = Switching {
+                    force: power.is_forced,
+                    accept_packs_left_on: true,
+                    ..Switching::default()
+                };
                 (OperationKind::Shutdown, self.shut_down(SELF, None, how).await)
             }
             _ => return,

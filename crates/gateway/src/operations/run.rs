@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use packgate_message::{Message, message};
 use packgate_wire::units::Millis;
 
+use super::orders::Orders;
 use super::record::{Change, OperationKind, OperationState, PackResult, PackState, Progress};
-use super::wires::Wires;
 use super::{Operation, Operations, Refusal};
 use crate::{Event, Output, Setup, State, storage};
 
@@ -74,7 +74,8 @@ impl Operations {
         }
     }
 
-    /// False if it is worth trying again. A download or an upgrade takes minutes, so it gives way to switching.
+    /// False if it is worth trying again. A download or an upgrade takes minutes, so it gives way to switching,
+    /// and a dry run is waited for.
     fn try_to_hold(
         &self,
         holder: Holder,
@@ -98,7 +99,9 @@ impl Operations {
                 let outranks = matches!(holder.kind, OperationKind::Shutdown | OperationKind::Wake)
                     && matches!(
                         other.kind,
-                        OperationKind::DownloadRecords | OperationKind::Upgrade
+                        OperationKind::DownloadRecords
+                            | OperationKind::Upgrade
+                            | OperationKind::DryRun
                     );
                 if !(outranks && may_wait) {
                     let (pack, title) = (setup.pack_label(pack), other.kind.title());
@@ -296,8 +299,8 @@ impl Run {
         self.operations.state()
     }
 
-    pub fn wires(&self) -> Wires<'_> {
-        Wires(&self.operations)
+    pub fn orders(&self) -> Orders<'_> {
+        Orders(&self.operations)
     }
 
     pub fn now(&self) -> Millis {

@@ -1,4 +1,4 @@
-//! The operations' use of the disk.
+//! How operations change the power, and use the disk.
 
 use std::sync::Arc;
 

@@ -85,6 +85,8 @@ impl World {
         let what = match self.random.u8(..18) {
             0..3 => {
                 self.kill(Millis(time.0 / 2));
+                // Some inverters run on without their battery's word.
+                self.site.dc_load_amps = if self.random.u8(..6) == 0 { 40.0 } else { 0.0 };
                 "the gateway is killed"
             }
             3 => self.reload(),
@@ -186,7 +188,7 @@ impl World {
     pub fn end_troubles(&mut self) {
         self.trace(|| "every trouble ends".into());
         (self.disk_health, self.bus.reply_loss) = (DiskHealth::Sound, 0.0);
-        self.site.conditions.sun_watts = 0.0;
+        (self.site.conditions.sun_watts, self.site.dc_load_amps) = (0.0, 0.0);
         self.site.inverter.ignores_current_limits = false;
     }
 

@@ -44,12 +44,19 @@ impl World {
         let mut running = state.operations.iter().filter(|it| it.state == OperationState::Running);
         let shutdown = running.find(|it| it.kind == OperationKind::Shutdown);
         let shutdown = shutdown.ok_or("6: no pack is switched off unasked")?;
-        let Some(asked) = self.ledger.operations.get(&shutdown.id) else { return Ok(()) };
-        // A spare pack is switched under load, and a load may begin after the calm.
-        let is_checked = !asked.is_forced && state.power.stage != Stage::Running;
-        let has_been_loaded = self.watch.calm_at + Millis::seconds(1) < asked.at;
         let is_loaded = self.site.packs[pack].current.abs() > LOADED_AMPS;
-        ensure(!(is_checked && has_been_loaded && is_loaded), "only fresh readings show calm")
+        // A load may begin after the calm.
+        let is_loaded_since = |at| is_loaded && self.watch.calm_at + Millis::seconds(1) < at;
+        match self.ledger.operations.get(&shutdown.id) {
+            // A spare pack is switched under load.
+            Some(asked) if asked.is_forced || state.power.stage == Stage::Running => Ok(()),
+            Some(asked) => ensure(!is_loaded_since(asked.at), "only fresh readings show calm"),
+            None => ensure(
+                !is_loaded_since(self.started_at)
+                    || self.ledger.operations.values().any(|asked| asked.is_forced),
+                "a shutdown that a start finishes needs calm too",
+            ),
+        }
     }
 
     pub fn is_calm(&self) -> bool {

@@ -50,7 +50,8 @@ impl World {
     pub fn note_press(&mut self, lasts: Millis) {
         let (Some(state), now) = (self.state(), self.now()) else { return };
         let is_attentive = !self.is_busy() && now - self.started_at > Millis::seconds(8);
-        if state.power.stage == Stage::Running && is_attentive && lasts > Millis::seconds(3) {
+        let has_packs_on = matches!(state.power.stage, Stage::Running | Stage::Outage);
+        if has_packs_on && is_attentive && lasts > Millis::seconds(3) {
             self.ledger.held_at = Some(now);
         }
         let is_stopping = |it: &Operation| {
@@ -73,9 +74,12 @@ impl World {
         let is_forced = matches!(request, Request::ShutDown { how, .. } if how.force);
         self.ledger.operations.insert(operation.id.clone(), Asked { at: self.now(), is_forced });
         self.ledger.held_at = None;
-        let is_one_key = matches!(operation.kind, OperationKind::Shutdown | OperationKind::Wake);
+        let is_switching = matches!(operation.kind, OperationKind::Shutdown | OperationKind::Wake);
         let is_stored = self.disk.operation(&operation.id).is_some();
-        ensure(is_stored || is_one_key && !operation.recorded, "7: what was acknowledged is stored")
+        ensure(
+            is_stored || is_switching && !operation.recorded,
+            "7: what was acknowledged is stored",
+        )
     }
 
     pub fn check_reports(&mut self, state: &State) -> Check {

@@ -1,5 +1,6 @@
 //! Shutdown, wake and service: what may be asked, and what is remembered of it.
 
+pub(super) mod calm;
 mod consequences;
 pub(super) mod shutdown;
 mod switch;
@@ -154,7 +155,7 @@ impl Operations {
     /// For packs that a failed shutdown or wake could not reach. If they are busy, they stay owed.
     pub(super) async fn wake_owed(self: &Rc<Self>, packs: Vec<usize>) {
         let Ok(run) = self.claim(OperationKind::Wake, packs.clone()).await else { return };
-        self.apply_and_store(Transition::Repay(packs)).await;
+        self.apply_and_store(Transition::TakeOverOwed(packs)).await;
         _ = run.launch(SELF, async |run: Rc<_>| wake::packs(&run, false).await).await;
     }
 }

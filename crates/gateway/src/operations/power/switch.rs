@@ -44,7 +44,7 @@ fn describe(read: &Result<Status, Loss>, wanted_on: bool) -> (PackState, Message
 async fn settled_status(run: &Run, pack: usize) -> Result<Status, Loss> {
     let deadline = run.now() + LONGEST_PRECHARGE;
     loop {
-        let status = run.wires().status(pack).await?;
+        let status = run.orders().status(pack).await?;
         if !status.alarms.contains(Alarm::Precharging) || run.now() >= deadline {
             return Ok(status);
         }
@@ -95,7 +95,7 @@ pub async fn turn(run: &Run, packs: &[usize], on: bool) -> Vec<usize> {
 
 /// All orders are queued before any is awaited, so that they follow each other at the speed of the wire.
 async fn order(run: &Run, packs: &[usize], on: bool) {
-    let (setup, wires) = (&run.setup, run.wires());
+    let (setup, orders) = (&run.setup, run.orders());
     let is_all_of = |bus: usize| {
         setup.buses[bus].broadcast
             && setup.buses[bus].line.protocol.request(None, &Order::Power { on }).is_ok()
@@ -107,12 +107,12 @@ async fn order(run: &Run, packs: &[usize], on: bool) {
     };
     let broadcasts: Vec<_> = (0..setup.buses.len())
         .filter(|&bus| is_all_of(bus))
-        .map(|bus| wires.broadcast(bus, Order::Power { on }))
+        .map(|bus| orders.broadcast(bus, Order::Power { on }))
         .collect();
     let singles: Vec<_> = packs
         .iter()
         .filter(|&&pack| !is_all_of(setup.packs[pack].bus))
-        .map(|&pack| wires.send(pack, Order::Power { on }))
+        .map(|&pack| orders.send(pack, Order::Power { on }))
         .collect();
     for sent in broadcasts {
         _ = sent.await;

@@ -41,13 +41,13 @@ impl Unrest {
 
 /// What one pack reports.
 #[derive(Clone, Copy)]
-pub struct Sighting {
+pub struct PackFlow {
     pub pack: usize,
     pub flow: Flow,
     pub sees_charger: bool,
 }
 
-impl Sighting {
+impl PackFlow {
     pub fn of(pack: usize, readings: &packgate_bank::Memory) -> Option<Self> {
         let sees_charger =
             readings.status().is_some_and(|status| status.alarms.contains(Alarm::ChargerPresent));
@@ -56,7 +56,7 @@ impl Sighting {
 }
 
 /// Of every pack that is heard.
-pub fn unrest(packs: &[Sighting], topology: Topology) -> Vec<(usize, Unrest)> {
+pub fn unrest(packs: &[PackFlow], topology: Topology) -> Vec<(usize, Unrest)> {
     let currents = packs.iter().map(|pack| pack.flow.current);
     let count = packs.len() as i32;
     let (total, taken) = (
@@ -67,7 +67,7 @@ pub fn unrest(packs: &[Sighting], topology: Topology) -> Vec<(usize, Unrest)> {
         Topology::Parallel => -total > IDLE_LOAD.0 + IDLE_LOAD.1 * count,
         Topology::Series => -total / count > IDLE_LOAD.0,
     };
-    let judge = |&Sighting { pack, flow, sees_charger }: &Sighting| {
+    let judge = |&PackFlow { pack, flow, sees_charger }: &PackFlow| {
         let lifted =
             flow.terminal_voltage.is_some_and(|terminals| terminals >= flow.voltage + CHARGER_LIFT);
         let unrest = match flow.current {
@@ -98,7 +98,7 @@ mod tests {
         let packs: Vec<_> = milliamps
             .iter()
             .enumerate()
-            .map(|(pack, &current)| Sighting {
+            .map(|(pack, &current)| PackFlow {
                 pack,
                 flow: flow(current),
                 sees_charger: current > 300,

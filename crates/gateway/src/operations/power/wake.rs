@@ -1,4 +1,4 @@
-//! The reverse of the one key: compare, switch, read, and only then raise the limits.
+//! A wake: compare, switch, read, and only then raise the limits.
 
 use packgate_bank::Topology;
 use packgate_message::{Message, message};

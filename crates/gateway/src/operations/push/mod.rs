@@ -192,13 +192,13 @@ async fn write_all(
     plans: &[Plan],
     journaled: &mut Vec<(usize, JournalEntry)>,
 ) -> Result<(), Message> {
-    let wires = run.wires();
+    let orders = run.orders();
     for (done, plan) in plans.iter().enumerate() {
         let (pack, label) = (plan.pack, run.pack_label(plan.pack));
         let failed = |loss| run.about(pack, wording::loss(&loss));
         run.progress(done, plans.len());
         let tripped_before = protections(run, pack).await.map_err(failed)?;
-        let gauge = wires.gauge(pack).await.map_err(failed)?;
+        let gauge = orders.gauge(pack).await.map_err(failed)?;
         let old = |&(parameter, _): &(Parameter, i32)| {
             Some((parameter.name().into(), plan.old.get(parameter)?))
         };
@@ -220,7 +220,7 @@ async fn write_all(
         });
         run.save(&[]).await.map_err(|error| error.message())?;
 
-        write::values(wires, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
+        write::values(orders, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
             .await
             .map_err(failed)?;
         write::capacity(run, pack, gauge.full, gauge.remaining).await.map_err(failed)?;
@@ -248,7 +248,7 @@ fn counted_trips(run: &Run, pack: usize) -> Option<Vec<Message>> {
 
 async fn protections(run: &Run, pack: usize) -> Result<Alarms, packgate_bus::Loss> {
     Ok(run
-        .wires()
+        .orders()
         .status(pack)
         .await?
         .alarms

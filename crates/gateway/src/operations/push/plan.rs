@@ -111,7 +111,7 @@ pub async fn make(run: &Run, wishes: &[Wish], afresh: bool) -> Result<Vec<Plan>,
         let (old, frame) =
             match state.details[wish.pack].parameters.as_deref().filter(|_| !afresh) {
                 Some(known) => (known.clone(), Vec::new()),
-                None => run.wires().parameters(wish.pack).await.map_err(|loss| {
+                None => run.orders().parameters(wish.pack).await.map_err(|loss| {
                     Refusal::Conflict(run.about(wish.pack, wording::loss(&loss)))
                 })?,
             };

@@ -48,7 +48,7 @@ pub async fn pack(run: &Run, pack: usize, entry: &JournalEntry, when: When) -> b
 
 /// False if it is another pack.
 async fn restore(run: &Run, pack: usize, entry: &JournalEntry, when: When) -> Result<bool, Loss> {
-    let wires = run.wires();
+    let orders = run.orders();
     let old: Vec<_> = entry
         .before
         .iter()
@@ -58,13 +58,13 @@ async fn restore(run: &Run, pack: usize, entry: &JournalEntry, when: When) -> Re
     // The pack's own count is taken before the write, which can make it jump.
     let remaining = match is_fresh {
         true => MilliampHours(entry.remaining_mah),
-        false => wires.gauge(pack).await?.remaining,
+        false => orders.gauge(pack).await?.remaining,
     };
-    let read = wires.parameters(pack).await?;
+    let read = orders.parameters(pack).await?;
     let is_as_before = read.0.with(&old) == read.0;
     if when == When::Later {
         let had_one = entry.fingerprint.as_ref().is_some_and(|it| it.model.is_some());
-        let identity = if had_one { wires.identity(pack).await? } else { None };
+        let identity = if had_one { orders.identity(pack).await? } else { None };
         if !entry.is_of(identity.as_ref(), &read.0) {
             return Ok(false);
         }
@@ -74,10 +74,10 @@ async fn restore(run: &Run, pack: usize, entry: &JournalEntry, when: When) -> Re
         }
     }
     if !is_as_before {
-        let written = write::values(wires, pack, &old, read).await;
+        let written = write::values(orders, pack, &old, read).await;
         // A board that refuses every block has still taken its old switches back, so only reading decides.
         if let Err(loss) = written {
-            let (now, _) = wires.parameters(pack).await?;
+            let (now, _) = orders.parameters(pack).await?;
             (now.with(&old) == now).then_some(()).ok_or(loss)?;
         }
     }

@@ -4,8 +4,8 @@ use packgate_bus::{Ability, Loss, Order};
 use packgate_wire::pack::{Capacity, Parameter, Parameters, Unit};
 use packgate_wire::units::MilliampHours;
 
+use crate::operations::orders::Orders;
 use crate::operations::run::Run;
-use crate::operations::wires::Wires;
 
 const TRIES: usize = 3;
 /// A pack under load moves by this part of its capacity while it is being written, and no more.
@@ -13,7 +13,7 @@ const DRIFT_PERCENT: i32 = 1;
 
 /// Ends with the pack read back as `read` with `changes` made, and otherwise the same.
 pub async fn values(
-    wires: Wires<'_>,
+    orders: Orders<'_>,
     pack: usize,
     changes: &[(Parameter, i32)],
     read: (Parameters, Vec<u8>),
@@ -25,13 +25,13 @@ pub async fn values(
     });
     let mut failure = Loss::Silent;
     for _ in 0..TRIES {
-        let written = wires
+        let written = orders
             .send(pack, Order::Write { original: read.1.clone(), changes: changes.to_vec() })
             .await;
         if let Err(refusal @ (Loss::Refused(_) | Loss::Impossible(_))) = written {
             return Err(refusal);
         }
-        let (now, _) = wires.parameters(pack).await?;
+        let (now, _) = orders.parameters(pack).await?;
         let differing = wanted.iter().find(|&(parameter, value)| {
             parameter.is_setting() && now.get(parameter) != Some(value)
         });
@@ -54,13 +54,13 @@ pub async fn capacity(
     full: MilliampHours,
     remaining: MilliampHours,
 ) -> Result<(), Loss> {
-    let wires = run.wires();
+    let orders = run.orders();
     if !run.setup.protocol(pack).can(Ability::SetCapacity) {
         return Ok(());
     }
     let mut failure = Loss::Refused("it does not keep its learned capacity".into());
     for attempt in 0..=TRIES {
-        let now = wires.gauge(pack).await?;
+        let now = orders.gauge(pack).await?;
         let remaining = remaining.min(full);
         if now.full == full && (now.remaining - remaining).abs() <= full.percent(DRIFT_PERCENT) {
             return Ok(());
@@ -71,7 +71,7 @@ pub async fn capacity(
             steps.reverse();
         }
         for (which, capacity) in steps.into_iter().filter(|_| attempt < TRIES) {
-            if let Err(loss) = wires.send(pack, Order::SetCapacity(which, capacity)).await {
+            if let Err(loss) = orders.send(pack, Order::SetCapacity(which, capacity)).await {
                 failure = loss;
             }
         }

@@ -12,7 +12,7 @@ use packgate_wire::upgrade::{self, Header, Reply, Request, Standing};
 use super::record::{Change, OperationKind, PackState};
 use super::run::Run;
 use super::{Operation, Operations, Refusal};
-use crate::operations::wires::unexpected;
+use crate::operations::orders::unexpected;
 use crate::{Stage, wording};
 
 /// What a pack says of its firmware.
@@ -197,11 +197,11 @@ impl Upgrade {
 
 /// A maker's board might make anything of an upgrade's messages, so its identity is read first.
 async fn own_firmware(run: &Run, pack: usize) -> Result<Option<Installed>, Loss> {
-    let wires = run.wires();
+    let orders = run.orders();
     if !run.setup.protocol(pack).can(Ability::Upgrade) {
         return Ok(None);
     }
-    match wires.identity(pack).await?.is_some_and(|identity| upgrade::is_ours(&identity)) {
+    match orders.identity(pack).await?.is_some_and(|identity| upgrade::is_ours(&identity)) {
         true => installed(run, pack).await.map(Some),
         false => Ok(None),
     }
@@ -217,7 +217,7 @@ async fn installed(run: &Run, pack: usize) -> Result<Installed, Loss> {
 }
 
 async fn ask(run: &Run, pack: usize, request: Request) -> Result<Reply, Loss> {
-    match run.wires().insist(pack, Order::Upgrade(Box::new(request))).await? {
+    match run.orders().insist(pack, Order::Upgrade(Box::new(request))).await? {
         Outcome::Upgrade(Reply::Refused(refusal)) => Err(Loss::Refused(refusal.to_string())),
         Outcome::Upgrade(reply) => Ok(reply),
         _ => Err(unexpected()),

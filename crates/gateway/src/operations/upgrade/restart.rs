@@ -7,7 +7,8 @@ use packgate_wire::units::Millis;
 use packgate_wire::upgrade::{Header, Request, Standing};
 
 use super::{Installed, ask, installed};
-use crate::operations::power::shutdown::{INVERTER_LAG, check_others_carry_load, stop};
+use crate::operations::power::calm::stop;
+use crate::operations::power::shutdown::{INVERTER_LAG, check_others_carry_load};
 use crate::operations::record::PackState;
 use crate::operations::run::Run;
 use crate::power::Transition;
@@ -89,6 +90,6 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
     };
     run.wait_until(PRECHARGED_WITHIN, is_ready).await;
     // A quick restart goes unnoticed by the polling, which would go on showing the old version.
-    _ = run.wires().identity(pack).await;
+    _ = run.orders().identity(pack).await;
     result
 }

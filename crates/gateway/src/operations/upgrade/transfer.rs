@@ -5,8 +5,8 @@ use packgate_wire::units::Millis;
 use packgate_wire::upgrade::{CHUNK, Reply, Request};
 
 use super::ask;
+use crate::operations::orders::unexpected;
 use crate::operations::run::Run;
-use crate::operations::wires::unexpected;
 
 /// Pieces in a row that may be lost or not taken, each after the usual tries.
 const SETBACKS: usize = 5;

@@ -11,13 +11,13 @@ use crate::control::Judgement;
 const WITHIN: Duration = Duration::from_millis(10);
 const CAPACITY: usize = 64;
 
-pub struct Verdicts {
+pub struct Judgements {
     sender: SyncSender<Judgement>,
     receiver: Receiver<Judgement>,
     awaited: usize,
 }
 
-impl Verdicts {
+impl Judgements {
     pub fn new() -> Self {
         let (sender, receiver) = mpsc::sync_channel(CAPACITY);
         Self { sender, receiver, awaited: 0 }

@@ -1,7 +1,7 @@
 //! How an operation reaches the packs.
 
 use packgate_bus::{Loss, Order, Outcome, Query};
-use packgate_wire::pack::{Gauge, Identity, Parameters, Reading, Report, Status};
+use packgate_wire::pack::{Flow, Gauge, Identity, Parameters, Reading, Report, Status};
 
 use super::Operations;
 use crate::{DeviceId, Output};
@@ -12,9 +12,9 @@ const TRIES: usize = 3;
 type Answer = Result<Outcome, Loss>;
 
 #[derive(Clone, Copy)]
-pub struct Wires<'a>(pub &'a Operations);
+pub struct Orders<'a>(pub &'a Operations);
 
-impl Wires<'_> {
+impl Orders<'_> {
     /// The order goes out at once, so that several can before any is awaited. It has one try.
     pub fn send(self, pack: usize, order: Order) -> impl Future<Output = Answer> + use<> {
         self.queue(self.0.setup().packs[pack].bus, Some(pack), order)
@@ -73,6 +73,10 @@ impl Wires<'_> {
 
     pub async fn gauge(self, pack: usize) -> Result<Gauge, Loss> {
         self.read(pack, Query::Telemetry).await?.gauge.ok_or_else(unexpected)
+    }
+
+    pub async fn flow(self, pack: usize) -> Result<Flow, Loss> {
+        self.read(pack, Query::Telemetry).await?.flow.ok_or_else(unexpected)
     }
 
     /// The summary stands in for a query that the pack lacks.
