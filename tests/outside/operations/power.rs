@@ -277,7 +277,7 @@ fn a_spare_pack_stays_on_if_the_pack_that_would_stand_in_falls_silent() {
     let plant = Plant::new(Topology::Parallel, 2, |_, _| {});
     let started = plant.start("packs/rack-1/shutdown", json!({}));
     plant.rack.lock().pack(2).quirks.silent = true;
-    assert!(message(&plant.finish(&started, "failed")).starts_with("rack-2 has stopped answering"));
+    assert!(message(&plant.ended(&started)).starts_with("rack-2 has stopped answering"));
     assert_eq!(plant.are_on(), [true; 2]);
 }
 

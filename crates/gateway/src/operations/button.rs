@@ -51,10 +51,21 @@ impl Presses {
 
 impl Operations {
     pub fn set_button(&self, is_pressed: Option<bool>, at: Millis) {
-        self.memory(|memory| match is_pressed {
-            Some(is_pressed) => memory.button.set(is_pressed, at),
-            None => memory.button = Presses::default(),
+        let is_stopping = self.is_stopping();
+        self.memory(|memory| {
+            match is_pressed {
+                Some(is_pressed) => memory.button.set(is_pressed, at),
+                None => memory.button = Presses::default(),
+            }
+            // It must not undo the shutdown afterwards.
+            memory.button.open.take_if(|_| is_stopping);
         });
+    }
+
+    fn is_stopping(&self) -> bool {
+        let state = self.state();
+        let mut running = state.operations.iter().filter(|it| it.state == OperationState::Running);
+        state.power.stage != Stage::Running && running.any(|it| it.kind == OperationKind::Shutdown)
     }
 
     pub(super) async fn watch_button(self: Rc<Self>) {
@@ -77,12 +88,9 @@ impl Operations {
     }
 
     fn take_press(&self) -> Option<Millis> {
-        let (state, now) = (self.state(), self.now());
-        let is_stopping = state.operations.iter().any(|operation| {
-            operation.kind == OperationKind::Shutdown && operation.state == OperationState::Running
-        });
+        let (stage, is_stopping, now) = (self.power().stage, self.is_stopping(), self.now());
         self.memory(|memory| {
-            let needed = match state.power.stage {
+            let needed = match stage {
                 Stage::Running => HOLD,
                 // Either may be meant, so a press counts only when it ends.
                 Stage::Outage if !is_stopping && !memory.button.is_released => HOLD,
@@ -111,8 +119,8 @@ impl Operations {
         self.memory(|memory| memory.button.open = None);
     }
 
-    /// It never waits: a press during a shutdown must not undo it afterwards. Somebody on site must always be able to
-    /// get the power back, so a button that stays down forces what a press could not do.
+    /// Somebody on site must always be able to get the power back,
+    /// so a button that stays down forces what a press could not do.
     async fn wake_by_button(self: &Rc<Self>) {
         let force_at = self.now() + FORCES_AFTER;
         if let Err(refusal) = self.wake(ACTOR, None, false).await {

@@ -161,7 +161,7 @@ pub async fn require_calm_by_orders(run: &Run, packs: &[usize]) -> Result<(), Me
 }
 
 /// Reports each pack, and returns their reasons as one sentence.
-pub fn report(run: &Run, unrest: &[(usize, Unrest)]) -> Message {
+fn report(run: &Run, unrest: &[(usize, Unrest)]) -> Message {
     unrest.iter().for_each(|(pack, unrest)| run.report(*pack, unrest.state(), unrest.message()));
     switch::reasons(run, &Vec::from_iter(unrest.iter().map(|(pack, _)| *pack)))
 }

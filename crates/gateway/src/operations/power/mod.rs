@@ -66,8 +66,9 @@ impl Operations {
                 .into_iter()
                 .all(|other| other == pack || state.is_off(other))
         };
-        let outage =
-            pack.filter(|&pack| !power.is_quiet() && !state.is_off(pack) && state.depends_on(pack));
+        let outage = pack.filter(|&pack| {
+            !power.is_quiet() && !state.was_read_as_off(pack) && state.depends_on(pack)
+        });
         if let Some(pack) = outage.filter(|_| !asked.accept_outage) {
             let pack = self.setup().pack_label(pack);
             return Err(Refusal::Conflict(message!("refusal.outage", pack)));

@@ -5,7 +5,7 @@ use packgate_message::{Message, message};
 use packgate_wire::units::{Milliamps, Millis};
 
 use super::calm::{self, is_online, stop};
-use super::unrest::Unrest;
+use super::unrest::{Unrest, WAKING};
 use super::{switch, until_a_restart};
 use crate::operations::record::PackState;
 use crate::operations::run::Run;
@@ -17,7 +17,7 @@ use crate::{Power, Stage, State};
 type Ending = Result<Message, Message>;
 
 /// From a lower limit to the inverter's having acted on it.
-pub const INVERTER_LAG: Millis = Millis(3500);
+const INVERTER_LAG: Millis = Millis(3500);
 const STORE_WITHIN: Millis = Millis::seconds(2);
 
 pub async fn bank(run: &Run, force: bool) -> Ending {
@@ -129,7 +129,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Ending {
     operations.apply(Transition::Leave(Some(pack)));
     if force {
         run.sleep(INVERTER_LAG).await;
-    } else if let Err(cause) = check_spare_after_lag(run, pack).await {
+    } else if let Err(cause) = check_spare(run, pack).await {
         operations.apply(Transition::Leave(None));
         return Err(called_off(cause));
     }
@@ -139,19 +139,27 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Ending {
         .map(|off| until_a_restart(message!("shutdown.watched", off), stored))
 }
 
-async fn check_spare_after_lag(run: &Run, pack: usize) -> Result<(), Message> {
+async fn check_spare(run: &Run, pack: usize) -> Result<(), Message> {
+    check_others_took_over(run, pack).await?;
+    let flow = run.state().bank.packs()[pack].readings().flow();
+    let Some(current) = flow.map(|flow| flow.current).filter(|&current| current > WAKING) else {
+        return Ok(());
+    };
+    run.report(pack, PackState::On, message!("shutdown.being_charged", current));
+    Err(switch::reasons(run, &[pack]))
+}
+
+/// By readings from after the inverter has acted on its lower limits.
+pub async fn check_others_took_over(run: &Run, pack: usize) -> Result<(), Message> {
     let unread = calm::sleep_and_read(run, INVERTER_LAG).await;
-    let state = run.state();
-    let flow = state.bank.packs()[pack].readings().flow();
-    let unheard = Vec::from_iter(unread.into_iter().map(|pack| (pack, Unrest::Unheard)));
-    match flow.map(|flow| flow.current) {
-        _ if !unheard.is_empty() => Err(calm::report(run, &unheard)),
-        None => Err(calm::report(run, &[(pack, Unrest::Unheard)])),
-        Some(current) if current > super::unrest::WAKING => {
-            run.report(pack, PackState::On, message!("shutdown.being_charged", current));
-            Err(switch::reasons(run, &[pack]))
-        }
-        Some(_) => check_others_carry_load(&state, pack),
+    match unread.is_empty() {
+        true => check_others_carry_load(&run.state(), pack),
+        false => Err(message!(
+            "text.clauses",
+            clauses = Vec::from_iter(
+                unread.into_iter().map(|it| run.about(it, Unrest::Unheard.message()))
+            )
+        )),
     }
 }
 

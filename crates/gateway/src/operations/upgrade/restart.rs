@@ -8,7 +8,7 @@ use packgate_wire::upgrade::{Header, Request, Standing};
 
 use super::{Installed, ask, installed};
 use crate::operations::power::calm::stop;
-use crate::operations::power::shutdown::{INVERTER_LAG, check_others_carry_load};
+use crate::operations::power::shutdown::{check_others_carry_load, check_others_took_over};
 use crate::operations::record::PackState;
 use crate::operations::run::Run;
 use crate::power::Transition;
@@ -33,8 +33,9 @@ pub async fn make_room(run: &Run, pack: usize) -> Result<(), Message> {
         run.step(message!("upgrade.lowering_limits", pack = label)).await;
     }
     operations.apply(Transition::Restart(pack));
-    if !is_outage {
-        run.sleep(INVERTER_LAG).await;
+    if !is_outage && let Err(cause) = check_others_took_over(run, pack).await {
+        give_back(run).await;
+        return Err(cause);
     }
     Ok(())
 }
