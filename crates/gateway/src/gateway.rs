@@ -82,13 +82,13 @@ impl Gateway {
     }
 
     fn hear_reading(&mut self, pack: usize, reading: Reading, at: Millis) -> Verdict {
-        let tells_switches = reading.status.is_some();
+        let status = reading.status;
         let verdict = self.operations.change(|state| {
             state.details[pack].loss = None;
             state.bank.record(pack, reading, at)
         });
-        if tells_switches && verdict == Verdict::Believed {
-            self.operations.note_switch(pack);
+        if let Some(status) = status.filter(|_| verdict == Verdict::Believed) {
+            self.operations.note_switch(pack, &status);
         }
         verdict
     }

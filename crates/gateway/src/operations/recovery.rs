@@ -55,7 +55,6 @@ impl Operations {
             return false;
         };
         let Unfinished { power, running, journal } = unfinished;
-        self.memory(|memory| memory.journal = Some(journal));
         self.take_up_late(power);
         for mut operation in running {
             if self.remembered(&operation.id).is_some() || self.is_running(&operation.id) {
@@ -72,6 +71,8 @@ impl Operations {
             operation.recorded = self.save(&operation, &[]).await.is_ok();
             self.remember(operation);
         }
+        // Only now, so that no pack is put back in the name of a push that has yet to be ended.
+        self.memory(|memory| memory.journal = Some(journal));
         true
     }
 

@@ -30,6 +30,8 @@ pub struct Place {
     /// When the present pack was put there.
     pub installed_at: Millis,
     pub heard_at: Option<Millis>,
+    /// When it last told anything, with or without its switches.
+    pub read_at: Option<Millis>,
     /// Since when it has answered every poll.
     pub answers_since: Option<Millis>,
     /// When its discharge switch last moved, and whether it is closed.
@@ -44,6 +46,7 @@ impl Place {
             silent_until: Millis::ZERO,
             installed_at: Millis::ZERO,
             heard_at: None,
+            read_at: None,
             answers_since: None,
             switched: (Millis::ZERO, true),
             misses: 0,
@@ -110,6 +113,7 @@ impl World {
 
     fn tell(&mut self, pack: usize, report: Report) -> Verdict {
         let now = self.now();
+        self.places[pack].read_at = Some(now);
         if matches!(&report, Report::Reading(reading) if reading.status.is_some()) {
             self.places[pack].heard_at = Some(now);
         }

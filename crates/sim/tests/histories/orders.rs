@@ -1,5 +1,6 @@
 //! What may be done to a pack, judged as the order reaches it.
 
+use packgate_bank::Topology;
 use packgate_bus::Order;
 use packgate_gateway::Stage;
 use packgate_gateway::operations::{OperationKind, OperationState};
@@ -47,9 +48,12 @@ impl World {
         let is_loaded = self.site.packs[pack].current.abs() > LOADED_AMPS;
         // A load may begin after the calm.
         let is_loaded_since = |at| is_loaded && self.watch.calm_at + Millis::seconds(1) < at;
+        let is_beside_others = self.site.topology == Topology::Parallel
+            && self.places.iter().enumerate().any(|(other, it)| other != pack && it.switched.1);
+        let is_spare = state.power.stage == Stage::Running
+            || state.power.stage == Stage::Outage && is_beside_others;
         match self.ledger.operations.get(&shutdown.id) {
-            // A spare pack is switched under load.
-            Some(asked) if asked.is_forced || state.power.stage == Stage::Running => Ok(()),
+            Some(asked) if asked.is_forced || is_spare => Ok(()),
             Some(asked) => ensure(!is_loaded_since(asked.at), "only fresh readings show calm"),
             None => ensure(
                 !is_loaded_since(self.started_at)

@@ -66,7 +66,7 @@ impl World {
         )?;
 
         let is_blind =
-            self.places.iter().all(|it| it.heard_at.is_none_or(|at| now - at > MAX_AGE + NOTICED));
+            self.places.iter().all(|it| it.read_at.is_none_or(|at| now - at > MAX_AGE + NOTICED));
         ensure(!is_blind || charge.value == Milliamps::ZERO, "4: nothing is charged unseen")?;
 
         let is_dark = discharge.value == Milliamps::ZERO;

@@ -95,11 +95,12 @@ async fn wait_while_evening_out(
 ) -> Vec<(usize, Unrest)> {
     for _ in 0..EVEN_OUT_ROUNDS {
         let Some(before) = feeding(&unrest) else { break };
-        unrest.iter().for_each(|(pack, unrest)| run.report(*pack, PackState::On, unrest.message()));
+        report(run, &unrest);
         run.step(message!("shutdown.waiting_for_circulation", current = before)).await;
         let fed = std::mem::replace(&mut unrest, wait_for_calm(run, watched).await);
-        fed.iter()
-            .for_each(|(pack, _)| run.report(*pack, PackState::On, message!("result.untouched")));
+        fed.iter().for_each(|(pack, _)| {
+            run.report(*pack, PackState::Unchanged, message!("result.untouched"))
+        });
         if feeding(&unrest).is_some_and(|now| now > before.percent(DYING_AWAY_PERCENT)) {
             break;
         }
@@ -162,6 +163,14 @@ pub async fn require_calm_by_orders(run: &Run, packs: &[usize]) -> Result<(), Me
 
 /// Reports each pack, and returns their reasons as one sentence.
 fn report(run: &Run, unrest: &[(usize, Unrest)]) -> Message {
-    unrest.iter().for_each(|(pack, unrest)| run.report(*pack, unrest.state(), unrest.message()));
+    for &(pack, unrest) in unrest {
+        let state = match unrest {
+            Unrest::Unheard => PackState::Unknown,
+            // A board that is off can still be charged.
+            _ if run.state().was_read_as_off(pack) => PackState::Off,
+            _ => PackState::On,
+        };
+        run.report(pack, state, unrest.message());
+    }
     switch::reasons(run, &Vec::from_iter(unrest.iter().map(|(pack, _)| *pack)))
 }

@@ -13,7 +13,7 @@ pub use consequences::Consequences;
 use packgate_bank::Topology;
 use packgate_bus::Ability;
 use packgate_message::{Message, message};
-use packgate_wire::pack::Alarm;
+use packgate_wire::pack::{Alarm, Status};
 
 use super::record::{Change, OperationKind, PackState};
 use super::run::Run;
@@ -143,9 +143,8 @@ impl Operations {
     }
 
     /// After each reading of a pack's switches.
-    pub fn note_switch(&self, pack: usize) {
+    pub fn note_switch(&self, pack: usize, status: &Status) {
         let state = self.state();
-        let Some(status) = state.bank.packs()[pack].readings().status() else { return };
         let is_on = status.enabled.discharge || !status.alarms.contains(Alarm::SwitchedOff);
         if state.is_off(pack) && is_on == state.was_read_as_off(pack) {
             drop(state);

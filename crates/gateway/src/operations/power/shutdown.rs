@@ -67,10 +67,10 @@ pub async fn bank(run: &Run, force: bool) -> Ending {
                 ));
             }
             stop(run, &needed, force, &before).await?;
+            store(run, packs, Stage::Switching, force).await;
             // A pack that was off already and has cut its supply cannot be read, and need not be.
             asleep = read_as_off();
             asleep.retain(|&pack| !is_online(&run.state(), pack));
-            store(run, packs, Stage::Switching, force).await;
         }
     }
     let was_off = |pack: usize| {

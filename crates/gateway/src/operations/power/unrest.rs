@@ -5,8 +5,6 @@ use packgate_message::{Message, message};
 use packgate_wire::pack::{Alarm, Flow};
 use packgate_wire::units::{Milliamps, Millivolts};
 
-use crate::operations::PackState;
-
 /// More charge than this turns a board on again.
 pub const WAKING: Milliamps = Milliamps(600);
 /// An idle inverter and the gateway itself, and each pack's sensor's offset on top.
@@ -32,10 +30,6 @@ impl Unrest {
             Self::ChargerPresent => message!("unrest.charger"),
             Self::Unheard => message!("unrest.unheard"),
         }
-    }
-
-    pub fn state(self) -> PackState {
-        if self == Self::Unheard { PackState::Unknown } else { PackState::On }
     }
 }
 

@@ -194,7 +194,7 @@ async fn write_all(
 ) -> Result<(), Message> {
     let orders = run.orders();
     for (done, plan) in plans.iter().enumerate() {
-        let (pack, label) = (plan.pack, run.pack_label(plan.pack));
+        let pack = plan.pack;
         let failed = |loss| run.about(pack, wording::loss(&loss));
         run.progress(done, plans.len());
         let tripped_before = protections(run, pack).await.map_err(failed)?;
@@ -211,14 +211,12 @@ async fn write_all(
             time_ms: run.wall_time().as_millisecond(),
             fingerprint: Some(Fingerprint::of(&run.state(), plan)),
         };
-        journaled.push((pack, entry.clone()));
-        run.operations.journal(&entry).await.map_err(|error| error.message())?;
-        run.report(pack, PackState::Unknown, message!("push.being_written"));
-        run.note(match counted_trips(run, pack) {
-            None => message!("push.writing", pack = label),
-            Some(trips) => message!("push.writing_with_trips", pack = label, trips),
-        });
-        run.save(&[]).await.map_err(|error| error.message())?;
+        if let Err(error) = record_intent(run, pack, &entry).await {
+            run.report(pack, PackState::Unchanged, message!("result.untouched"));
+            _ = run.save(&[entry.pack]).await;
+            return Err(error.message());
+        }
+        journaled.push((pack, entry));
 
         write::values(orders, pack, &plan.changes, (plan.old.clone(), plan.frame.clone()))
             .await
@@ -235,6 +233,21 @@ async fn write_all(
     }
     run.progress(plans.len(), plans.len());
     Ok(())
+}
+
+async fn record_intent(
+    run: &Run,
+    pack: usize,
+    entry: &JournalEntry,
+) -> Result<(), crate::storage::Error> {
+    run.operations.journal(entry).await?;
+    run.report(pack, PackState::Unknown, message!("push.being_written"));
+    let label = run.pack_label(pack);
+    run.note(match counted_trips(run, pack) {
+        None => message!("push.writing", pack = label),
+        Some(trips) => message!("push.writing_with_trips", pack = label, trips),
+    });
+    run.save(&[]).await
 }
 
 /// The trip counters that are not at zero. A save clears them, so the operation's record keeps them.
