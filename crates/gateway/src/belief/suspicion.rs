@@ -1,7 +1,7 @@
 //! What is suspect about a reading: by physics, by the pack's own past, and by its neighbours.
 
 use packgate_bank::{Bank, Duty, Fault, Pack, Topology};
-use packgate_wire::pack::{Alarm, Place, Reading, Severity};
+use packgate_wire::pack::{Alarm, Alarms, Place, Reading, Severity};
 use packgate_wire::units::{
     DeciCelsius, Direction, MilliampHours, Milliamps, Millis, Millivolts, Permille, Rate, Span,
 };
@@ -146,7 +146,9 @@ impl Trial<'_> {
     /// A switch has opened, or an alarm has been raised.
     fn has_worse_status(&self) -> bool {
         let before = self.before.readings().status();
-        let Some(after) = self.after.readings().status().filter(|_| !self.is_being_switched())
+        let is_as_ordered =
+            |alarms: Alarms| self.is_being_switched() && alarms.contains(Alarm::SwitchedOff);
+        let Some(after) = self.after.readings().status().filter(|it| !is_as_ordered(it.alarms))
         else {
             return false;
         };

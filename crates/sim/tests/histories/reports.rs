@@ -138,7 +138,11 @@ impl World {
                 PackState::Off => {
                     ensure(!(is_on && was_seen_so), "a pack that is called off is off")?
                 }
-                PackState::On => ensure(is_on || !was_seen_so, "a pack that is called on is on")?,
+                PackState::On => {
+                    // A board that is off closes its discharge switch while it is charged.
+                    let conducts = is_on || pack.board.outputs().closed.discharge;
+                    ensure(conducts || !was_seen_so, "a pack that is called on is on")?
+                }
                 _ => {}
             }
             let holds = pack.board.parameters().get(PUSHED).map(|it| f64::from(it) / 1000.0);

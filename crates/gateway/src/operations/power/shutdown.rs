@@ -76,7 +76,7 @@ pub async fn bank(run: &Run, force: bool) -> Ending {
     let was_off = |pack: usize| {
         before.stage != Stage::Switching && before.off.contains_key(run.pack_id(pack))
     };
-    asleep.iter().for_each(|&pack| run.report(pack, PackState::Off, message!("shutdown.was_off")));
+    asleep.iter().for_each(|&pack| report_off_already(run, pack));
     let awake: Vec<_> = packs.iter().copied().filter(|pack| !asleep.contains(pack)).collect();
 
     let stuck = switch::turn(run, &awake, false).await;
@@ -117,7 +117,7 @@ pub async fn needed_pack(run: &Run, pack: usize, force: bool) -> Ending {
 pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Ending {
     let (operations, before) = (&run.operations, run.operations.power());
     if run.state().was_read_as_off(pack) {
-        run.report(pack, PackState::Off, message!("shutdown.was_off"));
+        report_off_already(run, pack);
         return Ok(message!("shutdown.pack_was_off", pack = run.pack_label(pack)));
     }
     calm::require_heard(run, &[pack], force).await?;
@@ -137,6 +137,13 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Ending {
     turn_one_off(run, pack, &before)
         .await
         .map(|off| until_a_restart(message!("shutdown.watched", off), stored))
+}
+
+fn report_off_already(run: &Run, pack: usize) {
+    match is_online(&run.state(), pack) {
+        true => run.report(pack, PackState::Off, message!("shutdown.was_off")),
+        false => run.report(pack, PackState::Unchanged, message!("shutdown.silent_since_off")),
+    }
 }
 
 async fn check_spare(run: &Run, pack: usize) -> Result<(), Message> {
