@@ -47,7 +47,7 @@ impl World {
         let shutdown = shutdown.ok_or("6: no pack is switched off unasked")?;
         let is_loaded = self.site.packs[pack].current.abs() > LOADED_AMPS;
         // A load may begin after the calm.
-        let is_loaded_since = |at| is_loaded && self.watch.calm_at + Millis::seconds(1) < at;
+        let is_loaded_since = |at| is_loaded && self.watch.calm_at[pack] + Millis::seconds(1) < at;
         let is_beside_others = self.site.topology == Topology::Parallel
             && self.places.iter().enumerate().any(|(other, it)| other != pack && it.switched.1);
         let is_spare = state.power.stage == Stage::Running
@@ -63,7 +63,11 @@ impl World {
         }
     }
 
-    pub fn is_calm(&self) -> bool {
-        self.site.packs.iter().all(|pack| pack.current.abs() <= LOADED_AMPS)
+    pub fn note_calm(&mut self) {
+        for (pack, calm_at) in self.site.packs.iter().zip(&mut self.watch.calm_at) {
+            if pack.current.abs() <= LOADED_AMPS {
+                *calm_at = self.site.now();
+            }
+        }
     }
 }

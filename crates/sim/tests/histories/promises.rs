@@ -19,7 +19,7 @@ const RECOVERED: Millis = Millis::seconds(31);
 #[derive(Default)]
 pub struct Watch {
     pub troubled_at: Millis,
-    pub calm_at: Millis,
+    pub calm_at: [Millis; 3],
     /// A start has had no saved state, or a stale one.
     pub has_forgotten: bool,
     /// For each pack that has been heard frozen, since when it is.
@@ -35,9 +35,7 @@ pub struct Watch {
 impl World {
     pub fn check_promises(&mut self, state: &State) -> Check {
         let now = self.now();
-        if self.is_calm() {
-            self.watch.calm_at = now;
-        }
+        self.note_calm();
         let is_steady = |it: &Place| {
             it.has_answered_for(NOTICED, now) && it.switched.1 && now - it.switched.0 > NOTICED
         };

@@ -6,6 +6,7 @@ use packgate_gateway::operations::{
     Operation, OperationKind, OperationState, PackResult, PackState, Refusal, Request,
 };
 use packgate_gateway::{Event, Stage, State, Ticket};
+use packgate_wire::pack::Alarm;
 use packgate_wire::units::Millis;
 
 use crate::events::PUSHED;
@@ -139,9 +140,9 @@ impl World {
                     ensure(!(is_on && was_seen_so), "a pack that is called off is off")?
                 }
                 PackState::On => {
-                    // A board that is off closes its discharge switch while it is charged.
-                    let conducts = is_on || pack.board.outputs().closed.discharge;
-                    ensure(conducts || !was_seen_so, "a pack that is called on is on")?
+                    // One that a charge has woken closes its switch a little later.
+                    let is_awake = is_on || !pack.board.alarms().contains(Alarm::SwitchedOff);
+                    ensure(is_awake || !was_seen_so, "a pack that is called on is on")?
                 }
                 _ => {}
             }
