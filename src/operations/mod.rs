@@ -103,7 +103,7 @@ impl Operations {
         let of_history = |error: crate::history::Error| Error::History(error.message());
         let (store, done) = (&self.store, |()| Answer::Done);
         let answer = match query {
-            Query::Unfinished => store.unfinished().await.map(Answer::Unfinished),
+            Query::Unfinished => store.unfinished().await.map(|it| Answer::Unfinished(it.into())),
             Query::Operation { id } => {
                 store.find(&id).await.map(|found| Answer::Operation(found.map(Box::new)))
             }

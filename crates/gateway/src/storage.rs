@@ -47,7 +47,7 @@ impl Query {
 #[derive(Debug)]
 pub enum Answer {
     Done,
-    Unfinished(Unfinished),
+    Unfinished(Box<Unfinished>),
     Operation(Option<Box<Operation>>),
     NewRecords(u64),
 }

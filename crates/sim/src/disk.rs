@@ -17,11 +17,11 @@ impl Disk {
             Query::Unfinished => {
                 let running =
                     self.operations.iter().filter(|it| it.state == OperationState::Running);
-                return Answer::Unfinished(Unfinished {
+                return Answer::Unfinished(Box::new(Unfinished {
                     power: self.power.clone(),
                     running: running.cloned().collect(),
                     journal: self.journal.clone(),
-                });
+                }));
             }
             Query::Operation { id } => {
                 return Answer::Operation(self.operation(&id).cloned().map(Box::new));

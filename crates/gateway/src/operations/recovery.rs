@@ -54,7 +54,7 @@ impl Operations {
         else {
             return false;
         };
-        let Unfinished { power, running, journal } = unfinished;
+        let Unfinished { power, running, journal } = *unfinished;
         self.take_up_late(power);
         for mut operation in running {
             if self.remembered(&operation.id).is_some() || self.is_running(&operation.id) {
