@@ -146,7 +146,7 @@ fn a_pack_that_only_says_yes_fails_the_shutdown_and_the_others_come_back() {
 
     plant.run("bank/shutdown", json!({"force": true}), "failed");
     let again = plant.run("bank/shutdown", json!({}), "failed");
-    assert!(message(&again).contains("rack-2 has not been read as off"), "{again:#}");
+    assert!(message(&again).contains("not every pack was read as off (rack-2)"), "{again:#}");
 }
 
 #[test]
