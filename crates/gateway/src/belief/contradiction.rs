@@ -2,7 +2,7 @@
 
 use packgate_bank::{Bank, Pack, Topology};
 use packgate_wire::pack::Alarm;
-use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Permille, Rate};
+use packgate_wire::units::{Direction, MilliampHours, Milliamps, Millis, Permille, Rate, Span};
 
 use super::current::Contradiction;
 use crate::checked::Member;
@@ -12,6 +12,8 @@ use crate::soc;
 const IN_SERIES: (Rate, i32) = (Rate(100), 25);
 /// Parallel packs whose SOCs are this close do not feed each other this much.
 const IN_PARALLEL: (Permille, Rate) = (Permille::whole(10), Rate(150));
+/// Outside these a few points of SOC are much voltage, so packs may.
+const FLAT: Span<Permille> = Span { lowest: Permille::whole(10), highest: Permille::whole(95) };
 /// Packs are read in turn, so a load's step sets them at odds for a moment. Current between them takes longer to ebb.
 const fn lasts(topology: Topology) -> Millis {
     match topology {
@@ -38,12 +40,9 @@ fn agree(topology: Topology, one: &Claim<'_>, other: &Claim<'_>) -> Option<bool>
         Topology::Parallel => {
             let is_telling =
                 |claim: &Claim<'_>| claim.current.abs() >= claim.capacity.at(IN_PARALLEL.1);
-            let are_close = || {
-                Some(
-                    (one.pack.readings().soc()? - other.pack.readings().soc()?).abs()
-                        <= IN_PARALLEL.0,
-                )
-            };
+            let soc =
+                |claim: &Claim<'_>| claim.pack.readings().soc().filter(|&it| FLAT.contains(it));
+            let are_close = || Some((soc(one)? - soc(other)?).abs() <= IN_PARALLEL.0);
             match a.0.signum() == b.0.signum() {
                 _ if !is_telling(one) || !is_telling(other) => None,
                 true => Some(true),
@@ -100,8 +99,11 @@ pub fn compare_currents(bank: &Bank<Vec<Pack>>, members: &mut [Member], now: Mil
         check.at_odds_since = (agrees == Some(false)).then(|| check.at_odds_since.unwrap_or(now));
         let has_lasted = |since| now - since >= lasts(topology) && all_heard_at > Some(since);
         if check.at_odds_since.is_some_and(has_lasted) {
-            check.contradicts =
-                Some(Contradiction { other: best.index, others_current: best.current });
+            check.contradicts = Some(Contradiction {
+                current: claim.current,
+                other: best.index,
+                others_current: best.current,
+            });
         }
         if check.at_odds_since.is_some_and(|since| all_heard_at > Some(since))
             && best.current.0 * claim.current.0.signum() < 0

@@ -27,9 +27,10 @@ const VIOLENT_STEP: Rate = Rate(1500);
 /// No storage cell carries this.
 const IMPOSSIBLE: Rate = Rate(6000);
 
-/// The pack that this one contradicts, and that pack's current.
+/// The pack that this one contradicts, and both currents when it last did.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Contradiction {
+    pub current: Milliamps,
     pub other: usize,
     pub others_current: Milliamps,
 }
@@ -129,7 +130,7 @@ impl CurrentCheck {
         let current = pack.readings().flow()?.current;
         match self.contradicts {
             _ if self.is_impossible => Some(Alert::ImpossibleCurrent { pack: index, current }),
-            Some(Contradiction { other, others_current }) => {
+            Some(Contradiction { current, other, others_current }) => {
                 Some(Alert::CurrentsDisagree { pack: index, current, other, others_current })
             }
             None => self.is_inverted.then_some(Alert::CurrentInverted { pack: index }),

@@ -47,6 +47,14 @@ fn in_parallel_a_pack_against_the_others_is_named_unless_it_is_far_emptier() {
 }
 
 #[test]
+fn packs_that_are_nearly_full_may_feed_each_other() {
+    let mut site = Site::parallel(3);
+    site.packs.iter_mut().for_each(|pack| pack.soc = 98.0);
+    (site.demand, site.packs[1].always) = (-90, TURNED);
+    assert_eq!(culprits(site.under_load().seconds(20)), [0; 0]);
+}
+
+#[test]
 fn a_load_that_steps_between_two_packs_turns_sets_no_string_at_odds() {
     let mut site = Site::new(Topology::Series, 4);
     for second in 0..60 {
