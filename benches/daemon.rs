@@ -22,6 +22,8 @@ use packgate_wire::emu::Command;
 const PACKS: u8 = 8;
 const TRIALS: u32 = 24;
 const START: Duration = Duration::from_secs(10);
+/// Without any trial, since what those change is doubted and asked for again.
+const UNDISTURBED: Duration = Duration::from_secs(30);
 /// Long enough for a commit of the history.
 const WATCH_FOR: Duration = Duration::from_secs(35);
 const LIMITS_FRAME: u16 = 0x351;
@@ -53,11 +55,14 @@ fn reaction() {
         "L is {sweep:.3} s. First frame after {first_frame:.2?}; the packs' own limits after {:.1?}.\n",
         started.elapsed()
     );
-    sleep(START.saturating_sub(started.elapsed()));
+    sleep((START + UNDISTURBED).saturating_sub(started.elapsed()));
+    let tried = Instant::now();
 
     // Each trial makes one pack the coldest so far, so the limit falls every time and never has to rise.
     let (mut random, mut last_steps) = (fastrand::Rng::with_seed(1), Vec::new());
     for trial in 0..TRIALS {
+        // A leap is doubted, which stops charging until the next frame.
+        wait_for(|| inverter.words(LIMITS_FRAME)[1], |&limit| limit > 0);
         sleep(Duration::from_millis(random.u64(100..1100)));
         let (before, seen) = (inverter.words(LIMITS_FRAME)[1], inverter.lock().frames.len());
         line.lock().cool(random.usize(..usize::from(PACKS)), 14.6 - 0.4 * f64::from(trial));
@@ -84,7 +89,8 @@ fn reaction() {
     sleep(Duration::from_secs(3));
 
     let bank = line.lock();
-    let [settled, left, lost] = [started + START, left, lost].map(|moment| bank.micros(moment));
+    let [settled, tried, left, lost] =
+        [started + START, tried, left, lost].map(|moment| bank.micros(moment));
     let gaps = reaction::gaps(&bank.log);
     let among = |is_wanted: &dyn Fn(&Gap) -> bool| {
         let is_of_absence =
@@ -93,7 +99,9 @@ fn reaction() {
     };
     let is_of_loss = |gap: &Gap| gap.next.told_at > left && gap.from < lost;
     let start = among(&|gap| gap.next.told_at <= settled);
-    let steady = among(&|gap| gap.next.told_at > settled && !is_of_loss(gap));
+    let is_of_trials = |gap: &Gap| gap.next.told_at > tried && gap.from < left;
+    let steady = among(&|gap| gap.next.told_at > settled && !is_of_trials(gap) && !is_of_loss(gap));
+    let doubting = among(&|gap| is_of_trials(gap) && !is_of_loss(gap));
     let loss = among(&is_of_loss);
     let mean_step = last_steps.iter().sum::<f64>() / f64::from(TRIALS);
     let worst_step = last_steps.iter().copied().fold(0.0, f64::max);
@@ -105,6 +113,7 @@ fn reaction() {
             "worst, in a sweep that reads parameters (goal 1.6 L)",
             steady.worst_with_parameters + worst_step,
         ),
+        ("worst, in a sweep that asks a doubted pack again", doubting.worst + worst_step),
         ("worst, in the first 10 s", start.worst.max(start.worst_with_parameters) + worst_step),
         ("worst, in the sweep that finds another pack silent", loss.worst + worst_step),
     ] {
