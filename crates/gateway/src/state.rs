@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use packgate_bank::{Source, Topology};
+use packgate_bank::{Presence, Source, Topology};
 use packgate_bus::Loss;
 use packgate_message::{Message, message};
 use packgate_wire::pack::{Identity, Parameters};
@@ -106,6 +106,10 @@ impl State {
         });
         let owed = Some(each.collect::<Vec<_>>()).filter(|owed| !owed.is_empty())?;
         Some(message!("push.unfinished", packs = owed))
+    }
+
+    pub(crate) fn is_online(&self, pack: usize) -> bool {
+        self.bank.packs()[pack].presence() == Presence::Online
     }
 
     /// Whether the pack is meant to be off.

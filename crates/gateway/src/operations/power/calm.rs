@@ -19,14 +19,10 @@ const DYING_AWAY_PERCENT: i32 = 90;
 /// Every pack must have been read calm this long after the first calm moment.
 const CALM_FOR: Millis = Millis(500);
 
-pub fn is_online(state: &State, pack: usize) -> bool {
-    state.bank.packs()[pack].presence() == Presence::Online
-}
-
 /// The packs that answer, and are not known to be off.
 fn answering(state: &State) -> Vec<usize> {
     let packs = 0..state.setup.packs.len();
-    packs.filter(|&pack| is_online(state, pack) && !state.was_read_as_off(pack)).collect()
+    packs.filter(|&pack| state.is_online(pack) && !state.was_read_as_off(pack)).collect()
 }
 
 pub async fn require_heard(run: &Run, needed: &[usize], force: bool) -> Result<(), Message> {
@@ -34,7 +30,7 @@ pub async fn require_heard(run: &Run, needed: &[usize], force: bool) -> Result<(
         |state: &State, pack: usize| state.bank.packs()[pack].presence() != Presence::Awaited;
     run.wait_until(STOP_WITHIN, |state| needed.iter().all(|&pack| is_heard(state, pack))).await;
     let unheard: Vec<_> =
-        needed.iter().copied().filter(|&pack| !is_online(&run.state(), pack)).collect();
+        needed.iter().copied().filter(|&pack| !run.state().is_online(pack)).collect();
     unheard
         .iter()
         .for_each(|&pack| run.report(pack, PackState::Unknown, message!("shutdown.silent")));
@@ -130,7 +126,7 @@ async fn wait_for_calm(run: &Run, watched: &[usize]) -> Vec<(usize, Unrest)> {
         true => Vec::new(),
         false
             if last_found.is_empty()
-                || !unheard.iter().all(|&pack| is_online(&run.state(), pack)) =>
+                || !unheard.iter().all(|&pack| run.state().is_online(pack)) =>
         {
             unheard.into_iter().map(|pack| (pack, Unrest::Unheard)).collect()
         }

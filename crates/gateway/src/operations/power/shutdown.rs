@@ -4,7 +4,7 @@ use packgate_bus::Ability;
 use packgate_message::{Message, message};
 use packgate_wire::units::{Milliamps, Millis};
 
-use super::calm::{self, is_online, stop};
+use super::calm::{self, stop};
 use super::unrest::{Unrest, WAKING};
 use super::{switch, until_a_restart};
 use crate::operations::record::PackState;
@@ -35,7 +35,7 @@ pub async fn bank(run: &Run, force: bool) -> Ending {
             let unread: Vec<_> = packs
                 .iter()
                 .map(|&pack| run.pack_id(pack))
-                .filter(|id| !before.off.contains_key(*id))
+                .filter(|id| before.has_left_on(id))
                 .map(|id| run.setup.label_of(id))
                 .collect();
             return match unread.is_empty() {
@@ -56,9 +56,7 @@ pub async fn bank(run: &Run, force: bool) -> Ending {
             if let Some(id) = before
                 .out_for_service
                 .iter()
-                .find(|id| {
-                    run.setup.pack_index(id).is_some_and(|pack| is_online(&run.state(), pack))
-                })
+                .find(|id| run.setup.pack_index(id).is_some_and(|pack| run.state().is_online(pack)))
                 .filter(|_| !force)
             {
                 return Err(message!(
@@ -70,7 +68,7 @@ pub async fn bank(run: &Run, force: bool) -> Ending {
             store(run, packs, Stage::Switching, force).await;
             // A pack that was off already and has cut its supply cannot be read, and need not be.
             asleep = read_as_off();
-            asleep.retain(|&pack| !is_online(&run.state(), pack));
+            asleep.retain(|&pack| !run.state().is_online(pack));
         }
     }
     let was_off = |pack: usize| {
@@ -140,7 +138,7 @@ pub async fn spare_pack(run: &Run, pack: usize, force: bool) -> Ending {
 }
 
 fn report_off_already(run: &Run, pack: usize) {
-    match is_online(&run.state(), pack) {
+    match run.state().is_online(pack) {
         true => run.report(pack, PackState::Off, message!("shutdown.was_off")),
         false => run.report(pack, PackState::Unchanged, message!("shutdown.silent_since_off")),
     }

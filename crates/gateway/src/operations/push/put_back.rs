@@ -3,7 +3,6 @@
 
 use std::rc::Rc;
 
-use packgate_bank::Presence;
 use packgate_bus::Loss;
 use packgate_message::message;
 use packgate_wire::pack::Parameter;
@@ -116,7 +115,7 @@ impl Operations {
     fn reachable(&self, entry: &JournalEntry) -> Option<usize> {
         let state = self.state();
         let may = !state.power.is_quiet() && !state.setup.read_only;
-        let is_online = |&pack: &usize| state.bank.packs()[pack].presence() == Presence::Online;
+        let is_online = |&pack: &usize| state.is_online(pack);
         entry.place(&state.setup).filter(|pack| may && is_online(pack))
     }
 

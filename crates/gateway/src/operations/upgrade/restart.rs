@@ -1,6 +1,5 @@
 //! The only part of an upgrade in which a pack is away: its restart into the new image.
 
-use packgate_bank::Presence;
 use packgate_message::{Message, message};
 use packgate_wire::pack::Alarm;
 use packgate_wire::units::Millis;
@@ -55,7 +54,7 @@ pub async fn restart(run: &Run, pack: usize, header: Header) -> Result<(), (Pack
         if run.must_yield() {
             return Err((PackState::Unknown, message!("upgrade.left_restarting")));
         }
-        let is_heard = run.state().bank.packs()[pack].presence() == Presence::Online;
+        let is_heard = run.state().is_online(pack);
         match if is_heard { installed(run, pack).await.ok() } else { None } {
             Some(Installed { running, standing: Standing::Confirmed, .. }) if running == header => {
                 break Ok(());
